@@ -1,0 +1,4 @@
+pub(crate) mod mom;
+pub(crate) mod table;
+pub(crate) mod text;
+pub(crate) mod time;

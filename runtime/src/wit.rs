@@ -1,0 +1,17 @@
+//! The contract in `wit/`, as Rust types.
+//!
+//! Codecs decode straight into these records and the journal stores them through serde, so a
+//! message is defined once. Only the sandbox uses the generated host traits.
+
+#[allow(unsafe_code)]
+mod generated {
+    wasmtime::component::bindgen!({
+        path: "wit",
+        world: "host",
+        imports: { default: trappable },
+        additional_derives: [PartialEq, serde::Serialize, serde::Deserialize],
+    });
+}
+
+pub(crate) use generated::Host as Imports;
+pub(crate) use generated::linegate::rules::*;
