@@ -1,1 +1,164 @@
+//! Bytes to text, for files that people and machines save.
+//!
+//! Unicode shows itself. A legacy code page does not, so one is chosen only where no common
+//! rival reads the same bytes as other plausible text.
 
+use encoding_rs::{DecoderResult, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+/// What a file's first bytes say of its encoding.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Detected {
+    pub encoding: &'static Encoding,
+    /// The length of the byte-order mark, which is no part of the text.
+    pub mark: usize,
+}
+
+/// The encoding that a person means by `label`.
+pub(crate) fn encoding(label: &str) -> Result<&'static Encoding, String> {
+    let name = label.trim().to_ascii_lowercase().replace(['_', ' '], "-");
+    let name = match name.as_str() {
+        "utf-8-sig" | "utf-8-bom" => "utf-8",
+        "utf16" | "utf16le" | "utf-16-le" => "utf-16le",
+        "utf16be" | "utf-16-be" => "utf-16be",
+        "latin-1" => "latin1",
+        "cp936" | "windows-936" => "gbk",
+        "cp932" => "shift-jis",
+        "cp949" => "euc-kr",
+        "cp950" => "big5",
+        "macroman" | "mac-roman" => "macintosh",
+        other => other,
+    };
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .or_else(|| Encoding::for_label_no_replacement(label.as_bytes()))
+        .ok_or_else(|| {
+            format!("{label:?} is not a known encoding; use utf-8, utf-16, gbk, windows-1252 or the like")
+        })
+}
+
+/// Recognises Unicode from a file's first bytes, which may end inside a character.
+///
+/// `None` means a legacy code page. ASCII counts as UTF-8, so a streaming reader must still
+/// expect a legacy byte further on.
+pub(crate) fn detect(head: &[u8]) -> Option<Detected> {
+    if let Some((encoding, mark)) = Encoding::for_bom(head) {
+        return Some(Detected { encoding, mark });
+    }
+    let utf8 = || std::str::from_utf8(head).err().and_then(|error| error.error_len()).is_none();
+    let encoding = unmarked_utf16(head).or_else(|| utf8().then_some(UTF_8))?;
+    Some(Detected { encoding, mark: 0 })
+}
+
+/// The text of a whole file. A byte-order mark outranks `declared`.
+pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
+    if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
+        return Err("the file is in UTF-32; save it as UTF-8".into());
+    }
+    let utf16 = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
+    let text = match (detect(bytes), declared) {
+        (Some(Detected { encoding, mark: mark @ 1.. }), _) => strictly(&bytes[mark..], encoding)
+            .map_err(|line| {
+                format!(
+                    "line {line} is not {}, as the file's byte-order mark says; save the file again as UTF-8",
+                    encoding.name()
+                )
+            })?,
+        (found, Some(declared)) => {
+            // The label "utf-16" leaves the byte order open.
+            let found = found.map(|found| found.encoding);
+            let encoding = found.filter(|&found| utf16(found) && utf16(declared)).unwrap_or(declared);
+            strictly(bytes, encoding).map_err(|line| unreadable(line, encoding))?
+        }
+        (found, None) => {
+            let encoding = found.map_or(UTF_8, |found| found.encoding);
+            strictly(bytes, encoding).or_else(|line| {
+                let guess = if encoding == UTF_8 { code_page(bytes) } else { None };
+                guess.and_then(|guess| strictly(bytes, guess).ok()).ok_or_else(|| unreadable(line, encoding))
+            })?
+        }
+    };
+    match text.find('\0') {
+        Some(at) => Err(format!(
+            "line {} holds a zero byte, so the file is damaged or is not text; save it as UTF-8, or name its encoding with --encoding",
+            last_line(&text[..at])
+        )),
+        None => Ok(text),
+    }
+}
+
+fn unreadable(line: usize, encoding: &'static Encoding) -> String {
+    format!(
+        "line {line} is not {} text; save the file as UTF-8, or name its encoding, as in --encoding gbk or --encoding windows-1252",
+        encoding.name()
+    )
+}
+
+/// The text, or the line of the first malformed byte.
+fn strictly(mut bytes: &[u8], encoding: &'static Encoding) -> Result<String, usize> {
+    let mut decoder = encoding.new_decoder_without_bom_handling();
+    let mut text = String::new();
+    loop {
+        text.reserve(bytes.len() + 16);
+        let (result, read) = decoder.decode_to_string_without_replacement(bytes, &mut text, true);
+        match result {
+            DecoderResult::InputEmpty => return Ok(text),
+            DecoderResult::OutputFull => bytes = &bytes[read..],
+            DecoderResult::Malformed(..) => return Err(last_line(&text)),
+        }
+    }
+}
+
+fn last_line(text: &str) -> usize {
+    1 + text.matches(['\n', '\r']).count() - text.matches("\r\n").count()
+}
+
+/// Separators, digits and line ends put zero bytes on one side of UTF-16's pairs, in any language.
+fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let pairs = head.chunks_exact(2).take(2048);
+    let zeros =
+        |side: usize| pairs.clone().filter(|pair| pair[side] == 0 && pair[1 - side] != 0).count();
+    let clear = |most: usize, rest: usize| most > 4 * rest && most * 8 >= pairs.len();
+    let (big, little) = (zeros(0), zeros(1));
+    if clear(little, big) { Some(UTF_16LE) } else { clear(big, little).then_some(UTF_16BE) }
+}
+
+fn code_page(bytes: &[u8]) -> Option<&'static Encoding> {
+    match (is_western(bytes), is_chinese(bytes)) {
+        (true, false) => Some(WINDOWS_1252),
+        (false, true) => Some(GBK),
+        _ => None,
+    }
+}
+
+/// Accented letters inside Latin words, and a few signs. Letters whose bytes are other letters
+/// in the Central European or Turkish code page (è is č, ñ is ń) prove nothing.
+fn is_western(bytes: &[u8]) -> bool {
+    let (text, _) = WINDOWS_1252.decode_without_bom_handling(bytes);
+    let chars: Vec<char> = format!(" {text} ").chars().collect();
+    chars.windows(3).all(|around| {
+        let (before, here, after) = (around[0], around[1], around[2]);
+        let letters = [before, after].iter().filter(|side| side.is_ascii_alphabetic()).count();
+        here.is_ascii()
+            || ("äöüßáéíóúâîôëçÄÖÜÁÉÍÓÚÇ".contains(here) && letters > 0)
+            || ("°µ±²§€×®©–—’\u{a0}".contains(here) && before.is_ascii() && after.is_ascii())
+            || ("„“”".contains(here) && letters < 2 && before.is_ascii() && after.is_ascii())
+    })
+}
+
+/// Nearly all pairs are GB 2312's everyday characters and punctuation, and they spread beyond
+/// the bytes that Korean (first byte up to C8) and Cyrillic (both from C0) would use.
+fn is_chinese(bytes: &[u8]) -> bool {
+    let (mut everyday, mut rare, mut not_korean, mut not_cyrillic) = (0, 0, false, false);
+    let mut bytes = bytes.iter().copied();
+    while let Some(first) = bytes.find(|byte| !byte.is_ascii()) {
+        match (first, bytes.next()) {
+            (0xB0..=0xD7, Some(second @ 0xA1..=0xFE)) => {
+                everyday += 1;
+                not_korean |= first > 0xC8;
+                not_cyrillic |= first < 0xC0 || second < 0xC0;
+            }
+            (0xA1..=0xA3, Some(0xA1..=0xFE)) => {}
+            _ => rare += 1,
+        }
+    }
+    everyday >= 4 && everyday >= 9 * rare && not_korean && not_cyrillic
+}
