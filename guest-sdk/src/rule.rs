@@ -1,0 +1,76 @@
+//! The trait that a rule implements.
+
+use crate::effects::Outcome;
+use crate::timers::Timer;
+use crate::{Result, Setting, TableUse, Verdict, mom, next, site};
+
+/// A rule. Write the handlers that it needs, and list their kinds in
+/// [`register!`](crate::register).
+///
+/// The implementing type is read from the rule's settings, a field for each, so it derives
+/// `Deserialize`. Handlers take `&self` because the host may replace an instance between any two
+/// events: whatever must be remembered belongs in a table.
+#[allow(unused_variables)]
+pub trait Rule {
+    /// The tables that the rule uses, so that a missing grant is found before the rule is loaded.
+    fn tables() -> Vec<TableUse>
+    where
+        Self: Sized,
+    {
+        Vec::new()
+    }
+
+    /// Help and defaults for the settings.
+    fn settings() -> Vec<Setting>
+    where
+        Self: Sized,
+    {
+        Vec::new()
+    }
+
+    /// Checks the settings, and may derive more from them. An error keeps the rule from being
+    /// loaded. There is no event yet, so there are no tables, timers or alarms.
+    fn init(&mut self) -> Result<()> {
+        Ok(())
+    }
+
+    /// The gateway started, or the chain changed.
+    fn on_start(&self, start: site::Start) -> Result<Verdict> {
+        next()
+    }
+
+    /// An operator sent a message. Named by topic.
+    fn on_message(&self, message: &site::Message) -> Result<Verdict> {
+        next()
+    }
+
+    /// A person changed rows, and refusing undoes that. Named by table.
+    fn on_change(&self, change: &site::Change) -> Result<Verdict> {
+        next()
+    }
+
+    /// A link or a peer came or went. Named by link.
+    fn on_link(&self, state: &site::LinkState) -> Result<Verdict> {
+        next()
+    }
+
+    /// A timer of this rule is due.
+    fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
+        next()
+    }
+
+    /// Something that this rule sent has come to an end. Named by link.
+    fn on_outcome(&self, outcome: &Outcome) -> Result<Verdict> {
+        next()
+    }
+
+    /// Equipment called the MOM. Named by call.
+    fn on_mom(&self, request: &mom::Request) -> Result<Verdict<mom::Reply>> {
+        next()
+    }
+
+    /// The upstream MOM answered a request. Named by call.
+    fn on_mom_upstream(&self, answer: &mom::UpstreamAnswer) -> Result<Verdict> {
+        next()
+    }
+}

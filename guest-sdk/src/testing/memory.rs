@@ -1,0 +1,104 @@
+//! What the in-memory host remembers. Each thread, and so each test, has its own.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use crate::alarms::Severity;
+use crate::bindings::wit::timers::Timer;
+use crate::state::Access;
+
+/// 2025-01-06 08:00:00 in the zone of the tests.
+const START: i64 = 1_736_121_600_000;
+
+/// An alarm that is raised.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Alarm {
+    /// The key that the rule gave it.
+    pub key: String,
+    /// How grave it is.
+    pub severity: Severity,
+    /// Its latest words.
+    pub message: String,
+}
+
+/// Something that left the area after a commit.
+#[derive(Clone, Debug)]
+pub struct Effect {
+    /// What it is. A deferred request ends in `answer` or `refuse`.
+    pub kind: &'static str,
+    /// The link, or the token of the deferred request.
+    pub to: String,
+    body: Rc<dyn Any>,
+}
+
+impl Effect {
+    pub(super) fn new(kind: &'static str, to: &str, body: impl Any) -> Self {
+        Self { kind, to: to.into(), body: Rc::new(body) }
+    }
+
+    /// What was sent: the protocol's message or reply, or a refusal's `String`.
+    #[track_caller]
+    pub fn body<T: Any>(&self) -> &T {
+        self.body.downcast_ref().expect("the effect holds another type")
+    }
+}
+
+/// All that a refusal rolls back. A number in a key is a rule's place in the chain.
+#[derive(Clone, Default)]
+pub(super) struct Transactional {
+    pub(super) tables: BTreeMap<String, BTreeMap<String, String>>,
+    pub(super) timers: BTreeMap<(usize, String), Timer>,
+    pub(super) effects: Vec<Effect>,
+    /// The deadlines of deferred requests, by token.
+    pub(super) waiting: BTreeMap<String, i64>,
+    pub(super) resumed: Vec<String>,
+}
+
+#[derive(Default)]
+pub(super) struct Memory {
+    pub(super) data: Transactional,
+    pub(super) alarms: BTreeMap<(usize, String), Alarm>,
+    pub(super) log: Vec<String>,
+    pub(super) about: Vec<String>,
+    pub(super) now: i64,
+    pub(super) event: u64,
+    pub(super) link: Option<String>,
+    pub(super) peer: Option<String>,
+    pub(super) chain: u64,
+    /// The rule that is running.
+    pub(super) rule: usize,
+    /// Its grants, or none for all.
+    pub(super) grants: Option<BTreeMap<&'static str, Access>>,
+}
+
+impl Memory {
+    pub(super) fn new() -> Self {
+        Self { now: START, ..Self::default() }
+    }
+
+    pub(super) fn access(&self, table: &str) -> Access {
+        let Some(grants) = &self.grants else { return Access::Write };
+        grants.get(table).copied().unwrap_or(Access::None)
+    }
+
+    pub(super) fn table(&mut self, name: &str) -> &mut BTreeMap<String, String> {
+        self.data.tables.entry(name.into()).or_default()
+    }
+
+    /// Ends a deferred request, if it still waits.
+    pub(super) fn settle(&mut self, kind: &'static str, token: &str, body: impl Any) -> bool {
+        let waits = self.data.waiting.remove(token).is_some();
+        self.data.effects.extend(waits.then(|| Effect::new(kind, token, body)));
+        waits
+    }
+}
+
+thread_local! {
+    static MEMORY: RefCell<Memory> = RefCell::new(Memory::new());
+}
+
+pub(super) fn with<T>(action: impl FnOnce(&mut Memory) -> T) -> T {
+    MEMORY.with_borrow_mut(action)
+}
