@@ -1,0 +1,156 @@
+//! The tables that the battery rules share: cells, trays and equipment.
+
+use std::fmt;
+
+use linegate_sdk::ColumnKind::{Integer, Text, Time};
+use linegate_sdk::{Result, Row, Table, refuse};
+use serde::{Deserialize, Serialize};
+
+pub const CELLS: Table<Cell> = Table::new("cells", "SerialNo").columns(&[
+    ("Status", Integer),
+    ("BindCode", Text),
+    ("FilledAt", Time),
+    ("Ocv1ExitAt", Time),
+    ("ProductNo", Text),
+    ("WipOrderNo", Text),
+]);
+
+pub const TRAYS: Table<Tray> = Table::new("trays", "TrayBarcode");
+
+pub const EQUIPMENT: Table<Equipment> = Table::new("equipment", "EquipmentCode").columns(&[
+    ("Stage", Text),
+    ("ProcessCode", Text),
+    ("ProductDesc", Text),
+    ("FirstArticleNum", Text),
+    ("DebugNum", Text),
+    ("TrayBarcodeProperty", Text),
+]);
+
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Cell {
+    pub status: Status,
+    /// Why a rule last changed the status.
+    pub status_reason: Option<String>,
+    pub bind_code: Option<String>,
+    // Times stay text, so that a bad one troubles only the call that needs it.
+    pub filled_at: Option<String>,
+    pub ocv1_exit_at: Option<String>,
+    pub product_no: Option<String>,
+    pub wip_order_no: Option<String>,
+}
+
+/// `SerialNoStatus` on the wire.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(try_from = "u32", into = "u32")]
+pub enum Status {
+    #[default]
+    Unknown = 0,
+    Ok = 1,
+    Ng = 2,
+    Rework = 4,
+    Hold = 5,
+}
+
+impl From<Status> for u32 {
+    fn from(status: Status) -> Self {
+        status as Self
+    }
+}
+
+impl TryFrom<u32> for Status {
+    type Error = String;
+
+    fn try_from(number: u32) -> Result<Self, String> {
+        let all = [Self::Unknown, Self::Ok, Self::Ng, Self::Rework, Self::Hold];
+        all.into_iter().find(|&status| status as u32 == number).ok_or_else(|| {
+            format!("{number} is not 0 (unknown), 1 (OK), 2 (NG), 4 (Rework) or 5 (Hold)")
+        })
+    }
+}
+
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Tray {
+    /// In the order of their positions.
+    pub cells: Vec<Slot>,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Slot {
+    pub serial_no: String,
+    pub position_no: u32,
+}
+
+impl Tray {
+    pub fn serial_nos(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(|slot| slot.serial_no.as_str())
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Equipment {
+    pub stage: Option<Stage>,
+    pub process_code: Option<String>,
+    pub product_desc: Option<String>,
+    pub first_article_num: Option<String>,
+    pub debug_num: Option<String>,
+    pub tray_barcode_property: Option<String>,
+}
+
+/// The equipment with this code. Unknown equipment is refused.
+pub fn equipment(code: &str) -> Result<Row<Equipment>> {
+    match EQUIPMENT.get(code)? {
+        Some(equipment) => Ok(equipment),
+        None => refuse!("unknown equipment {code}: add it to table equipment"),
+    }
+}
+
+/// The step of production that a piece of equipment serves.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(from = "String", into = "String")]
+pub enum Stage {
+    FirstAging,
+    /// The second rest at room temperature.
+    SecondRest,
+    /// Any other, by its name in lower case.
+    Other(String),
+}
+
+impl From<String> for Stage {
+    fn from(name: String) -> Self {
+        let name = name.trim().to_ascii_lowercase().replace([' ', '_'], "-");
+        match name.as_str() {
+            "first-aging" | "first-ageing" => Self::FirstAging,
+            "second-rest" => Self::SecondRest,
+            _ => Self::Other(name),
+        }
+    }
+}
+
+impl From<Stage> for String {
+    fn from(stage: Stage) -> Self {
+        stage.to_string()
+    }
+}
+
+impl fmt::Display for Stage {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(match self {
+            Self::FirstAging => "first-aging",
+            Self::SecondRest => "second-rest",
+            Self::Other(name) => name,
+        })
+    }
+}
+
+/// A fingerprint of some texts that stays the same in every version of a rule (FNV-1a).
+pub fn fingerprint<'a>(texts: impl IntoIterator<Item = &'a str>) -> u64 {
+    // No UTF-8 text holds 0xff, so it keeps the texts apart.
+    let bytes = texts.into_iter().flat_map(|text| text.bytes().chain([0xff]));
+    bytes.fold(0xcbf2_9ce4_8422_2325, |hash, byte| {
+        (hash ^ u64::from(byte)).wrapping_mul(0x0100_0000_01b3)
+    })
+}

@@ -1,0 +1,51 @@
+//! Who may do what.
+
+use linegate_sdk::ColumnKind::Flag;
+use linegate_sdk::mom::{Password, Request};
+use linegate_sdk::{Result, Table, refuse};
+
+pub const EMPLOYEES: Table<Employee> = Table::new("employees", "EmployeeNo").columns(&[
+    ("Production", Flag),
+    ("Tuning", Flag),
+    ("Unbind", Flag),
+]);
+
+#[derive(serde::Deserialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Employee {
+    production: Option<bool>,
+    tuning: Option<bool>,
+    unbind: Option<bool>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Right {
+    Production,
+    Tuning,
+    Unbind,
+}
+
+/// Refuses unless the request's employee has the right. A password that is given must match.
+pub fn authorise(request: &Request, right: Right, needs_password: bool) -> Result<()> {
+    let call = request.call.name();
+    let Some(number) = request.employee_no.as_deref().filter(|number| !number.is_empty()) else {
+        refuse!("{call} needs an EmployeeNo");
+    };
+    let Some(employee) = EMPLOYEES.get(number)? else {
+        refuse!("unknown employee {number}: add them to table employees");
+    };
+    match request.password {
+        Password::Wrong => refuse!("wrong Password for employee {number}"),
+        Password::Absent if needs_password => refuse!("{call} needs the Password of {number}"),
+        Password::Absent | Password::Matched => {}
+    }
+    let (granted, column, action) = match right {
+        Right::Production => (employee.production, "Production", "run in mode 0"),
+        Right::Tuning => (employee.tuning, "Tuning", "run in mode 1"),
+        Right::Unbind => (employee.unbind, "Unbind", "unbind a tray by hand"),
+    };
+    if granted != Some(true) {
+        refuse!("employee {number} may not {action}: that needs {column} in table employees");
+    }
+    Ok(())
+}
