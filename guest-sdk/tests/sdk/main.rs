@@ -1,0 +1,5 @@
+//! The SDK as a rule's author uses it.
+
+mod chain;
+mod settings;
+mod tables;
