@@ -162,3 +162,78 @@ fn is_chinese(bytes: &[u8]) -> bool {
     }
     everyday >= 4 && everyday >= 9 * rare && not_korean && not_cyrillic
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
+        text.encode_utf16().flat_map(order).collect()
+    }
+
+    #[test]
+    fn unicode_is_read_with_or_without_a_mark() {
+        let text = "Id,名称\nE1,化成柜\n";
+        for marked in [text.to_owned(), format!("\u{feff}{text}")] {
+            let forms = [
+                utf16(&marked, u16::to_le_bytes),
+                utf16(&marked, u16::to_be_bytes),
+                marked.into_bytes(),
+            ];
+            for bytes in &forms {
+                assert_eq!(decode(bytes, None).unwrap(), text);
+            }
+            assert_eq!(decode(&forms[1], encoding("UTF-16").ok()).unwrap(), text);
+        }
+        assert_eq!(decode(b"\xEF\xBB\xBF\xC3\xA4", Some(GBK)).unwrap(), "ä");
+    }
+
+    #[test]
+    fn a_head_may_end_inside_a_character() {
+        assert_eq!(detect(b"a;\xE5\x8C"), Some(Detected { encoding: UTF_8, mark: 0 }));
+        assert_eq!(detect(b"\xFF\xFEa"), Some(Detected { encoding: UTF_16LE, mark: 2 }));
+        assert_eq!(detect(b"M\xFCller"), None);
+        assert!(decode(b"a\nb;\xE5\x8C", None).unwrap_err().starts_with("line 2 "));
+    }
+
+    #[test]
+    fn a_code_page_is_chosen_only_on_clear_evidence() {
+        for (page, text, clear) in [
+            ("latin1", "Müller, Größe 2, 45 °C", true),
+            ("gbk", "一次老化设备，张伟", true),
+            ("gbk", "张三", false),
+            ("latin1", "pièce", false),
+            ("cp1250", "Dvořák", false),
+            ("cp1254", "Işık", false),
+            ("cp1251", "Иван Петров", false),
+            ("cp1251", "ИВАН ПЕТРОВ", false),
+            ("cp949", "충전설비 일호기", false),
+            ("cp932", "充電装置の一号機", false),
+            ("big5", "一次老化設備", false),
+            ("macroman", "Müller", false),
+        ] {
+            let (page, text) = (encoding(page).unwrap(), format!("Name\r\n{text}\r\n"));
+            let bytes = page.encode(&text).0;
+            assert_eq!(decode(&bytes, Some(page)).unwrap(), text);
+            match decode(&bytes, None) {
+                Ok(read) => assert!(clear && read == text, "{text} was read as {read}"),
+                Err(error) => assert!(
+                    !clear && error.contains("line 2") && error.contains("--encoding"),
+                    "{text}"
+                ),
+            }
+        }
+    }
+
+    #[test]
+    fn what_is_not_text_is_refused() {
+        assert!(
+            decode(b"Id,Name\nE1,Oven one\n\0\0\0\0", None)
+                .unwrap_err()
+                .contains("line 3 holds a zero")
+        );
+        assert!(decode(b"\xFF\xFE\0\0a\0\0\0", None).unwrap_err().contains("UTF-32"));
+        assert!(encoding("ansi").unwrap_err().contains("gbk"));
+        assert_eq!(encoding("ASCII"), Ok(WINDOWS_1252));
+    }
+}

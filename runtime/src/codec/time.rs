@@ -66,7 +66,8 @@ impl Written {
             Some(offset) => offset.to_timestamp(self.local),
             None => zone.to_timestamp(self.local),
         }
-        .map_err(|_| Fault::Range)
+        // 9999-12-31, which ERP systems write for "never", lies just past the last timestamp.
+        .or(Ok(Timestamp::MAX))
     }
 }
 
@@ -261,3 +262,6 @@ impl Cursor<'_> {
         Some(index as i32 + 1)
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -270,14 +270,24 @@ impl Reader<'_> {
 
     fn blame(&self, record: &Record, at: usize, heading: &Heading, cause: &str) -> String {
         let place = format!("line {}, column {}", record.line, heading.name);
-        // A cell missing further left moves the password under another heading.
+        // A missing cell, or a separator in the password, moves it under another heading.
         let password = self
             .headings
             .iter()
             .position(|heading| heading.as_ref().is_some_and(Heading::is_password));
-        if password.is_some() && record.cells.len() < self.headings.len() {
+        if password
+            .is_some_and(|password| password < at || record.cells.len() < self.headings.len())
+        {
+            let wanted = match heading.kind.filter(|_| !heading.json) {
+                Some(ColumnKind::Integer) => "a whole number, as in 24",
+                Some(ColumnKind::Number) => "a number, as in 1234.5",
+                Some(ColumnKind::Flag) => "true or false",
+                Some(ColumnKind::Time) => "a time, as in 2024-04-10 14:16:31",
+                _ if heading.json => "JSON",
+                _ => "a long number in full",
+            };
             return format!(
-                "{place}: the value does not suit the column, and the line has too few cells; add the missing ones"
+                "{place}: the value cannot be read, and is not shown as it may be a password; check the line's separators, and write {wanted}"
             );
         }
         let text = record.cells.get(at).map_or("", |cell| cell::trim(cell));

@@ -11,6 +11,8 @@ mod import;
 mod number;
 mod shape;
 mod split;
+#[cfg(test)]
+mod tests;
 
 use encoding_rs::Encoding;
 use jiff::tz::TimeZone;
