@@ -1,2 +1,31 @@
+//! linegate: a host that owns a factory's transports, and sandboxed rules that decide.
+//!
+//! The product is the `linegate` command; this library has no interface of its own. Each module
+//! uses only those below it:
+//!
+//! - `cli`: the commands.
+//! - `gateway`: starts and stops everything that a site file describes.
+//! - `admin`, `deploy`, `link`, `sim`: the HTTP API, loading and swapping rules, the transports,
+//!   and simulated machines.
+//! - `area`: the queue, the chain, the transaction, timers and the outbox.
+//! - `sandbox`, `store`: wasmtime and SQLite.
+//! - `site`, `model`, `codec`, `wit`: the site's folder, events and journal entries, wire formats,
+//!   and the contract's types.
+
+mod admin;
+mod area;
+mod cli;
 mod codec;
+mod deploy;
+mod gateway;
+mod link;
+mod model;
+mod password;
+mod sandbox;
+mod sim;
+mod site;
+mod store;
 mod wit;
+
+#[doc(hidden)]
+pub use cli::main;

@@ -7,11 +7,12 @@
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        world: "host",
+        world: "full",
         imports: { default: trappable },
         additional_derives: [PartialEq, serde::Serialize, serde::Deserialize],
     });
 }
 
-pub(crate) use generated::Host as Imports;
+pub(crate) use generated::Full as Imports;
+pub(crate) use generated::exports::linegate::rules::rule;
 pub(crate) use generated::linegate::rules::*;

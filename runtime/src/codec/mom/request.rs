@@ -43,6 +43,8 @@ pub(crate) fn call_name(call: &Call) -> &str {
 }
 
 /// The equipment, trays, cells, parts and orders that a request names, each once.
+///
+/// Beats and statuses are filed under nothing, as they would drown the equipment's other calls.
 pub(crate) fn about(request: &mom::Request) -> Vec<String> {
     let mut ids = vec![&request.equipment_code];
     match &request.call {
@@ -64,11 +66,8 @@ pub(crate) fn about(request: &mom::Request) -> Vec<String> {
         Call::TrayCellsStatus(tray) => ids.push(tray),
         Call::CellState(cells) => ids.extend(cells),
         Call::ProcessApply(apply) => ids.extend(apply.serial_nos.iter().chain(&apply.wip_order_no)),
-        Call::EqptRun(_)
-        | Call::EqptAlive
-        | Call::EqptStatus(_)
-        | Call::EqptAlert(_)
-        | Call::Other(_) => {}
+        Call::EqptAlive | Call::EqptStatus(_) => return Vec::new(),
+        Call::EqptRun(_) | Call::EqptAlert(_) | Call::Other(_) => {}
     }
     ids.sort_unstable();
     ids.dedup();

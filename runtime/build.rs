@@ -1,0 +1,6 @@
+//! The binary embeds these folders, which cargo would not otherwise watch.
+
+fn main() {
+    println!("cargo::rerun-if-changed=runtime/example");
+    println!("cargo::rerun-if-changed=wit");
+}

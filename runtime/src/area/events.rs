@@ -1,0 +1,191 @@
+//! An event's way through the worker: decided, checked against the limits, stored and answered.
+
+use anyhow::Result;
+use tracing::{debug, error, info, warn};
+
+use super::worker::Worker;
+use super::{Advance, Answer, Outcome, Submission, Unavailable};
+use crate::model::{self, AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
+use crate::wit::alarms::Severity;
+use crate::wit::log::Level;
+
+/// With this many parked events, a link that brings one more to park is told to keep it.
+const MAX_PARKED: u64 = 10_000;
+
+/// Whoever waits for an event's outcome.
+pub(super) struct Sender {
+    pub answer: Answer<Outcome>,
+    pub quiet: bool,
+}
+
+impl Worker {
+    pub(super) fn entry(&self, event: Event) -> Entry {
+        Entry::new(self.seq + 1, model::now(), event)
+    }
+
+    pub(super) fn submit(&mut self, submission: Submission, answer: Answer<Outcome>) -> Result<()> {
+        let Submission { event, quiet, advance } = submission;
+        let mut entry = self.entry(event);
+        if let Some(Advance { key, from, to }) = advance {
+            if self.store.mark(&key)? != from {
+                drop(answer.send(Err(Unavailable("an earlier event was turned away".into()))));
+                return Ok(());
+            }
+            entry.marks.push((key, to));
+        }
+        let asked = self.decide(&mut entry)?;
+        if entry.verdict == Verdict::Park && self.parked >= MAX_PARKED {
+            let why = format!("{MAX_PARKED} events are parked; mend the rule that they wait for");
+            drop(answer.send(Err(Unavailable(why))));
+            return Ok(());
+        }
+        self.conclude(entry, asked, Some(Sender { answer, quiet }))
+    }
+
+    /// Handles an event from start to end.
+    pub(super) fn handle(&mut self, mut entry: Entry, sender: Option<Sender>) -> Result<()> {
+        let asked = self.decide(&mut entry)?;
+        self.conclude(entry, asked, sender)
+    }
+
+    /// Fills in the entry. Returns whether the rules asked for anything.
+    pub(super) fn decide(&mut self, entry: &mut Entry) -> Result<bool> {
+        if let Mode::Fact { stream } = &entry.event.mode
+            && self.parked > 0
+            && entry.retries.is_none()
+            && let Some(first) = self.store.first_parked(stream)?
+        {
+            entry.fail(format!("it waits behind the parked event {first}"));
+            return Ok(false);
+        }
+        let asked = self.chain.decide(self.view.clone(), entry)?;
+        if let Some(why) = self.deferred.objection(entry) {
+            entry.fail(why);
+        }
+        self.check_outbox(entry);
+        self.drop_idle_changes(entry)?;
+        Ok(asked)
+    }
+
+    /// Rules clear alarms and cancel timers without knowing whether they are set. Where they are
+    /// not, the event still counts as one that changed nothing.
+    fn drop_idle_changes(&self, entry: &mut Entry) -> Result<()> {
+        for alarm in std::mem::take(&mut entry.alarms) {
+            if alarm.raised.is_some()
+                || entry.alarms.iter().any(|earlier| earlier.raised.is_some())
+                || self.store.alarm(&alarm.source, &alarm.key)?.is_some()
+            {
+                entry.alarms.push(alarm);
+            }
+        }
+        for timer in std::mem::take(&mut entry.timers) {
+            if timer.set.is_some()
+                || !entry.timers.is_empty()
+                || self.store.timer_due(&timer.rule, &timer.key)?.is_some()
+            {
+                entry.timers.push(timer);
+            }
+        }
+        Ok(())
+    }
+
+    /// Stores a decided entry, and tells its sender and those whose requests it settles.
+    pub(super) fn conclude(
+        &mut self,
+        mut entry: Entry,
+        asked: bool,
+        sender: Option<Sender>,
+    ) -> Result<()> {
+        let quiet = sender.as_ref().is_some_and(|sender| sender.quiet);
+        if !quiet || entry.verdict == Verdict::Refuse || entry.changes_store() {
+            self.record(&entry)?;
+        }
+        let settles = std::mem::take(&mut entry.settles);
+        match (entry.verdict, sender) {
+            (_, None) => {}
+            (Verdict::Defer, Some(sender)) => self.deferred.insert(entry, sender),
+            (verdict, Some(Sender { answer, .. })) => {
+                let outcome = match verdict {
+                    Verdict::Refuse => Outcome::Refused(entry.reason.unwrap_or_default()),
+                    Verdict::Park => Outcome::Parked,
+                    Verdict::Forward => Outcome::Unanswered { changes: asked },
+                    _ => Outcome::Accepted { reply: entry.reply, fields: entry.fields },
+                };
+                self.answer(answer, outcome);
+            }
+        }
+        self.settle(settles);
+        Ok(())
+    }
+
+    /// Applies the entry to the store, and to what is kept of the store in memory.
+    pub(super) fn record(&mut self, entry: &Entry) -> Result<()> {
+        if entry.changes_store() { self.begin_change() } else { self.begin() }?;
+        self.log(entry)?;
+        self.store.apply(entry)?;
+        self.seq = entry.seq;
+        match (entry.retries.is_some(), entry.verdict == Verdict::Park) {
+            (false, true) => self.parked += 1,
+            (true, false) => self.parked = self.parked.saturating_sub(1),
+            _ => {}
+        }
+        let dues = entry.timers.iter().filter_map(|timer| Some(timer.set.as_ref()?.0));
+        self.timers_from = dues.chain(self.timers_from).min();
+        self.note_effects(entry);
+        Ok(())
+    }
+
+    fn log(&self, entry: &Entry) -> Result<()> {
+        let area = &self.shared.name;
+        for LogLine { rule, level, message } in &entry.log {
+            match level {
+                Level::Debug => debug!("{area}: {rule}: {message}"),
+                Level::Info => info!("{area}: {rule}: {message}"),
+                Level::Warn => warn!("{area}: {rule}: {message}"),
+                Level::Error => error!("{area}: {rule}: {message}"),
+            }
+        }
+        for AlarmChange { source, key, raised } in &entry.alarms {
+            // An alarm that is raised again and again is counted, and logged once.
+            if self.store.alarm(source, key)? == *raised {
+                continue;
+            }
+            match raised.as_ref().map(|raised| (raised.severity, &raised.message)) {
+                Some((Severity::Critical, message)) => error!("{area}: alarm {key}: {message}"),
+                Some((_, message)) => warn!("{area}: alarm {key}: {message}"),
+                None => info!("{area}: alarm {key} is cleared"),
+            }
+        }
+        Ok(())
+    }
+
+    /// Fires the first timer if it is due.
+    pub(super) fn fire_timer(&mut self) -> Result<bool> {
+        let now = model::now();
+        if self.timers_from.is_none_or(|from| from > now) {
+            return Ok(false);
+        }
+        let first = self.store.first_timer()?;
+        self.timers_from = first.as_ref().map(|(_, timer)| timer.due);
+        let Some((rule, timer)) = first.filter(|(_, timer)| timer.due <= now) else {
+            return Ok(false);
+        };
+        let mode = Mode::Fact { stream: format!("timer {rule} {}", timer.key) };
+        self.handle(self.entry(Event::new(Payload::Timer { rule, timer }, mode)), None)?;
+        Ok(true)
+    }
+
+    /// Runs the next parked event again, at its own time, if a pass over them is under way.
+    pub(super) fn retry_parked(&mut self) -> Result<bool> {
+        let Some(after) = self.retried_up_to else { return Ok(false) };
+        let next = self.store.parked_after(after, 1)?.pop();
+        self.retried_up_to = next.as_ref().map(|parked| parked.seq);
+        let Some(parked) = next else { return Ok(false) };
+        if self.store.first_parked(&parked.stream)? == Some(parked.seq) {
+            let mut entry = Entry::new(self.seq + 1, parked.time, parked.event);
+            entry.retries = Some(parked.seq);
+            self.handle(entry, None)?;
+        }
+        Ok(true)
+    }
+}

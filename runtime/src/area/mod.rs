@@ -1,0 +1,215 @@
+//! An area: one queue, one chain of rules, one SQLite file and one thread.
+//!
+//! [`Area`] is the handle that links and the API hold. Each of its methods sends a job to the
+//! `worker`, which runs events through the `chain` one at a time and commits those that were
+//! waiting together. No answer leaves before what it depends on is on disk.
+
+mod chain;
+mod deferred;
+mod edit;
+mod events;
+#[allow(dead_code)]
+mod outbox;
+mod swap;
+mod worker;
+
+use std::future::Future;
+use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::thread::JoinHandle;
+
+use anyhow::Result;
+use tokio::sync::{Semaphore, oneshot};
+
+pub(crate) use chain::{Chain, Slot};
+pub(crate) use edit::{RowChange, RowEdit};
+pub(crate) use swap::{columns, serving};
+use worker::Worker;
+
+use crate::model::{Event, Reply};
+use crate::store::Store;
+use crate::wit::types::Field;
+
+/// How many events may wait for an area. Further senders wait for room.
+const QUEUE: usize = 1_024;
+
+/// An event on its way into an area.
+pub(crate) struct Submission {
+    pub event: Event,
+    /// Leave it out of the journal if it is accepted and changes nothing.
+    pub quiet: bool,
+    pub advance: Option<Advance>,
+}
+
+impl From<Event> for Submission {
+    fn from(event: Event) -> Self {
+        Self { event, quiet: false, advance: None }
+    }
+}
+
+/// Moves a bookmark in the event's own commit, whatever its verdict. If the bookmark is not at
+/// `from` the event is turned away, so none can overtake one that was turned away before it.
+pub(crate) struct Advance {
+    pub key: String,
+    pub from: Option<String>,
+    pub to: Option<String>,
+}
+
+/// What became of an event. Whatever it changed is on disk.
+#[derive(Debug)]
+pub(crate) enum Outcome {
+    /// It committed, with the reply if a rule gave one, and the fields that rules added.
+    Accepted {
+        reply: Option<Reply>,
+        fields: Vec<Field>,
+    },
+    Refused(String),
+    Parked,
+    /// No rule answered a forwarded request. `changes` tells whether the rules had anything to
+    /// commit.
+    Unanswered {
+        changes: bool,
+    },
+}
+
+/// The area could not take a job, and kept nothing of it. It may be tried again.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct Unavailable(pub String);
+
+type Job = Box<dyn FnOnce(&mut Worker) -> Result<()> + Send>;
+
+/// Where a job's answer goes. Dropping it tells the asker that the area is unavailable.
+type Answer<T> = oneshot::Sender<Result<T, Unavailable>>;
+
+#[derive(Clone)]
+pub(crate) struct Area {
+    /// Bounded by `room` for events, and otherwise by the number of links and held effects.
+    jobs: mpsc::Sender<Job>,
+    shared: Arc<Shared>,
+}
+
+struct Shared {
+    name: String,
+    room: Arc<Semaphore>,
+    /// Why the store last failed, until a commit succeeds.
+    failure: Mutex<Option<String>>,
+}
+
+impl Shared {
+    fn failure(&self) -> std::sync::MutexGuard<'_, Option<String>> {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Area {
+    /// Starts the area's thread, with no rules. Timers and parked events wait for [`Area::swap`].
+    pub(crate) fn spawn(name: &str, store: Store) -> Result<(Self, JoinHandle<()>)> {
+        let (jobs, inbox) = mpsc::channel();
+        let room = Arc::new(Semaphore::new(QUEUE));
+        let shared = Arc::new(Shared { name: name.to_owned(), room, failure: Mutex::default() });
+        let worker = Worker::new(shared.clone(), store)?;
+        let thread = std::thread::Builder::new()
+            .name(format!("area {name}"))
+            .stack_size(8 << 20)
+            .spawn(move || worker.run(&inbox))?;
+        Ok((Self { jobs, shared }, thread))
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.shared.name
+    }
+
+    /// Why the area refuses everything, if it does.
+    pub(crate) fn failure(&self) -> Option<String> {
+        self.shared.failure().clone()
+    }
+
+    fn tell(&self, job: impl FnOnce(&mut Worker) -> Result<()> + Send + 'static) {
+        // A stopped area drops the job, and with it any `Answer` inside.
+        let _ = self.jobs.send(Box::new(job));
+    }
+
+    /// Sends the job at once. The future gives its answer.
+    fn ask<T, F>(&self, job: F) -> impl Future<Output = Result<T, Unavailable>> + use<T, F>
+    where
+        T: Send + 'static,
+        F: FnOnce(&mut Worker, Answer<T>) -> Result<()> + Send + 'static,
+    {
+        let (answer, answered) = oneshot::channel();
+        self.tell(move |worker| job(worker, answer));
+        let shared = self.shared.clone();
+        async move {
+            answered.await.unwrap_or_else(|_| {
+                let why = shared.failure().clone().unwrap_or_else(|| "it has stopped".into());
+                Err(Unavailable(format!("area {} kept nothing of this: {why}", shared.name)))
+            })
+        }
+    }
+
+    /// Waits for room and queues the event; the inner future gives its outcome. A link that
+    /// has several messages in flight keeps their order by awaiting the outer future in turn.
+    pub(crate) async fn enqueue(
+        &self,
+        submission: Submission,
+    ) -> impl Future<Output = Result<Outcome, Unavailable>> + Send + use<> {
+        let place = self.shared.room.clone().acquire_owned().await;
+        self.ask(move |worker, answer| {
+            drop(place);
+            worker.submit(submission, answer)
+        })
+    }
+
+    pub(crate) async fn submit(
+        &self,
+        event: impl Into<Submission>,
+    ) -> Result<Outcome, Unavailable> {
+        self.enqueue(event.into()).await.await
+    }
+
+    /// Reads the store between two events. The answer comes once what it read is on disk.
+    pub(crate) async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Store) -> Result<T> + Send + 'static,
+    ) -> Result<T, Unavailable> {
+        self.ask(|worker, answer| {
+            let value = read(&worker.store)?;
+            worker.answer(answer, value);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Moves a bookmark that belongs to no event, and returns when it is on disk.
+    pub(crate) async fn set_mark(
+        &self,
+        key: &str,
+        value: Option<String>,
+    ) -> Result<(), Unavailable> {
+        let key = key.to_owned();
+        self.ask(move |worker, answer| {
+            worker.begin_change()?;
+            worker.store.set_mark(&key, value.as_deref())?;
+            worker.answer(answer, ());
+            Ok(())
+        })
+        .await
+    }
+
+    /// Returns once every journal entry so far is on disk, where other processes can read it.
+    pub(crate) async fn sync(&self) -> Result<(), Unavailable> {
+        self.ask(|worker, answer| {
+            worker.begin_change()?;
+            worker.answer(answer, ());
+            Ok(())
+        })
+        .await
+    }
+
+    /// Ends the thread once it has handled and committed the jobs before this one.
+    pub(crate) fn stop(&self) {
+        self.tell(|worker| {
+            worker.stopping = true;
+            Ok(())
+        });
+    }
+}

@@ -1,0 +1,119 @@
+//! The commands. Each module holds the arguments and the work of one, or of a family.
+
+mod access;
+mod alarms;
+mod demo;
+mod journal;
+mod output;
+mod run;
+mod send;
+mod site;
+mod state;
+mod transfer;
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::Result;
+use clap::{Parser, Subcommand};
+
+/// A WebAssembly-scriptable protocol runtime for factories.
+#[derive(Parser)]
+#[command(name = "linegate", version)]
+struct Cli {
+    /// The site's folder [default: .]
+    #[arg(long, global = true, value_name = "DIR")]
+    site: Option<PathBuf>,
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Serve the example site, with simulated machines on its links
+    Demo(demo::Args),
+    /// Write the example site into a folder
+    Init {
+        /// The folder [default: that of --site]
+        dir: Option<PathBuf>,
+    },
+    /// Serve a site
+    Run(run::Overrides),
+    /// Validate a site's settings, rules, grants and master data
+    Check(run::Overrides),
+    /// Merge a CSV file into a table
+    Import(transfer::Import),
+    /// Write a table as CSV
+    Export(transfer::Export),
+    /// Read and correct tables
+    #[command(subcommand)]
+    State(state::Command),
+    /// Show what happened, oldest first
+    Journal(journal::Args),
+    /// Show the alarms that are raised
+    Alarms(alarms::Args),
+    /// Send an operator's message to an area's rules
+    Send(send::Args),
+    /// Play a machine
+    #[command(subcommand)]
+    Sim(crate::sim::Command),
+}
+
+impl Cli {
+    async fn run(self) -> Result<()> {
+        let dir = self.site.clone().unwrap_or_else(|| ".".into());
+        match self.command {
+            Command::Demo(args) => demo::run(self.site, args).await,
+            Command::Init { dir: named } => site::init(&named.unwrap_or(dir)),
+            Command::Run(overrides) => run::run(&dir, &overrides).await,
+            Command::Check(overrides) => site::check(&dir, overrides),
+            Command::Import(args) => transfer::import(&dir, args).await,
+            Command::Export(args) => transfer::export(&dir, args).await,
+            Command::State(command) => state::run(&dir, command).await,
+            Command::Journal(args) => journal::run(&dir, args).await,
+            Command::Alarms(args) => alarms::run(&dir, args).await,
+            Command::Send(args) => send::run(&dir, args).await,
+            Command::Sim(command) => command.run().await,
+        }
+    }
+}
+
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let serves = matches!(cli.command, Command::Run(_) | Command::Demo(_));
+    let level = std::env::var("LINEGATE_LOG").ok().and_then(|level| level.parse().ok());
+    let usual = if serves { tracing::Level::INFO } else { tracing::Level::WARN };
+    tracing_subscriber::fmt()
+        .with_max_level(level.unwrap_or(usual))
+        .with_target(false)
+        .with_ansi(std::io::stderr().is_terminal())
+        .with_writer(std::io::stderr)
+        .init();
+    // ring lacks post-quantum key exchange, for which rustls deprecates it. The other provider is a
+    // large C and assembly build, which an install on a line PC should not need.
+    #[allow(deprecated)]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+
+    // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.
+    const STACK: usize = 8 << 20;
+    let run = move || {
+        let mut builder = tokio::runtime::Builder::new_multi_thread();
+        let runtime = builder.enable_all().thread_stack_size(STACK).build()?;
+        let result = runtime.block_on(cli.run());
+        // A read of a dead network share may never return.
+        runtime.shutdown_background();
+        result
+    };
+    let result = match std::thread::Builder::new().stack_size(STACK).spawn(run) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(error) => Err(error.into()),
+    };
+    match result {
+        Err(error) if !output::is_closed_pipe(&error) => {
+            eprintln!("error: {error:#}");
+            ExitCode::FAILURE
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}

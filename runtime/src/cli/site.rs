@@ -1,0 +1,36 @@
+//! `init` and `check`.
+
+use std::path::Path;
+
+use anyhow::{Result, bail};
+
+use super::run::Overrides;
+use crate::gateway;
+use crate::site::{Running, Site, write_example};
+
+pub(super) fn init(dir: &Path) -> Result<()> {
+    write_example(dir)?;
+    println!("Wrote the example site. Serve it with: linegate run --site {}", dir.display());
+    Ok(())
+}
+
+pub(super) fn check(dir: &Path, overrides: Overrides) -> Result<()> {
+    // A running gateway would reload the file under its own overrides.
+    let mut sets = Running::find(dir)?.map(|running| running.sets).unwrap_or_default();
+    sets.extend(overrides.sets);
+    let site = Site::load(dir, &sets)?;
+    let problems = gateway::check(&site)?;
+    problems.iter().for_each(|problem| eprintln!("{problem}"));
+    match problems.len() {
+        0 => {}
+        1 => bail!("the site has 1 problem"),
+        count => bail!("the site has {count} problems"),
+    }
+    for (name, area) in &site.settings.areas {
+        let links = site.settings.links.iter().filter(|(_, link)| link.area == *name);
+        let links: Vec<&str> = links.map(|(name, _)| name.as_str()).collect();
+        println!("{name}: links [{}], rules [{}]", links.join(", "), area.rules.join(", "));
+    }
+    println!("The site is in order.");
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! `state`.
+
+use std::io::Write;
+use std::path::Path;
+
+use anyhow::{Context, Result, bail};
+use axum::http::Method;
+use serde_json::{Value, json};
+
+use super::access::{self, Call};
+use super::output::{self, plain};
+use crate::site::Site;
+use crate::store::Store;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Command {
+    /// Show a table's rows or, without a table, the area's tables
+    List {
+        table: Option<String>,
+        /// Only the keys that begin with this
+        #[arg(long, default_value = "")]
+        prefix: String,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Show one row's document
+    Get(Row),
+    /// Replace one row's document
+    Put {
+        #[command(flatten)]
+        row: Row,
+        #[arg(value_name = "JSON", allow_hyphen_values = true)]
+        document: String,
+    },
+    /// Delete one row
+    Delete(Row),
+}
+
+#[derive(clap::Args)]
+pub(super) struct Row {
+    table: String,
+    key: String,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Common {
+    /// The area, which a site with only one need not name
+    #[arg(long)]
+    area: Option<String>,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) async fn run(dir: &Path, command: Command) -> Result<()> {
+    let site = Site::effective(dir)?;
+    match command {
+        Command::List { table, prefix, common } => list(&site, table, &prefix, &common).await,
+        Command::Get(row) => get(&site, &row).await,
+        Command::Put { row, document } => change(&site, &row, Method::PUT, document).await,
+        Command::Delete(row) => change(&site, &row, Method::DELETE, String::new()).await,
+    }
+}
+
+/// The tables that hold rows or that a rule of the area is granted.
+pub(super) fn known_tables(site: &Site, area: &str, store: &Store) -> Result<Vec<String>> {
+    let mut tables = store.tables()?;
+    tables.extend(site.granted_tables(area).map(str::to_owned));
+    tables.sort();
+    tables.dedup();
+    Ok(tables)
+}
+
+/// A misspelt table must not look like an empty one.
+pub(super) fn require_table(site: &Site, area: &str, store: &Store, table: &str) -> Result<()> {
+    let tables = known_tables(site, area, store)?;
+    if !tables.iter().any(|known| known == table) {
+        bail!("area {area} has no table {table}; it has {}", tables.join(", "));
+    }
+    Ok(())
+}
+
+async fn list(site: &Site, table: Option<String>, prefix: &str, common: &Common) -> Result<()> {
+    let area = site.area(common.area.as_deref())?;
+    let store = access::read(site, area).await?;
+    let mut out = output::stdout();
+    let Some(table) = table else {
+        for table in known_tables(site, area, &store)? {
+            writeln!(
+                out,
+                "{}",
+                if common.json { json!({ "table": table }).to_string() } else { table }
+            )?;
+        }
+        return Ok(out.flush()?);
+    };
+    require_table(site, area, &store, &table)?;
+    store.scan(&table, prefix, |key, document| {
+        if !key.starts_with(prefix) {
+            return Ok(false);
+        }
+        let value: Value = serde_json::from_str(document)?;
+        match common.json {
+            true => writeln!(out, "{}", json!({ "key": key, "value": value }))?,
+            false => writeln!(out, "{}  {value}", plain(key))?,
+        }
+        Ok(true)
+    })?;
+    Ok(out.flush()?)
+}
+
+async fn get(site: &Site, Row { table, key, common }: &Row) -> Result<()> {
+    let area = site.area(common.area.as_deref())?;
+    let store = access::read(site, area).await?;
+    require_table(site, area, &store, table)?;
+    let document =
+        store.get(table, key)?.with_context(|| format!("table {table} has no row {key}"))?;
+    let value: Value = serde_json::from_str(&document)?;
+    if common.json {
+        println!("{value}")
+    } else {
+        println!("{value:#}")
+    }
+    Ok(())
+}
+
+async fn change(site: &Site, row: &Row, method: Method, document: String) -> Result<()> {
+    let Row { table, key, common } = row;
+    let area = site.area(common.area.as_deref())?;
+    let done = if method == Method::PUT { "Stored" } else { "Deleted" };
+    let call = Call::new(method, &["areas", area, "tables", table, "row"])?;
+    let reply = call.query("key", Some(key)).body(document).send(site).await?;
+    if common.json {
+        println!("{reply}")
+    } else {
+        println!("{done} {} in {table}.", plain(key))
+    }
+    Ok(())
+}

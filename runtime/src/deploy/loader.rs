@@ -1,0 +1,184 @@
+//! Building an area's chain from the site's files, away from the area's thread.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow};
+
+use super::versions;
+use crate::area::{Chain, Slot};
+use crate::model::Serving;
+use crate::sandbox::{self, Code, Rule, Sandbox, Terms};
+use crate::site::{RuleSettings, Site};
+use crate::wit::state::Access;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Occasion {
+    /// The files as they are, with nothing kept and nothing to fall back on.
+    Check,
+    Start,
+    Reload,
+}
+
+pub(crate) struct Loaded {
+    pub chain: Chain,
+    /// What is wrong, by rule.
+    pub problems: BTreeMap<String, String>,
+}
+
+pub(crate) struct Loader {
+    sandbox: Sandbox,
+    /// The code that each area's chain was last built from, by hash.
+    in_use: HashMap<String, HashMap<String, Code>>,
+}
+
+/// Where a rule's file is, from the site's folder.
+pub(super) fn rule_file(rule: &str) -> PathBuf {
+    ["rules", &format!("{rule}.wasm")].iter().collect()
+}
+
+impl Loader {
+    pub(crate) fn new(site: &Site) -> Result<Self> {
+        let cache = Some(site.data()).filter(|data| data.is_dir()).map(|data| data.join("cache"));
+        Ok(Self { sandbox: Sandbox::new(cache)?, in_use: HashMap::new() })
+    }
+
+    /// Builds the chain that the site file asks for. Where a rule cannot be loaded, the version
+    /// in `before` stays, under the grants that the site file gives now.
+    pub(crate) fn load(
+        &mut self,
+        site: &Site,
+        area: &str,
+        before: &[Serving],
+        occasion: Occasion,
+    ) -> Loaded {
+        let mut problems = BTreeMap::new();
+        let mut slots = |names: Vec<&String>| -> Vec<Slot> {
+            let slot = |name: &String| {
+                let before = before.iter().find(|serving| serving.rule == *name);
+                let (slot, problem) = self.slot(site, area, name, before, occasion);
+                problems.extend(problem.map(|problem| (name.clone(), problem)));
+                slot
+            };
+            names.into_iter().map(slot).collect()
+        };
+        let mut chain = slots(site.settings.areas[area].rules.iter().collect());
+
+        // A rule that is not loaded stops the line, so a slip in an edit must not add one.
+        let is_new = |slot: &&Slot| before.iter().all(|old| old.rule != slot.serving.rule);
+        let stranger = chain.iter().filter(is_new).find(|slot| slot.rule.is_err());
+        if let (Some(stranger), Occasion::Reload) = (stranger, occasion) {
+            let name = stranger.serving.rule.clone();
+            chain = slots(before.iter().map(|serving| &serving.rule).collect());
+            problems.entry(name).or_default().push_str("; the chain stays as it was");
+        }
+
+        let rules = chain.iter().filter_map(|slot| slot.rule.as_ref().ok());
+        let codes = rules.map(|rule| (rule.code.hash.clone(), rule.code.clone()));
+        self.in_use.insert(area.to_owned(), codes.collect());
+        Loaded { chain: Chain::new(chain), problems }
+    }
+
+    fn slot(
+        &self,
+        site: &Site,
+        area: &str,
+        name: &str,
+        before: Option<&Serving>,
+        occasion: Occasion,
+    ) -> (Slot, Option<String>) {
+        let wanted = site.settings.rules.get(name).cloned().unwrap_or_default();
+        let start = |bytes: &[u8], settings: &RuleSettings| {
+            Rule::start(self.compile(bytes)?, terms(site, area, name, settings.clone()))
+        };
+        let file = rule_file(name);
+        let read = std::fs::read(site.dir.join(&file));
+        let missing =
+            read.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
+        let fresh = match read {
+            Ok(bytes) => start(&bytes, &wanted)
+                .with_context(|| file.display().to_string())
+                .and_then(|rule| match occasion {
+                    Occasion::Check => Ok(rule),
+                    _ => versions::keep(site, &rule.code.hash, &bytes).map(|()| rule),
+                }),
+            Err(_) if missing => Err(anyhow!("there is no {}; add it", file.display())),
+            Err(error) => Err(anyhow!("cannot read {}: {error}", file.display())),
+        };
+        let error = match fresh {
+            Ok(rule) => {
+                let problem = missing_grants(site, &rule);
+                return (loaded(rule), problem);
+            }
+            Err(error) => error,
+        };
+        let place: &[&str] = match error.downcast_ref::<sandbox::Rejected>() {
+            Some(_) => &["rules", name, "settings"],
+            None => &["areas", area, "rules"],
+        };
+        let problem = site.problem(place, format_args!("{error:#}"));
+
+        // A file that is gone at a start was taken away. One that goes while serving may be
+        // in the middle of being replaced.
+        let old = before.filter(|_| !missing || occasion == Occasion::Reload).and_then(|before| {
+            let bytes = versions::fetch(site, before.hash.as_ref()?).ok()?;
+            let RuleSettings { settings, fuel, memory_mib, .. } = before.terms.clone();
+            let as_before = RuleSettings { settings, fuel, memory_mib, ..wanted.clone() };
+            start(&bytes, &wanted).or_else(|_| start(&bytes, &as_before)).ok()
+        });
+        match old {
+            Some(rule) => {
+                let problem = format!("{problem}; version {} goes on serving", rule.version);
+                (loaded(rule), Some(problem))
+            }
+            None => {
+                let serving = Serving { rule: name.to_owned(), hash: None, terms: wanted };
+                (Slot { serving, rule: Err(format!("{error:#}")) }, Some(problem.to_string()))
+            }
+        }
+    }
+
+    fn compile(&self, bytes: &[u8]) -> Result<Code> {
+        let hash = sandbox::hash(bytes);
+        match self.in_use.values().find_map(|codes| codes.get(&hash)) {
+            Some(code) => Ok(code.clone()),
+            None => self.sandbox.compile(bytes),
+        }
+    }
+}
+
+fn terms(site: &Site, area: &str, name: &str, settings: RuleSettings) -> Terms {
+    let links = site.settings.links.iter().filter(|(_, link)| link.area == area);
+    Terms {
+        name: name.into(),
+        settings,
+        links: links.map(|(name, link)| (name.clone(), link.kind.clone())).collect(),
+        zone: site.settings.site.zone.clone(),
+    }
+}
+
+fn loaded(rule: Rule) -> Slot {
+    let serving = Serving {
+        rule: rule.terms.name.to_string(),
+        hash: Some(rule.code.hash.clone()),
+        terms: rule.terms.settings.clone(),
+    };
+    Slot { serving, rule: Ok(rule) }
+}
+
+/// A rule that lacks a grant is loaded all the same, so that taking one away always takes effect.
+fn missing_grants(site: &Site, rule: &Rule) -> Option<String> {
+    let name = &*rule.terms.name;
+    let needed = rule.description.tables.iter().filter(|table| !table.optional);
+    let problems = needed.filter_map(|table| {
+        let verb = match (rule.terms.access(&table.name), table.writes) {
+            (Access::Write, _) | (Access::Read, false) => return None,
+            (_, true) => "write",
+            (_, false) => "read",
+        };
+        let table = &table.name;
+        let why = format!("{name} needs to {verb} table {table}; add \"{table}\" to the list");
+        Some(site.problem(&["rules", name, verb], why).to_string())
+    });
+    problems.reduce(|all, next| format!("{all}; {next}"))
+}

@@ -1,0 +1,73 @@
+//! Finds all that is wrong with a site, without serving it.
+
+use std::net::SocketAddr;
+
+use anyhow::Result;
+
+use super::master_data;
+use crate::codec::table;
+use crate::deploy::{Loader, Occasion};
+use crate::link::{self, Link};
+use crate::site::Site;
+
+pub(super) type Prepared = (String, Box<dyn Link>);
+
+/// Each link, or what is wrong with its settings.
+pub(super) fn links(site: &Site) -> Vec<Result<Prepared>> {
+    let mut taken = vec![("admin".to_owned(), site.settings.admin.listen)];
+    let prepare = |name: &String| {
+        let link = link::prepare(site, name)?;
+        if let Some(address) = link.listens() {
+            if let Some((other, _)) = taken.iter().find(|(_, other)| clash(address, *other)) {
+                let why = format!("{other} listens on port {} too; choose another", address.port());
+                return Err(site.problem(&["links", name, "listen"], why));
+            }
+            taken.push((format!("link {name}"), address));
+        }
+        Ok((name.clone(), link))
+    };
+    site.settings.links.keys().map(prepare).collect()
+}
+
+fn clash(a: SocketAddr, b: SocketAddr) -> bool {
+    let overlap = a.ip() == b.ip() || a.ip().is_unspecified() || b.ip().is_unspecified();
+    a.port() != 0 && a.port() == b.port() && overlap
+}
+
+/// The problems of a site's links, rules, grants and master data, each with its place and mend.
+pub(crate) fn check(site: &Site) -> Result<Vec<String>> {
+    let links = links(site).into_iter().filter_map(Result::err);
+    let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
+    let mut loader = Loader::new(site)?;
+    for (name, area) in &site.settings.areas {
+        let loaded = loader.load(site, name, &[], Occasion::Check);
+        problems.extend(loaded.problems.into_values());
+        for rule in &area.rules {
+            let sends = site.settings.rules.get(rule).into_iter().flat_map(|rule| &rule.send);
+            for link in sends {
+                let home = &site.settings.links[link].area;
+                if !site.settings.areas[home].rules.contains(rule) {
+                    let why = format!("link {link} is in area {home}, whose chain lacks {rule}");
+                    problems.push(site.problem(&["rules", rule, "send"], why).to_string());
+                }
+            }
+        }
+        let mut declared = loaded.chain.columns();
+        for (table, path) in master_data::files(site, name)? {
+            let columns = &declared.remove(&table).unwrap_or_default();
+            let zone = &site.settings.site.zone;
+            let options = table::Options { columns, zone, encoding: None, dates: None };
+            let file = std::fs::read(&path).map_err(|error| error.to_string());
+            if let Err(why) = file.and_then(|file| table::read(&file, &options)) {
+                problems.push(format!("{}: {why}", path.display()));
+            }
+        }
+    }
+    let stray = std::fs::read_dir(site.dir.join("master-data")).into_iter().flatten().flatten();
+    for path in stray.map(|file| file.path()) {
+        if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv")) {
+            problems.push(format!("{}: move it into the folder of its area", path.display()));
+        }
+    }
+    Ok(problems)
+}

@@ -1,0 +1,52 @@
+//! The transports, a module per kind of link.
+//!
+//! A link frames and decodes what arrives, submits it to its area, and words the outcome in its
+//! own protocol. Every kind has a `prepare` that reads its settings without touching anything,
+//! and gives a [`Link`] to start.
+
+mod context;
+mod listen;
+mod mom;
+mod web;
+
+use std::net::SocketAddr;
+
+use anyhow::Result;
+
+pub(crate) use context::Context;
+pub(crate) use listen::bind;
+
+use crate::site::Site;
+
+/// A link whose settings have been checked.
+pub(crate) trait Link: Send {
+    /// The address that it is to listen on, if it does.
+    fn listens(&self) -> Option<SocketAddr> {
+        None
+    }
+
+    /// Binds what it listens on and spawns its tasks. Only a failure to bind is an error: a
+    /// missing peer, port or folder is a link that is down and retries.
+    fn start(self: Box<Self>, context: Context) -> Result<()>;
+}
+
+type Prepare = fn(&Site, &str) -> Result<Box<dyn Link>>;
+
+const KINDS: &[(&str, Prepare)] = &[("mom", mom::prepare)];
+
+/// Checks the settings of the link of this name.
+pub(crate) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings = &site.settings.links[name];
+    let Some((_, prepare)) = KINDS.iter().find(|(kind, _)| *kind == settings.kind) else {
+        let kinds: Vec<_> = KINDS.iter().map(|(kind, _)| *kind).collect();
+        let why = format!("there is no kind {}; use one of {}", settings.kind, kinds.join(", "));
+        return Err(site.problem(&["links", name, "kind"], why));
+    };
+    let link = prepare(site, name)?;
+    if link.listens().is_none() && (settings.allow.is_some() || settings.max_connections.is_some())
+    {
+        let why = "allow and max_connections are for links that listen; remove them";
+        return Err(site.problem(&["links", name], why));
+    }
+    Ok(link)
+}

@@ -1,0 +1,113 @@
+//! One request: read, handed to the area, and its outcome worded as a reply.
+
+use hyper::body::Incoming;
+use hyper::header::{ALLOW, CONTENT_TYPE, HeaderValue};
+use hyper::{Method, Request, StatusCode};
+
+use super::{Server, manual};
+use crate::area::{Outcome, Unavailable};
+use crate::codec::mom::{self as codec, Accepted, Decoded, Echo, PREFIX, Rejected, Route};
+use crate::link::web::{self, Response};
+use crate::model::{Event, Mode, Payload, Raw, Reply};
+use crate::password;
+use crate::wit::mom::{self, Password};
+use crate::wit::types::Field;
+
+/// What is needed to word the reply to a request.
+struct Asker<'a> {
+    server: &'a Server,
+    route: &'a Route<'a>,
+    echo: Echo,
+    peer: &'a str,
+}
+
+impl Server {
+    pub(super) async fn respond(&self, request: Request<Incoming>, peer: &str) -> Response {
+        let (head, body) = request.into_parts();
+        let path = head.uri.path();
+        let Some(route) = Route::parse(path) else {
+            let nowhere =
+                Asker { server: self, route: &Route::nowhere(), echo: Echo::default(), peer };
+            return manual::page(&head.method, path).unwrap_or_else(|| {
+                nowhere
+                    .refuse(StatusCode::NOT_FOUND, &format!("calls are posted to {PREFIX}<Call>"))
+            });
+        };
+        let mut asker = Asker { server: self, route: &route, echo: Echo::default(), peer };
+        if head.method != Method::POST {
+            let why = format!("{} is a POST, not a {}", route.name(), head.method);
+            let mut response = asker.refuse(StatusCode::METHOD_NOT_ALLOWED, &why);
+            response.headers_mut().insert(ALLOW, HeaderValue::from_static("POST"));
+            return response;
+        }
+        let body = match web::read_body(body, self.settings.max_body).await {
+            Ok(body) => body,
+            Err((status, reason)) => return asker.invalid(status, reason, None).await,
+        };
+        let kind = head.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
+        let Decoded { echo, redacted, result } =
+            codec::decode(&route, kind, &body, self.settings.strict);
+        asker.echo = echo;
+        let raw = Raw::Text(redacted);
+        match result {
+            Ok(accepted) => asker.outcome(self.submit(accepted, raw, peer).await),
+            Err(Rejected::Unfit(why)) => asker.invalid(StatusCode::OK, why, Some(raw)).await,
+            Err(Rejected::Broken(why)) => {
+                asker.invalid(StatusCode::BAD_REQUEST, why, Some(raw)).await
+            }
+        }
+    }
+
+    async fn submit(
+        &self,
+        accepted: Accepted,
+        raw: Raw,
+        peer: &str,
+    ) -> Result<Outcome, Unavailable> {
+        let Accepted { mut request, password } = accepted;
+        if let Some(password) = password {
+            let employee = request.employee_no.as_deref().unwrap_or_default();
+            let matches =
+                password::matches(&self.link.area, &self.settings.employees, employee, password);
+            request.password = if matches.await? { Password::Matched } else { Password::Wrong };
+        }
+        let about = codec::about(&request);
+        let event = Event::new(Payload::Mom(request), Mode::Request);
+        self.link.submit(event.with_peer(peer).with_raw(raw).with_about(about)).await
+    }
+}
+
+impl Asker<'_> {
+    fn reply(&self, status: StatusCode, outcome: codec::Outcome, added: &[Field]) -> Response {
+        let now = self.server.link.zone.to_datetime(jiff::Timestamp::now());
+        web::response(status, web::JSON, codec::encode(self.route, &self.echo, outcome, added, now))
+    }
+
+    fn refuse(&self, status: StatusCode, reason: &str) -> Response {
+        self.reply(status, codec::Outcome::Refusal(reason), &[])
+    }
+
+    /// Refuses a request that no rule can be shown, and journals it.
+    async fn invalid(&self, status: StatusCode, reason: String, raw: Option<Raw>) -> Response {
+        let response = self.refuse(status, &reason);
+        let payload = Payload::Invalid { name: self.route.name().to_owned(), reason };
+        let event = Event { raw, ..Event::new(payload, Mode::Request).with_peer(self.peer) };
+        // The refusal holds whether or not the area could note it.
+        let _ = self.server.link.submit(event).await;
+        response
+    }
+
+    fn outcome(&self, outcome: Result<Outcome, Unavailable>) -> Response {
+        let answer = |reply: &mom::Reply, fields| {
+            self.reply(StatusCode::OK, codec::Outcome::Answer(reply), fields)
+        };
+        match &outcome {
+            Ok(Outcome::Accepted { reply: Some(Reply::Mom(reply)), fields }) => {
+                answer(reply, fields)
+            }
+            Ok(Outcome::Refused(reason)) => self.refuse(StatusCode::OK, reason),
+            Ok(_) => self.refuse(StatusCode::OK, "no rule answered"),
+            Err(Unavailable(reason)) => self.refuse(StatusCode::SERVICE_UNAVAILABLE, reason),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! Serving HTTP/1 on a link's connections.
+
+use std::convert::Infallible;
+use std::future::Future;
+use std::pin::pin;
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::{Body, Incoming};
+use hyper::header::{CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Request, StatusCode};
+use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::io::{AsyncRead, AsyncWrite};
+use tracing::debug;
+
+use super::Context;
+
+/// How long a connection may stay without a request's head.
+const IDLE: Duration = Duration::from_secs(300);
+
+/// How long a body may take to arrive.
+const BODY_TIME: Duration = Duration::from_secs(30);
+
+/// The most bytes in a request's head.
+const MAX_HEAD: usize = 64 << 10;
+
+pub(super) const JSON: &str = "application/json; charset=utf-8";
+
+pub(super) type Response = hyper::Response<Full<Bytes>>;
+
+pub(super) fn response(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Response {
+    let mut response = Response::new(Full::new(body.into()));
+    *response.status_mut() = status;
+    response.headers_mut().insert(CONTENT_TYPE, HeaderValue::from_static(kind));
+    if kind != JSON {
+        response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    }
+    response
+}
+
+/// Answers a connection's requests until it closes. When the gateway stops, the request in hand
+/// is answered first.
+pub(super) async fn serve<F>(
+    link: &Context,
+    stream: impl AsyncRead + AsyncWrite + Unpin + 'static,
+    handle: impl Fn(Request<Incoming>) -> F,
+) where
+    F: Future<Output = Response>,
+{
+    let service = service_fn(|request| {
+        let response = handle(request);
+        async { Ok::<_, Infallible>(response.await) }
+    });
+    let mut builder = http1::Builder::new();
+    // Some clients close their side after the request, and still read the reply.
+    builder.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
+    builder.max_buf_size(MAX_HEAD);
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+    let ended = match link.shutdown.run_until_cancelled(connection.as_mut()).await {
+        Some(ended) => ended,
+        None => {
+            connection.as_mut().graceful_shutdown();
+            connection.await
+        }
+    };
+    if let Err(error) = ended {
+        debug!("link {}: a connection ended: {error}", link.name);
+    }
+}
+
+/// Reads a body of at most `limit` bytes. The error is the status and the reason to answer with.
+pub(super) async fn read_body(body: Incoming, limit: usize) -> Result<Bytes, (StatusCode, String)> {
+    let too_large = || {
+        let why = format!("the body is larger than {limit} bytes (the link's max_body)");
+        (StatusCode::PAYLOAD_TOO_LARGE, why)
+    };
+    if body.size_hint().lower() > limit as u64 {
+        return Err(too_large());
+    }
+    match tokio::time::timeout(BODY_TIME, Limited::new(body, limit).collect()).await {
+        Ok(Ok(body)) => Ok(body.to_bytes()),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
+        Ok(Err(error)) => Err((StatusCode::BAD_REQUEST, format!("the body broke off: {error}"))),
+        Err(_) => {
+            let why = format!("the body took over {} seconds to arrive", BODY_TIME.as_secs());
+            Err((StatusCode::REQUEST_TIMEOUT, why))
+        }
+    }
+}

@@ -1,0 +1,68 @@
+//! An event, with all that is needed to run it again.
+
+use serde::{Deserialize, Serialize};
+
+use super::Payload;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Event {
+    pub payload: Payload,
+    pub mode: Mode,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub link: Option<String>,
+    /// The sender: a link's peer, or the person behind a message or an edit.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub peer: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub raw: Option<Raw>,
+    /// What the message itself says it concerns, for `journal --about`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub about: Vec<String>,
+}
+
+impl Event {
+    pub(crate) fn new(payload: Payload, mode: Mode) -> Self {
+        Self { payload, mode, link: None, peer: None, raw: None, about: Vec::new() }
+    }
+
+    pub(crate) fn with_peer(self, peer: impl Into<String>) -> Self {
+        Self { peer: Some(peer.into()), ..self }
+    }
+
+    pub(crate) fn with_raw(self, raw: Raw) -> Self {
+        Self { raw: Some(raw), ..self }
+    }
+
+    pub(crate) fn with_about(self, about: Vec<String>) -> Self {
+        Self { about, ..self }
+    }
+}
+
+/// What becomes of an event that no rule answers, and of one on which a rule faults.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Mode {
+    /// The sender needs an answer: without one, or on a fault, it is refused.
+    Request,
+    /// As a request, but without an answer nothing commits and the link asks someone else.
+    Forward,
+    /// Commits with or without an answer. A fault refuses it.
+    Offer,
+    /// It has happened, and its sender cannot take it back. A fault parks it, and later facts of
+    /// the same stream wait behind it.
+    Fact { stream: String },
+}
+
+/// A message as it came, less its secrets.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Raw {
+    Text(String),
+    Hex(String),
+}
+
+impl Raw {
+    pub(crate) fn bytes(bytes: &[u8]) -> Self {
+        Self::Hex(hex::encode(bytes))
+    }
+}

@@ -1,0 +1,112 @@
+//! The kinds of event, reply and effect. A protocol adds its cases here.
+
+use serde::{Deserialize, Serialize};
+
+use super::Json;
+use crate::codec;
+use crate::wit::{effects, mom, site, timers};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Payload {
+    Start {
+        start: site::Start,
+        chain: Vec<Serving>,
+    },
+    Message(site::Message),
+    /// A person's change to a table: each row's new document, or none where it is deleted.
+    Edit {
+        table: String,
+        rows: Vec<(String, Option<Json>)>,
+    },
+    Link(site::LinkState),
+    Timer {
+        rule: String,
+        timer: timers::Timer,
+    },
+    Outcome {
+        rule: String,
+        effect: u64,
+        outcome: effects::Outcome,
+    },
+    /// Something that a link could not read. It is refused before any rule sees it.
+    Invalid {
+        name: String,
+        reason: String,
+    },
+    /// The host's own record of something, such as an alarm. No rule sees it.
+    Notice {
+        name: String,
+    },
+    Mom(mom::Request),
+    MomUpstream(mom::UpstreamAnswer),
+}
+
+impl Payload {
+    /// The kind and the name by which rules subscribe to it.
+    pub(crate) fn topic(&self) -> (&'static str, &str) {
+        match self {
+            Self::Start { start: site::Start::Boot, .. } => ("start", "boot"),
+            Self::Start { start: site::Start::Swap, .. } => ("start", "swap"),
+            Self::Message(message) => ("message", &message.topic),
+            Self::Edit { table, .. } => ("change", table),
+            Self::Link(state) => ("link", &state.link),
+            Self::Timer { timer, .. } => ("timer", &timer.key),
+            Self::Outcome { outcome, .. } => ("outcome", &outcome.link),
+            Self::Invalid { name, .. } => ("invalid", name),
+            Self::Notice { name } => ("notice", name),
+            Self::Mom(request) => ("mom", codec::mom::call_name(&request.call)),
+            Self::MomUpstream(answer) => {
+                ("mom-upstream", codec::mom::call_name(&answer.request.call))
+            }
+        }
+    }
+
+    /// What the journal calls it: the protocol's own word where it has one, or else the kind.
+    pub(crate) fn title(&self) -> &str {
+        let (kind, name) = self.topic();
+        match self {
+            Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) => name,
+            _ => kind,
+        }
+    }
+
+    /// The one rule that it is for, if it is not for the whole chain.
+    pub(crate) fn addressee(&self) -> Option<&str> {
+        match self {
+            Self::Timer { rule, .. } | Self::Outcome { rule, .. } => Some(rule),
+            _ => None,
+        }
+    }
+}
+
+/// A rule of a chain, with everything about it that can change a verdict.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Serving {
+    pub rule: String,
+    /// The SHA-256 of its file, or none if it could not be loaded.
+    pub hash: Option<String>,
+    pub terms: crate::site::RuleSettings,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Reply {
+    Json(Json),
+    Mom(mom::Reply),
+}
+
+impl Reply {
+    /// Whether it can answer an event of this kind.
+    pub(crate) fn fits(&self, kind: &str) -> bool {
+        match self {
+            Self::Json(_) => kind == "message",
+            Self::Mom(_) => kind == "mom",
+        }
+    }
+}
+
+/// What an effect sends.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Body {}

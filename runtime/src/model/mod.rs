@@ -1,0 +1,39 @@
+//! What links, areas, rules and the store say to each other.
+//!
+//! These types are stored through serde, so their names and shapes are part of the store's format.
+
+mod entry;
+mod event;
+mod json;
+mod message;
+
+pub(crate) use entry::{
+    AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,
+    TimerChange, Verdict, Write,
+};
+pub(crate) use event::{Event, Mode, Raw};
+pub(crate) use json::Json;
+pub(crate) use message::{Body, Payload, Reply, Serving};
+
+/// Milliseconds since the Unix epoch.
+pub(crate) type Millis = i64;
+
+pub(crate) fn now() -> Millis {
+    jiff::Timestamp::now().as_millisecond()
+}
+
+/// A time as records show it: RFC 3339 with milliseconds, in the site's zone.
+pub(crate) fn show_time(time: Millis, zone: &jiff::tz::TimeZone) -> String {
+    match jiff::Timestamp::from_millisecond(time) {
+        Ok(time) => {
+            time.to_zoned_datetime(zone.clone()).strftime("%Y-%m-%dT%H:%M:%S%.3f%:z").to_string()
+        }
+        Err(_) => time.to_string(),
+    }
+}
+
+/// The most bytes in a key, token, tag or id.
+pub(crate) const MAX_KEY: usize = 512;
+
+/// The most bytes in a document.
+pub(crate) const MAX_DOCUMENT: usize = 1 << 20;

@@ -1,0 +1,39 @@
+//! The `deferred` interface.
+
+use wasmtime::{Result, ensure};
+
+use super::{json_reply, text};
+use crate::model::{Settle, Settlement};
+use crate::sandbox::host::Host;
+use crate::wit::deferred;
+
+impl Host {
+    /// False if no request waits under the token.
+    pub(super) fn settle(&mut self, token: String, how: Settle) -> Result<bool> {
+        let turn = self.turn(token.len() + serde_json::to_vec(&how)?.len())?;
+        let Some(kind) = turn.view.waiting(&token) else { return Ok(false) };
+        if turn.wishes.settles.iter().any(|settled| settled.token == token) {
+            return Ok(false);
+        }
+        if let Settle::Answer(reply) = &how {
+            ensure!(reply.fits(kind), "it answered {token}, a {kind} event, in another protocol");
+        }
+        turn.wishes.settles.push(Settlement { token, how });
+        Ok(true)
+    }
+}
+
+impl deferred::Host for Host {
+    fn answer(&mut self, token: String, reply: String) -> Result<bool> {
+        self.settle(token, Settle::Answer(json_reply(reply)?))
+    }
+
+    fn refuse(&mut self, token: String, reason: String) -> Result<bool> {
+        self.charge(reason.len())?;
+        self.settle(token, Settle::Refuse(text(&reason)))
+    }
+
+    fn resume(&mut self, token: String) -> Result<bool> {
+        self.settle(token, Settle::Resume)
+    }
+}

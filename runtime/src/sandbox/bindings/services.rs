@@ -1,0 +1,125 @@
+//! The small interfaces: `event`, `clock`, `timers`, `alarms` and `log`.
+
+use wasmtime::{Result, bail, format_err};
+
+use super::text;
+use crate::codec;
+use crate::model::{AlarmChange, LogLine, Raised, TimerChange};
+use crate::sandbox::host::{Host, check_json, check_key};
+use crate::wit::{alarms, clock, effects, event, log, site, timers, types};
+
+/// The most lines kept of one event.
+const LOG_LINES: usize = 100;
+
+impl types::Host for Host {}
+impl site::Host for Host {}
+impl effects::Host for Host {}
+
+impl event::Host for Host {
+    fn id(&mut self) -> Result<u64> {
+        Ok(self.turn(0)?.id)
+    }
+
+    fn link(&mut self) -> Result<Option<String>> {
+        Ok(self.turn(0)?.link.clone())
+    }
+
+    fn peer(&mut self) -> Result<Option<String>> {
+        Ok(self.turn(0)?.peer.clone())
+    }
+
+    fn chain(&mut self) -> Result<String> {
+        Ok(self.turn(0)?.chain.to_string())
+    }
+
+    fn about(&mut self, id: String) -> Result<()> {
+        check_key("name", &id)?;
+        self.turn(id.len())?.about.push(id);
+        Ok(())
+    }
+}
+
+impl clock::Host for Host {
+    fn now(&mut self) -> Result<i64> {
+        Ok(self.turn(0)?.time)
+    }
+
+    fn parse(&mut self, text: String) -> Result<Result<i64, String>> {
+        self.charge(text.len())?;
+        Ok(codec::time::parse(&text, &self.terms.zone).map(|time| time.as_millisecond()))
+    }
+
+    fn format(&mut self, time: i64, pattern: String) -> Result<String> {
+        check_key("time pattern", &pattern)?;
+        let written = jiff::Timestamp::from_millisecond(time)
+            .and_then(|time| {
+                jiff::fmt::strtime::format(
+                    &pattern,
+                    &time.to_zoned_datetime(self.terms.zone.clone()),
+                )
+            })
+            .map_err(|error| format_err!("it cannot write {time} as {pattern:?}: {error}"))?;
+        self.charge(written.len())?;
+        Ok(written)
+    }
+}
+
+impl Host {
+    fn change_timer(&mut self, key: String, set: Option<(i64, String)>) -> Result<()> {
+        check_key("timer key", &key)?;
+        let rule = self.terms.name.clone();
+        let turn = self.turn(key.len() + set.as_ref().map_or(0, |(_, data)| data.len()))?;
+        let set = match set {
+            Some((due, data)) => Some((due, check_json("timer's data", data)?)),
+            None => None,
+        };
+        turn.wishes.timers.push(TimerChange { rule, key, set });
+        Ok(())
+    }
+
+    fn change_alarm(&mut self, key: String, raised: Option<Raised>) -> Result<()> {
+        check_key("alarm key", &key)?;
+        let source = self.terms.name.clone();
+        let turn = self.turn(key.len() + raised.as_ref().map_or(0, |alarm| alarm.message.len()))?;
+        turn.wishes.alarms.push(AlarmChange { source, key, raised });
+        Ok(())
+    }
+}
+
+impl timers::Host for Host {
+    fn set(&mut self, timer: timers::Timer) -> Result<()> {
+        self.change_timer(timer.key, Some((timer.due, timer.data)))
+    }
+
+    fn cancel(&mut self, key: String) -> Result<()> {
+        self.change_timer(key, None)
+    }
+}
+
+impl alarms::Host for Host {
+    fn raise(&mut self, key: String, severity: alarms::Severity, message: String) -> Result<()> {
+        self.charge(message.len())?;
+        self.change_alarm(key, Some(Raised { severity, message: text(&message) }))
+    }
+
+    fn clear(&mut self, key: String) -> Result<()> {
+        self.change_alarm(key, None)
+    }
+}
+
+impl log::Host for Host {
+    fn write(&mut self, level: log::Level, message: String) -> Result<()> {
+        self.charge(message.len())?;
+        let line = LogLine { rule: self.terms.name.clone(), level, message: text(&message) };
+        match &mut self.turn {
+            Some(turn) if turn.log.len() < LOG_LINES => turn.log.push(line),
+            Some(_) => {}
+            None => tracing::debug!("{}: {}", line.rule, line.message),
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, message: String) -> Result<()> {
+        bail!("{}", text(&message))
+    }
+}

@@ -1,0 +1,139 @@
+//! What stands behind one instance's imports: its grants, its meters and the event in hand.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+use wasmtime::{ResourceLimiter, Result, bail, ensure, format_err};
+
+use super::Turn;
+use crate::model::{Json, MAX_DOCUMENT, MAX_KEY};
+use crate::site::RuleSettings;
+use crate::wit::state::Access;
+
+/// The fuel that a host call costs, and each byte through it. They are near the time that the
+/// host spends, so that the budget bounds that time, and what one event can pile up.
+const CALL: u64 = 2_000;
+const BYTE: u64 = 10;
+
+/// The most elements in all of an instance's function tables.
+const MAX_TABLE_ELEMENTS: usize = 1_000_000;
+
+/// The conditions on which a rule runs.
+pub(crate) struct Terms {
+    pub name: Arc<str>,
+    pub settings: RuleSettings,
+    /// The kinds of the links in the rule's area.
+    pub links: HashMap<String, String>,
+    pub zone: TimeZone,
+}
+
+impl Terms {
+    pub(crate) fn access(&self, table: &str) -> Access {
+        let lists = |tables: &[String]| tables.iter().any(|granted| granted == table);
+        match (lists(&self.settings.write), lists(&self.settings.read)) {
+            (true, _) => Access::Write,
+            (false, true) => Access::Read,
+            (false, false) => Access::None,
+        }
+    }
+}
+
+pub(super) struct Host {
+    pub terms: Arc<Terms>,
+    /// None while the rule describes and initialises itself.
+    pub turn: Option<Box<Turn>>,
+    /// The fuel that host calls have cost in the present call into the rule.
+    pub charged: u64,
+    /// A failure of the store during a host call. It is not the rule's fault.
+    pub store_failure: Option<anyhow::Error>,
+    memory: usize,
+    table_elements: usize,
+}
+
+impl Host {
+    pub(super) fn new(terms: Arc<Terms>) -> Self {
+        Self { terms, turn: None, charged: 0, store_failure: None, memory: 0, table_elements: 0 }
+    }
+
+    /// Charges for a host call that moves this many bytes.
+    pub(super) fn charge(&mut self, bytes: usize) -> Result<()> {
+        self.charged = self.charged.saturating_add(CALL + BYTE * bytes as u64);
+        if self.charged > self.terms.settings.fuel {
+            return Err(wasmtime::Trap::OutOfFuel.into());
+        }
+        Ok(())
+    }
+
+    /// Charges for a host call that needs an event, and gives the event's turn.
+    pub(super) fn turn(&mut self, bytes: usize) -> Result<&mut Turn> {
+        self.charge(bytes)?;
+        let no_event =
+            || format_err!("it used an import that needs an event while it was starting");
+        self.turn.as_deref_mut().ok_or_else(no_event)
+    }
+
+    /// Passes on what the store gave, keeping a failure aside for the area.
+    pub(super) fn stored<T>(&mut self, result: anyhow::Result<T>) -> Result<T> {
+        result.map_err(|error| {
+            self.store_failure = Some(error);
+            format_err!("the store failed")
+        })
+    }
+
+    pub(super) fn require(&self, table: &str, needed: Access) -> Result<()> {
+        let verb = match (self.terms.access(table), needed) {
+            (Access::Write, _) | (Access::Read, Access::Read) => return Ok(()),
+            (_, Access::Write) => "write",
+            _ => "read",
+        };
+        let (rule, table) = (&self.terms.name, clip(table, 64));
+        bail!("it has no grant to {verb} table {table}; add it to rules.{rule}.{verb}")
+    }
+}
+
+/// The start of a rule's text, cut between characters.
+pub(super) fn clip(text: &str, bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(bytes)]
+}
+
+pub(super) fn check_key(what: &str, key: &str) -> Result<()> {
+    let length = key.len();
+    ensure!(length <= MAX_KEY, "it used a {what} of {length} bytes, and the limit is {MAX_KEY}");
+    Ok(())
+}
+
+pub(super) fn check_json(what: &str, text: String) -> Result<Json> {
+    let length = text.len();
+    ensure!(length <= MAX_DOCUMENT, "its {what} has {length} bytes, and the limit is 1 MiB");
+    Json::parse(text).map_err(|error| format_err!("its {what} is not JSON: {error}"))
+}
+
+impl ResourceLimiter for Host {
+    fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
+        self.memory = self.memory.saturating_add(desired - current);
+        let (rule, limit) = (&self.terms.name, self.terms.settings.memory_mib);
+        ensure!(
+            self.memory as u64 <= u64::from(limit) << 20,
+            "it went over its memory cap of {limit} MiB (rules.{rule}.memory_mib)"
+        );
+        Ok(true)
+    }
+
+    fn table_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
+        self.table_elements = self.table_elements.saturating_add(desired - current);
+        ensure!(
+            self.table_elements <= MAX_TABLE_ELEMENTS,
+            "its function tables went over {MAX_TABLE_ELEMENTS} elements"
+        );
+        Ok(true)
+    }
+
+    fn instances(&self) -> usize {
+        256
+    }
+
+    fn memories(&self) -> usize {
+        8
+    }
+}

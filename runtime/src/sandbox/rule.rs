@@ -1,0 +1,127 @@
+//! A rule that has started: one instance, kept from event to event until it faults.
+
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, bail, ensure};
+use wasmtime::{Store, Trap};
+
+use super::bindings::{self, Decision, Handlers};
+use super::host::{Host, Terms, clip};
+use super::{Code, Turn};
+use crate::model::Payload;
+use crate::wit::rule::Description;
+
+/// How many characters of a version's hash are shown and journalled.
+const SHORT_HASH: usize = 12;
+
+pub(crate) struct Rule {
+    pub terms: Arc<Terms>,
+    pub code: Code,
+    /// The start of the code's hash.
+    pub version: Arc<str>,
+    pub description: Description,
+    /// None after a fault, until the next event.
+    instance: Option<Instance>,
+}
+
+/// A rule's own word that it cannot work with its settings.
+#[derive(Debug, thiserror::Error)]
+#[error("it rejects its settings: {0}")]
+pub(crate) struct Rejected(String);
+
+/// How a call into a rule went.
+pub(crate) struct Called {
+    pub turn: Box<Turn>,
+    /// The rule's decision, or the words of its fault.
+    pub decision: Result<Decision, String>,
+    pub fuel: u64,
+}
+
+struct Instance {
+    store: Store<Host>,
+    handlers: Handlers,
+}
+
+impl Instance {
+    fn start(code: &Code, terms: &Arc<Terms>) -> Result<(Self, Description)> {
+        let mut store = Store::new(code.linked.engine(), Host::new(terms.clone()));
+        store.limiter(|host| host);
+        store.set_fuel(terms.settings.fuel)?;
+        let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
+        let instance = code.linked.instantiate(&mut store).map_err(failed)?;
+        let exports = bindings::Start::find(&mut store, &instance)?;
+        let (description,) = exports.describe.call(&mut store, ()).map_err(failed)?;
+        let settings = serde_json::to_string(&terms.settings.settings)?;
+        if let (Err(why),) = exports.init.call(&mut store, (&settings,)).map_err(failed)? {
+            bail!(Rejected(clip(&why, 2_000).to_owned()));
+        }
+        let handlers = Handlers::find(&mut store, &instance, &description.events)?;
+        Ok((Self { store, handlers }, description))
+    }
+}
+
+impl Rule {
+    /// Instantiates and initialises the code. The error says why it cannot serve.
+    pub(crate) fn start(code: Code, terms: Terms) -> Result<Self> {
+        let terms = Arc::new(terms);
+        let (instance, description) = Instance::start(&code, &terms)?;
+        ensure!(!description.events.is_empty(), "it handles no event");
+        let version = code.hash[..SHORT_HASH].into();
+        Ok(Self { terms, code, version, description, instance: Some(instance) })
+    }
+
+    pub(crate) fn wants(&self, payload: &Payload) -> bool {
+        let (kind, name) = payload.topic();
+        self.description.events.iter().any(|wanted| {
+            wanted.kind == kind
+                && wanted.name.as_ref().is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))
+        })
+    }
+
+    /// Hands the rule an event. An error is the store's failure, never the rule's.
+    pub(crate) fn handle(&mut self, turn: Box<Turn>, payload: &Payload) -> Result<Called> {
+        let mut instance = match self.instance.take() {
+            Some(instance) => instance,
+            None => match Instance::start(&self.code, &self.terms) {
+                Ok((instance, _)) => instance,
+                Err(error) => {
+                    return Ok(Called { turn, decision: Err(error.to_string()), fuel: 0 });
+                }
+            },
+        };
+        let budget = self.terms.settings.fuel;
+        let Instance { store, handlers } = &mut instance;
+        store.set_fuel(budget)?;
+        store.data_mut().charged = 0;
+        store.data_mut().turn = Some(turn);
+
+        let mut decision = handlers.call(store, payload);
+
+        // Host calls cannot reach wasmtime's meter, so the two are added up afterwards.
+        let fuel = (budget - store.get_fuel()?).saturating_add(store.data().charged);
+        if decision.is_ok() && fuel > budget {
+            decision = Err(Trap::OutOfFuel.into());
+        }
+        let host = store.data_mut();
+        if let Some(failure) = host.store_failure.take() {
+            return Err(failure);
+        }
+        let turn = host.turn.take().ok_or_else(|| anyhow!("the turn was not handed back"))?;
+        if decision.is_ok() {
+            self.instance = Some(instance);
+        }
+        Ok(Called { turn, decision: decision.map_err(|error| explain(&error, &self.terms)), fuel })
+    }
+}
+
+/// A fault in words for an alarm, without wasmtime's list of frames.
+fn explain(error: &wasmtime::Error, terms: &Terms) -> String {
+    let Terms { name, settings, .. } = terms;
+    match error.downcast_ref::<Trap>() {
+        Some(Trap::OutOfFuel) => {
+            format!("it used up its fuel of {} (rules.{name}.fuel); it may loop", settings.fuel)
+        }
+        Some(Trap::StackOverflow) => "it overflowed its stack; it may recurse without end".into(),
+        _ => error.root_cause().to_string(),
+    }
+}

@@ -1,0 +1,128 @@
+//! A site's folder: its settings, where things are in it, and who is serving it.
+
+mod claim;
+mod example;
+mod files;
+mod settings;
+mod source;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, anyhow, bail};
+use serde::de::DeserializeOwned;
+use toml::Value;
+
+pub(crate) use claim::{Claim, Running};
+pub(crate) use example::write_example;
+pub(crate) use files::{write_atomically, write_private};
+pub(crate) use settings::{
+    AreaSettings, LinkSettings, OnFault, RuleSettings, Settings, check_name,
+};
+use source::Source;
+
+pub(crate) const SITE_FILE: &str = "linegate.toml";
+
+#[derive(Clone)]
+pub(crate) struct Site {
+    pub dir: PathBuf,
+    pub settings: Settings,
+    source: Source,
+}
+
+impl Site {
+    /// Reads the site file and lays `--set` overrides over it.
+    pub(crate) fn load(dir: &Path, sets: &[String]) -> Result<Self> {
+        let path = dir.join(SITE_FILE);
+        let bytes = std::fs::read(&path).map_err(|error| match error.kind() {
+            std::io::ErrorKind::NotFound => anyhow!(
+                "there is no {}; name the site's folder with --site, or make one with `linegate init DIR`",
+                path.display()
+            ),
+            _ => anyhow!("cannot read {}: {error}", path.display()),
+        })?;
+        let text = crate::codec::text::decode(&bytes, None)
+            .map_err(|error| anyhow!("{SITE_FILE}: {error}; save the file as UTF-8"))?;
+        let site = Self::new(dir, Source::parse(&text, sets)?)?;
+        site.settings.validate(|path, problem| site.problem(path, problem))?;
+        Ok(site)
+    }
+
+    /// The site as the gateway that serves it sees it, or else as its file says.
+    pub(crate) fn effective(dir: &Path) -> Result<Self> {
+        match Running::find(dir)? {
+            Some(running) => Self::new(dir, Source::parse(&running.settings, &[])?),
+            None => Self::load(dir, &[]),
+        }
+    }
+
+    fn new(dir: &Path, source: Source) -> Result<Self> {
+        let settings = source.read(&[], source.table.clone())?;
+        Ok(Self { dir: dir.to_owned(), settings, source })
+    }
+
+    /// Reads the site file again under the same overrides, taking only what can change while the
+    /// gateway runs. Also returns the sections whose changes must wait for a restart.
+    pub(crate) fn reload(&self) -> Result<(Self, Vec<String>)> {
+        let mut source = Self::load(&self.dir, &self.source.sets)?.source;
+        let old = &self.source.table;
+        let mut waiting = Vec::new();
+        let sections: BTreeSet<String> = old.keys().chain(source.table.keys()).cloned().collect();
+        for section in sections.into_iter().filter(|name| name != "rules" && name != "areas") {
+            let new = match old.get(&section) {
+                Some(kept) => source.table.insert(section.clone(), kept.clone()),
+                None => source.table.remove(&section),
+            };
+            if new.as_ref() != old.get(&section) {
+                waiting.push(section);
+            }
+        }
+        if let (Some(Value::Table(old)), Some(Value::Table(new))) =
+            (old.get("areas"), source.table.get_mut("areas"))
+            && (old.len() != new.len() || old.keys().any(|name| !new.contains_key(name)))
+        {
+            waiting.push("areas".into());
+            let kept =
+                |(name, old): (&String, _)| (name.clone(), new.get(name).unwrap_or(old).clone());
+            *new = old.iter().map(kept).collect();
+        }
+        Ok((Self::new(&self.dir, source)?, waiting))
+    }
+
+    /// An error about a setting, which names where it was made.
+    pub(crate) fn problem(&self, path: &[&str], problem: impl std::fmt::Display) -> anyhow::Error {
+        self.source.problem(path, &problem.to_string())
+    }
+
+    /// Reads the settings that are particular to a link's kind.
+    pub(crate) fn link_settings<T: DeserializeOwned>(&self, link: &str) -> Result<T> {
+        let own = self.settings.links.get(link).map(|link| link.own.clone()).unwrap_or_default();
+        self.source.read(&["links", link], own)
+    }
+
+    /// The area that a command means: the one it names, or the only one.
+    pub(crate) fn area<'a>(&'a self, named: Option<&'a str>) -> Result<&'a str> {
+        let areas: Vec<&str> = self.settings.areas.keys().map(String::as_str).collect();
+        match (named, areas.as_slice()) {
+            (Some(name), _) if areas.contains(&name) => Ok(name),
+            (None, [only]) => Ok(only),
+            (Some(name), _) => bail!("there is no area {name}; the site has {}", areas.join(", ")),
+            (None, _) => bail!("say which area with --area: {}", areas.join(", ")),
+        }
+    }
+
+    /// The tables that some rule of an area may use.
+    pub(crate) fn granted_tables(&self, area: &str) -> impl Iterator<Item = &str> {
+        let chain = self.settings.areas.get(area).into_iter().flat_map(|area| &area.rules);
+        let rules = chain.filter_map(|rule| self.settings.rules.get(rule));
+        rules.flat_map(|rule| rule.read.iter().chain(&rule.write)).map(String::as_str)
+    }
+
+    pub(crate) fn data(&self) -> PathBuf {
+        self.dir.join("data")
+    }
+
+    pub(crate) fn database(&self, area: &str) -> PathBuf {
+        self.data().join(format!("{area}.db"))
+    }
+}

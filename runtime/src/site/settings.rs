@@ -1,0 +1,197 @@
+//! The shape of the site file.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+
+use anyhow::Result;
+use ipnet::IpNet;
+use jiff::tz::TimeZone;
+use serde::{Deserialize, Deserializer, Serialize};
+
+use crate::model::HOST;
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Settings {
+    pub site: SiteSettings,
+    pub admin: AdminSettings,
+    pub areas: BTreeMap<String, AreaSettings>,
+    pub links: BTreeMap<String, LinkSettings>,
+    pub rules: BTreeMap<String, RuleSettings>,
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct SiteSettings {
+    #[serde(deserialize_with = "zone")]
+    pub zone: TimeZone,
+}
+
+impl Default for SiteSettings {
+    fn default() -> Self {
+        Self { zone: TimeZone::system() }
+    }
+}
+
+fn zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<TimeZone, D::Error> {
+    let name = String::deserialize(deserializer)?;
+    TimeZone::get(&name).map_err(|_| {
+        serde::de::Error::custom(format!(
+            "there is no time zone {name:?}; use a name such as \"Asia/Shanghai\" or \"UTC\""
+        ))
+    })
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct AdminSettings {
+    pub listen: SocketAddr,
+}
+
+impl Default for AdminSettings {
+    fn default() -> Self {
+        Self { listen: (Ipv4Addr::LOCALHOST, 7700).into() }
+    }
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct AreaSettings {
+    pub rules: Vec<String>,
+    /// The most effects that may wait for one link.
+    pub outbox_limit: u64,
+}
+
+impl Default for AreaSettings {
+    fn default() -> Self {
+        Self { rules: Vec::new(), outbox_limit: 100_000 }
+    }
+}
+
+#[derive(Clone, PartialEq, Deserialize)]
+pub(crate) struct LinkSettings {
+    pub kind: String,
+    pub area: String,
+    #[serde(default)]
+    pub journal: Journalled,
+    /// For a link that listens: the most connections at once, and the networks they may be from.
+    pub max_connections: Option<usize>,
+    #[serde(default, deserialize_with = "networks")]
+    pub allow: Option<Vec<IpNet>>,
+    /// What only the link's kind understands.
+    #[serde(flatten)]
+    pub own: toml::Table,
+}
+
+fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<IpNet>>, D::Error> {
+    let network = |text: &String| {
+        text.parse().or_else(|_| text.parse::<IpAddr>().map(IpNet::from)).map_err(|_| {
+            serde::de::Error::custom(format!(
+                "{text:?} is no network; write one such as \"192.0.2.0/24\", or an address"
+            ))
+        })
+    };
+    Vec::deserialize(deserializer)?.iter().map(network).collect::<Result<_, _>>().map(Some)
+}
+
+/// Which of a link's events are journalled.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Journalled {
+    #[default]
+    All,
+    /// Leaves out those that were accepted and changed nothing.
+    Changes,
+}
+
+impl LinkSettings {
+    pub(crate) fn is_quiet(&self) -> bool {
+        self.journal == Journalled::Changes
+    }
+}
+
+/// A rule's grants, limits and settings. The journal stores them with each swap.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RuleSettings {
+    pub read: Vec<String>,
+    pub write: Vec<String>,
+    pub send: Vec<String>,
+    pub settings: serde_json::Map<String, serde_json::Value>,
+    pub on_fault: OnFault,
+    /// The work that one event may cost, roughly in WebAssembly instructions.
+    pub fuel: u64,
+    pub memory_mib: u32,
+}
+
+impl Default for RuleSettings {
+    fn default() -> Self {
+        Self {
+            read: Vec::new(),
+            write: Vec::new(),
+            send: Vec::new(),
+            settings: serde_json::Map::new(),
+            on_fault: OnFault::Refuse,
+            fuel: 500_000_000,
+            memory_mib: 64,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum OnFault {
+    Refuse,
+    Skip,
+}
+
+/// Names of areas, links, rules and tables become file names and parts of URLs.
+pub(crate) fn check_name(name: &str) -> Result<(), String> {
+    let fits = |c: char| c.is_alphanumeric() || c == '-' || c == '_';
+    if name.is_empty() || name.len() > 64 || !name.chars().all(fits) {
+        return Err(format!("{name:?} cannot be a name; use up to 64 letters, digits, - and _"));
+    }
+    Ok(())
+}
+
+impl Settings {
+    /// Checks the names, and that each thing referred to exists.
+    pub(super) fn validate(&self, problem: impl Fn(&[&str], &str) -> anyhow::Error) -> Result<()> {
+        let named = |path: &[&str], name| check_name(name).map_err(|why| problem(path, &why));
+        if self.areas.is_empty() {
+            return Err(problem(&["areas"], "the site has no area; add one, such as [areas.line]"));
+        }
+        for (name, area) in &self.areas {
+            named(&["areas", name], name)?;
+            let path = ["areas", name, "rules"];
+            for (place, rule) in area.rules.iter().enumerate() {
+                named(&path, rule)?;
+                if rule == HOST {
+                    return Err(problem(&path, "the name linegate is the host's; rename the rule"));
+                }
+                if area.rules[..place].contains(rule) {
+                    return Err(problem(&path, &format!("{rule} is listed twice; remove one")));
+                }
+            }
+        }
+        for (name, link) in &self.links {
+            named(&["links", name], name)?;
+            if !self.areas.contains_key(&link.area) {
+                let why =
+                    format!("there is no area {0}; add [areas.{0}] or name another", link.area);
+                return Err(problem(&["links", name, "area"], &why));
+            }
+        }
+        for (name, rule) in &self.rules {
+            named(&["rules", name], name)?;
+            rule.read.iter().try_for_each(|table| named(&["rules", name, "read"], table))?;
+            rule.write.iter().try_for_each(|table| named(&["rules", name, "write"], table))?;
+            if let Some(link) = rule.send.iter().find(|link| !self.links.contains_key(*link)) {
+                let why =
+                    format!("there is no link {link}; add [links.{link}] or remove the grant");
+                return Err(problem(&["rules", name, "send"], &why));
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,54 @@
+//! The alarms that are raised now. Their history is in the journal.
+
+use anyhow::Result;
+
+use super::{Store, text, unsigned};
+use crate::model::{AlarmChange, Millis, Raised};
+
+pub(crate) struct Alarm {
+    /// The rule that raised it, or the host.
+    pub source: String,
+    pub key: String,
+    pub raised: Raised,
+    pub since: Millis,
+    pub latest: Millis,
+    pub count: u64,
+}
+
+impl Store {
+    /// Oldest first.
+    pub(crate) fn alarms(&self) -> Result<Vec<Alarm>> {
+        let sql = "SELECT source, key, raised, since, latest, count FROM alarms ORDER BY since";
+        self.collect(sql, [], |row| {
+            Ok(Alarm {
+                source: row.get(0)?,
+                key: row.get(1)?,
+                raised: serde_json::from_str(text(row, 2)?)?,
+                since: row.get(3)?,
+                latest: row.get(4)?,
+                count: unsigned(row, 5)?,
+            })
+        })
+    }
+
+    pub(crate) fn alarm(&self, source: &str, key: &str) -> Result<Option<Raised>> {
+        let sql = "SELECT raised FROM alarms WHERE source = ? AND key = ?";
+        let raised: Option<String> = self.value(sql, [source, key])?;
+        Ok(raised.map(|raised| serde_json::from_str(&raised)).transpose()?)
+    }
+
+    pub(super) fn change_alarm(&self, change: &AlarmChange, time: Millis) -> Result<()> {
+        let AlarmChange { source, key, raised } = change;
+        match raised {
+            Some(raised) => self.execute(
+                "INSERT INTO alarms VALUES (?1, ?2, ?3, ?4, ?4, 1, NULL)
+                 ON CONFLICT DO UPDATE SET raised = ?3, latest = ?4, count = count + 1",
+                (source, key, serde_json::to_string(raised)?, time),
+            )?,
+            None => {
+                self.execute("DELETE FROM alarms WHERE source = ? AND key = ?", (source, key))?
+            }
+        };
+        Ok(())
+    }
+}

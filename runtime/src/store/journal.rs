@@ -1,0 +1,85 @@
+//! Applying entries, and finding them again.
+
+use anyhow::{Context, Result};
+use rusqlite::named_params;
+
+use super::{Store, signed, text};
+use crate::model::{Entry, Payload};
+
+/// Which entries to read.
+#[derive(Clone, Default)]
+pub(crate) struct Filter {
+    pub link: Option<String>,
+    pub about: Option<String>,
+}
+
+impl Store {
+    /// Makes every change that the entry records, and appends it to the journal.
+    pub(crate) fn apply(&self, entry: &Entry) -> Result<()> {
+        if entry.retries.is_none() {
+            match &entry.event.payload {
+                Payload::Timer { rule, timer } => self.remove_timer(rule, &timer.key)?,
+                Payload::Outcome { effect, .. } => self.remove_effect(*effect)?,
+                _ => {}
+            }
+        }
+        self.update_parked(entry)?;
+        entry.writes.iter().try_for_each(|write| self.write(write))?;
+        entry.timers.iter().try_for_each(|change| self.change_timer(change))?;
+        entry.alarms.iter().try_for_each(|change| self.change_alarm(change, entry.time))?;
+        entry.marks.iter().try_for_each(|(key, value)| self.set_mark(key, value.as_deref()))?;
+        self.queue_effects(entry)?;
+
+        let seq = signed(entry.seq);
+        let row = (seq, entry.time, &entry.event.link, serde_json::to_string(entry)?);
+        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", row)?;
+        for id in entry.event.about.iter().chain(&entry.about) {
+            self.execute("INSERT OR IGNORE INTO about VALUES (?, ?)", (id, seq))?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn last_seq(&self) -> Result<u64> {
+        let last: Option<i64> = self.value("SELECT max(seq) FROM journal", [])?;
+        Ok(u64::try_from(last.unwrap_or(0))?)
+    }
+
+    /// Up to `limit` entries after `seq`, oldest first.
+    pub(crate) fn entries_after(
+        &self,
+        seq: u64,
+        filter: &Filter,
+        limit: u32,
+    ) -> Result<Vec<Entry>> {
+        self.entries("seq > :seq ORDER BY seq", seq, filter, limit)
+    }
+
+    /// Up to `limit` entries before `seq`, newest first.
+    pub(crate) fn entries_before(
+        &self,
+        seq: u64,
+        filter: &Filter,
+        limit: u32,
+    ) -> Result<Vec<Entry>> {
+        self.entries("seq < :seq ORDER BY seq DESC", seq, filter, limit)
+    }
+
+    fn entries(&self, range: &str, seq: u64, filter: &Filter, limit: u32) -> Result<Vec<Entry>> {
+        let source = match filter.about {
+            Some(_) => "about CROSS JOIN journal USING (seq) WHERE id = :about",
+            None => "journal WHERE :about IS NULL",
+        };
+        let sql = format!(
+            "SELECT seq, entry FROM {source} AND (:link IS NULL OR link = :link) AND {range}
+             LIMIT :limit"
+        );
+        let Filter { link, about } = filter;
+        let params =
+            named_params![":about": about, ":link": link, ":seq": signed(seq), ":limit": limit];
+        self.collect(&sql, params, |row| {
+            let seq: i64 = row.get(0)?;
+            serde_json::from_str(text(row, 1)?)
+                .with_context(|| format!("journal entry {seq} is damaged"))
+        })
+    }
+}

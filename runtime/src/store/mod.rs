@@ -1,0 +1,148 @@
+//! An area's SQLite file: tables, journal, timers, alarms, outbox and parked events.
+//!
+//! One connection, the area's, writes. Any number of others read, in this process or another,
+//! without holding it up.
+
+mod alarms;
+mod journal;
+mod outbox;
+mod parked;
+mod schema;
+mod state;
+mod timers;
+
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Context, Result};
+use rusqlite::TransactionState;
+use rusqlite::types::FromSql;
+use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
+
+pub(crate) use journal::Filter;
+pub(crate) use outbox::{Fate, Queued};
+
+pub(crate) struct Store {
+    /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.
+    connection: Mutex<Connection>,
+}
+
+impl Store {
+    /// Opens the file for writing, creating it or bringing its format up to date.
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let open = || {
+            let mut connection = Connection::open(path)?;
+            schema::prepare(&mut connection)?;
+            anyhow::Ok(Self::new(connection))
+        };
+        open().with_context(|| format!("cannot open the database {}", path.display()))
+    }
+
+    pub(crate) fn open_read_only(path: &Path) -> Result<Self> {
+        let open = || {
+            let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+            let connection = Connection::open_with_flags(path, flags)?;
+            schema::version(&connection)?;
+            anyhow::Ok(Self::new(connection))
+        };
+        open().with_context(|| format!("cannot open the database {}", path.display()))
+    }
+
+    fn new(connection: Connection) -> Self {
+        connection.set_prepared_statement_cache_capacity(64);
+        Self { connection: Mutex::new(connection) }
+    }
+
+    fn connection(&self) -> MutexGuard<'_, Connection> {
+        self.connection.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn execute(&self, sql: &str, params: impl Params) -> Result<usize> {
+        Ok(self.connection().prepare_cached(sql)?.execute(params)?)
+    }
+
+    /// The first column of the first row, if there is a row and it is not null.
+    fn value<T: FromSql>(&self, sql: &str, params: impl Params) -> Result<Option<T>> {
+        let connection = self.connection();
+        let mut statement = connection.prepare_cached(sql)?;
+        Ok(statement.query_row(params, |row| row.get::<_, Option<T>>(0)).optional()?.flatten())
+    }
+
+    /// Visits rows until `visit` returns false.
+    fn visit(
+        &self,
+        sql: &str,
+        params: impl Params,
+        mut visit: impl FnMut(&rusqlite::Row) -> Result<bool>,
+    ) -> Result<()> {
+        let connection = self.connection();
+        let mut statement = connection.prepare_cached(sql)?;
+        let mut rows = statement.query(params)?;
+        while let Some(row) = rows.next()? {
+            if !visit(row)? {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn collect<T>(
+        &self,
+        sql: &str,
+        params: impl Params,
+        mut read: impl FnMut(&rusqlite::Row) -> Result<T>,
+    ) -> Result<Vec<T>> {
+        let mut all = Vec::new();
+        self.visit(sql, params, |row| read(row).map(|item| all.push(item)).map(|()| true))?;
+        Ok(all)
+    }
+
+    /// Starts a transaction unless one is open. For a reader it fixes what later reads see.
+    pub(crate) fn begin(&self) -> Result<()> {
+        if self.connection().is_autocommit() {
+            self.execute("BEGIN", [])?;
+        }
+        Ok(())
+    }
+
+    /// Returns once the open transaction, if any, is on disk, and tells whether it wrote anything.
+    pub(crate) fn commit(&self) -> Result<bool> {
+        let connection = self.connection();
+        let wrote = connection.transaction_state(None::<&str>)? == TransactionState::Write;
+        if !connection.is_autocommit() {
+            connection.prepare_cached("COMMIT")?.execute([])?;
+        }
+        Ok(wrote)
+    }
+
+    pub(crate) fn rollback(&self) {
+        // After an I/O error SQLite may have rolled back already, and then this fails harmlessly.
+        let _ = self.execute("ROLLBACK", []);
+    }
+
+    /// One of the host's bookmarks, such as how far a link has read a file.
+    pub(crate) fn mark(&self, key: &str) -> Result<Option<String>> {
+        self.value("SELECT value FROM marks WHERE key = ?", [key])
+    }
+
+    pub(crate) fn set_mark(&self, key: &str, value: Option<&str>) -> Result<()> {
+        match value {
+            Some(value) => self.execute("REPLACE INTO marks VALUES (?, ?)", [key, value])?,
+            None => self.execute("DELETE FROM marks WHERE key = ?", [key])?,
+        };
+        Ok(())
+    }
+}
+
+/// SQLite's integers are signed. Sequence numbers and ids never come near the sign bit.
+fn signed(number: u64) -> i64 {
+    i64::try_from(number).unwrap_or(i64::MAX)
+}
+
+fn unsigned(row: &rusqlite::Row, column: usize) -> Result<u64> {
+    Ok(u64::try_from(row.get::<_, i64>(column)?)?)
+}
+
+fn text<'a>(row: &'a rusqlite::Row, column: usize) -> Result<&'a str> {
+    Ok(row.get_ref(column)?.as_str()?)
+}
