@@ -1,6 +1,6 @@
 //! The `deferred` interface.
 
-use wasmtime::{Result, ensure};
+use wasmtime::Result;
 
 use super::{json_reply, text};
 use crate::model::{Settle, Settlement};
@@ -8,15 +8,13 @@ use crate::sandbox::host::Host;
 use crate::wit::deferred;
 
 impl Host {
-    /// False if no request waits under the token.
+    /// False if no request waits under the token, or none of the answer's protocol.
     pub(super) fn settle(&mut self, token: String, how: Settle) -> Result<bool> {
         let turn = self.turn(token.len() + serde_json::to_vec(&how)?.len())?;
         let Some(kind) = turn.view.waiting(&token) else { return Ok(false) };
-        if turn.wishes.settles.iter().any(|settled| settled.token == token) {
+        let fits = !matches!(&how, Settle::Answer(reply) if !reply.fits(kind));
+        if !fits || turn.wishes.settles.iter().any(|settled| settled.token == token) {
             return Ok(false);
-        }
-        if let Settle::Answer(reply) = &how {
-            ensure!(reply.fits(kind), "it answered {token}, a {kind} event, in another protocol");
         }
         turn.wishes.settles.push(Settlement { token, how });
         Ok(true)
