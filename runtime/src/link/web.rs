@@ -72,17 +72,23 @@ pub(super) async fn serve<F>(
 }
 
 /// Reads a body of at most `limit` bytes. The error is the status and the reason to answer with.
-pub(super) async fn read_body(body: Incoming, limit: usize) -> Result<Bytes, (StatusCode, String)> {
-    let too_large = || {
+pub(super) async fn read_body(
+    mut body: Incoming,
+    limit: usize,
+) -> Result<Bytes, (StatusCode, String)> {
+    let too_large = |mut rest: Incoming| {
+        // Many clients read only once they have sent it all. Closing on them would lose the reply.
+        let discard = async move { while let Some(Ok(_)) = rest.frame().await {} };
+        tokio::spawn(tokio::time::timeout(BODY_TIME, discard));
         let why = format!("the body is larger than {limit} bytes (the link's max_body)");
         (StatusCode::PAYLOAD_TOO_LARGE, why)
     };
     if body.size_hint().lower() > limit as u64 {
-        return Err(too_large());
+        return Err(too_large(body));
     }
-    match tokio::time::timeout(BODY_TIME, Limited::new(body, limit).collect()).await {
+    match tokio::time::timeout(BODY_TIME, Limited::new(&mut body, limit).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large(body)),
         Ok(Err(error)) => Err((StatusCode::BAD_REQUEST, format!("the body broke off: {error}"))),
         Err(_) => {
             let why = format!("the body took over {} seconds to arrive", BODY_TIME.as_secs());
