@@ -1,12 +1,34 @@
 //! Simulated machines, for trying a site and for the demo.
 
 pub(crate) mod demo;
+mod mom;
+
+use std::io::{self, Write};
 
 #[derive(clap::Subcommand)]
-pub(crate) enum Command {}
+pub(crate) enum Command {
+    /// Play battery equipment that binds, ages and releases trays, against any MOM
+    Mom(mom::Args),
+}
 
 impl Command {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
-        match self {}
+        match self {
+            Self::Mom(args) => mom::run(args).await,
+        }
+    }
+}
+
+/// Tells what a machine does, a line at a time.
+#[derive(Default)]
+struct Voice {
+    prefix: String,
+}
+
+impl Voice {
+    /// Fails once nobody reads. A line quotes the peer, so control characters are taken out.
+    fn say(&self, line: impl std::fmt::Display) -> io::Result<()> {
+        let line = line.to_string().replace(char::is_control, " ");
+        writeln!(io::stdout(), "{}{line}", self.prefix)
     }
 }
