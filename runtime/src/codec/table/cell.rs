@@ -21,6 +21,13 @@ pub(super) fn trim(cell: &str) -> &str {
     cell.trim_matches(|sign: char| sign.is_whitespace() || matches!(sign, '\u{200b}' | '\u{feff}'))
 }
 
+/// Whether a key is what spreadsheets and people call the line of sums under a table.
+pub(super) fn is_total(key: &str) -> bool {
+    const WORDS: [&str; 8] =
+        ["total", "totals", "grand total", "sum", "summe", "gesamt", "合计", "总计"];
+    WORDS.iter().any(|word| word.eq_ignore_ascii_case(key.trim_end_matches([':', '：'])))
+}
+
 /// Puts an apostrophe before a formula, and one more before text that looks guarded already.
 pub(super) fn guard(text: String) -> String {
     if text.trim_start_matches('\'').starts_with(FORMULA) { format!("'{text}") } else { text }

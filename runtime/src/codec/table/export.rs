@@ -63,6 +63,7 @@ impl Layout {
         self.separators_in_keys |= key.contains(SEPARATORS) || key.contains('\n');
         self.odd_keys |= !cell::survives(&key.into(), None)
             || cell::exponent(key).is_some()
+            || cell::is_total(key)
             || Heading::read(key, &[]).role == Role::Key;
         let Some(fields) = document.as_object() else {
             self.bare = true;

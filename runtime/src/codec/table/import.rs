@@ -47,6 +47,15 @@ pub(crate) fn read(bytes: &[u8], options: &Options) -> Result<Vec<Row>, String> 
         options,
     };
 
+    if let [_, .., last] = body
+        && let Some(key) = trimmed(last).nth(reader.key).filter(|key| cell::is_total(key))
+    {
+        return Err(format!(
+            "line {}: {key:?} looks like a line of sums; remove it, or move it up if it is a row",
+            last.line
+        ));
+    }
+
     let mut rows: Vec<Row> = Vec::new();
     let mut seen = HashMap::new();
     // Files that were joined repeat their header.

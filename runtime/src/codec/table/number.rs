@@ -39,7 +39,12 @@ pub(super) fn number(text: &str, decimal: Decimal) -> Result<Value, String> {
 pub(super) fn integer(text: &str, decimal: Decimal) -> Result<Value, String> {
     // Where fractions have no place, 1.000 is as likely a thousand as one, whatever the separator.
     let decimal = if let Decimal::Likely(_) = decimal { Decimal::Unknown } else { decimal };
-    let digits = settle(text, decimal)?;
+    let mut digits = settle(text, decimal)?;
+    // Beyond this a float no longer holds every whole number.
+    let exact = |value: &f64| value.is_normal() && value.abs() < 1e15;
+    if let Some(value) = digits.parse().ok().filter(|value| digits.contains('e') && exact(value)) {
+        digits = value.to_string();
+    }
     let (whole, places) = digits.split_once('.').unwrap_or((&digits, ""));
     if digits.contains('e') || places.contains(|digit| digit != '0') {
         return Err("is not a whole number; write one, as in 24".into());

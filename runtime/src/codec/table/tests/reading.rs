@@ -27,6 +27,7 @@ fn cells_take_their_declared_kind() {
     for (column, cells, values) in [
         ("Slots", "256|-3,0|1 024|1.000.000|2.000", json!([256, -3, 1024, 1_000_000, 2000])),
         ("Volts", "3,650|1.234,5|4|1E-3|1.234", json!([3.65, 1234.5, 4, 0.001, 1234])),
+        ("Slots", "1E+00|2,56E+02", json!([1, 256])),
         ("Volts", "3.650|0.5", json!([3.65, 0.5])),
         ("Active", "TRUE|no|是|0", json!([true, false, true, false])),
         ("Since", "1/2/2024|25/2/2024 8:05", json!(["2024-02-01 00:00:00", "2024-02-25 08:05:00"])),
@@ -55,6 +56,8 @@ fn a_refusal_names_the_place_and_the_cause() {
         ("Id,Volts\nE1,3,65", "line 2, column 3: the header has no name"),
         ("Id,Name\nE1,a\nE2;b", "line 3 has one cell"),
         ("Id,Slots\nE1,2.5", "column Slots: \"2.5\" is not a whole number"),
+        ("Id,Slots\nE1,25E-1", "is not a whole number"),
+        ("Id,Slots\nE1,2\nTotal:,2\n,\n", "line 3: \"Total:\" looks like a line of sums"),
         ("Id,Slots\nE1,1.000", "write 1.0000 or 1000"),
         ("Id;Volts\nE1;3.650", "write 3.6500 or 3650"),
         ("Id,Volts\nE1,3 V", "is not a number"),

@@ -31,6 +31,13 @@ fn only_the_columns_that_need_it_are_marked() {
     );
 }
 
+#[test]
+fn a_key_that_looks_like_a_line_of_sums_comes_back() {
+    let documents = json!({"a": {"Id": "a", "Slots": 1}, "total": {"Id": "total", "Slots": 1}});
+    assert_eq!(table(&export(&documents, &declared()), &declared()), documents);
+    assert_eq!(table("Id,Slots\ntotal,1\na,1", &declared()), documents);
+}
+
 const PIECES: &[&str] = &[
     "",
     " ",
