@@ -29,7 +29,7 @@ fn paths_keys_and_values_are_read_as_clients_send_them() {
     let gateway = site.start();
     let mut mom = gateway.mom().header("Content-Type", "application/x-www-form-urlencoded");
     let body = br#"{"sessionid":17, " EQUIPMENTCODE ":"P06MQ02", "EmployeeNo":null, "OpFlag":"0",
-        "TrayBarcode":4711, "serialNos":[{"serialno":" DEMO0001 ", "PositionNo":"7",},],}"#;
+        "TrayBarcode":4711, "serialNos":[{"serialno":" DEMO0001 \u0000\u0000", "PositionNo":"7",},],}"#;
     let reply = mom.send("POST", "/API/machineintegration/%20traycellsbind%20/", body).json();
     assert_eq!((&reply["Success"], &reply["SessionId"]), (&json!(true), &json!("17")), "{reply}");
     assert_eq!(

@@ -46,7 +46,7 @@ impl Node<'_> {
     pub(super) fn is_blank(&self) -> bool {
         match self {
             Self::Null => true,
-            Self::Text(text) => text.trim_start().is_empty(),
+            Self::Text(text) => unpadded(text).is_empty(),
             Self::Secret(inner) => inner.scalar() == Some(""),
             _ => false,
         }
@@ -128,4 +128,9 @@ pub(super) fn write_string(out: &mut String, text: &str) {
     } else {
         out.extend(["\"", text, "\""]);
     }
+}
+
+/// Without the spaces or zero bytes that fill a PLC's fixed-width string.
+pub(super) fn unpadded(text: &str) -> &str {
+    text.trim_matches(|sign: char| sign.is_whitespace() || sign == '\0')
 }

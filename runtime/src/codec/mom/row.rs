@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::field::{Alias, Field, Kind, Presence};
-use super::node::{Member, Node, separate, write_key};
+use super::node::{Member, Node, separate, unpadded, write_key};
 use super::redact::brief;
 
 /// The most bytes in a barcode or code, which leaves room for a rule to join two into one key.
@@ -267,7 +267,7 @@ fn read_items<'a>(
 }
 
 fn read_scalar(kind: Kind, sent: &str) -> Option<Slot<'_>> {
-    let text = sent.trim();
+    let text = unpadded(sent);
     let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     let real = || text.parse().ok().filter(|number: &f64| number.is_finite());
     match kind {
@@ -312,7 +312,7 @@ fn check_form(field: &Field, value: &Node, within: &Within, findings: &mut Findi
             format!("one of {}", field.choices.join(", "))
         }
         Kind::Time if !is_time() => "written yyyy-MM-dd HH:mm:ss".into(),
-        Kind::Code if text != text.trim() => "without padding".into(),
+        Kind::Code if text != unpadded(text) => "without padding".into(),
         _ => return,
     };
     findings.departure(|| format!("{within}{name} should be {wanted}, not {:?}", brief(text)));
