@@ -109,10 +109,10 @@ fn documents(rng: &mut Rng, key_name: &str) -> Value {
     let mut documents = Map::new();
     for _ in 0..rng.u8(..5) {
         let key = if rng.bool() { text(rng).into() } else { value(rng) };
-        let mut fields: Map<_, _> = names
-            .iter()
-            .filter_map(|name| rng.bool().then(|| (name.clone(), value(rng))))
-            .collect();
+        let mut fields = Map::new();
+        for name in &names {
+            fields.extend(rng.bool().then(|| (name.clone(), value(rng))));
+        }
         if keyed {
             fields.insert(key_name.into(), key.clone());
         }
