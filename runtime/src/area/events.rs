@@ -24,8 +24,8 @@ impl Worker {
     }
 
     pub(super) fn submit(&mut self, submission: Submission, answer: Answer<Outcome>) -> Result<()> {
-        let Submission { event, quiet, advance } = submission;
-        let mut entry = self.entry(event);
+        let Submission { event, quiet, advance, resumes_after } = submission;
+        let mut entry = Entry { resumes_after, ..self.entry(event) };
         if let Some(Advance { key, from, to }) = advance {
             if self.store.mark(&key)? != from {
                 drop(answer.send(Err(Unavailable("an earlier event was turned away".into()))));
@@ -108,7 +108,11 @@ impl Worker {
                 let outcome = match verdict {
                     Verdict::Refuse => Outcome::Refused(entry.reason.unwrap_or_default()),
                     Verdict::Park => Outcome::Parked,
-                    Verdict::Forward => Outcome::Unanswered { changes: asked },
+                    Verdict::Forward => Outcome::Unanswered {
+                        changes: asked,
+                        resumes_after: entry.resumes_after,
+                        fields: entry.fields,
+                    },
                     _ => Outcome::Accepted { reply: entry.reply, fields: entry.fields },
                 };
                 self.answer(answer, outcome);

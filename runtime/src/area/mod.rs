@@ -8,7 +8,6 @@ mod chain;
 mod deferred;
 mod edit;
 mod events;
-#[allow(dead_code)]
 mod outbox;
 mod swap;
 mod worker;
@@ -22,6 +21,7 @@ use tokio::sync::{Semaphore, oneshot};
 
 pub(crate) use chain::{Chain, Slot};
 pub(crate) use edit::{RowChange, RowEdit};
+pub(crate) use outbox::Delivery;
 pub(crate) use swap::{columns, serving};
 use worker::Worker;
 
@@ -38,11 +38,13 @@ pub(crate) struct Submission {
     /// Leave it out of the journal if it is accepted and changes nothing.
     pub quiet: bool,
     pub advance: Option<Advance>,
+    /// Run only the rules after this one.
+    pub resumes_after: Option<String>,
 }
 
 impl From<Event> for Submission {
     fn from(event: Event) -> Self {
-        Self { event, quiet: false, advance: None }
+        Self { event, quiet: false, advance: None, resumes_after: None }
     }
 }
 
@@ -64,10 +66,13 @@ pub(crate) enum Outcome {
     },
     Refused(String),
     Parked,
-    /// No rule answered a forwarded request. `changes` tells whether the rules had anything to
-    /// commit.
+    /// No rule answered a forwarded request, and nothing was committed.
     Unanswered {
+        /// Whether the rules had anything to commit.
         changes: bool,
+        /// The rule that had deferred the request, whose part and those before it are committed.
+        resumes_after: Option<String>,
+        fields: Vec<Field>,
     },
 }
 
@@ -90,6 +95,7 @@ pub(crate) struct Area {
 
 struct Shared {
     name: String,
+    identity: String,
     room: Arc<Semaphore>,
     /// Why the store last failed, until a commit succeeds.
     failure: Mutex<Option<String>>,
@@ -106,7 +112,9 @@ impl Area {
     pub(crate) fn spawn(name: &str, store: Store) -> Result<(Self, JoinHandle<()>)> {
         let (jobs, inbox) = mpsc::channel();
         let room = Arc::new(Semaphore::new(QUEUE));
-        let shared = Arc::new(Shared { name: name.to_owned(), room, failure: Mutex::default() });
+        let (name, identity) = (name.to_owned(), store.identity()?);
+        let shared =
+            Arc::new(Shared { name: name.clone(), identity, room, failure: Mutex::default() });
         let worker = Worker::new(shared.clone(), store)?;
         let thread = std::thread::Builder::new()
             .name(format!("area {name}"))
@@ -117,6 +125,11 @@ impl Area {
 
     pub(crate) fn name(&self) -> &str {
         &self.shared.name
+    }
+
+    /// See [`Store::identity`].
+    pub(crate) fn identity(&self) -> &str {
+        &self.shared.identity
     }
 
     /// Why the area refuses everything, if it does.

@@ -24,6 +24,11 @@ pub(crate) struct Delivery {
 }
 
 impl Delivery {
+    /// An id by which the receiver can tell a repeat.
+    pub(crate) fn name(&self) -> String {
+        format!("{}-{}", self.area.identity(), self.id)
+    }
+
     /// Must be awaited just before each attempt to send. If it gives false the effect must not be
     /// sent: drop it, and the area tells its rule why.
     ///
@@ -73,22 +78,34 @@ impl Drop for Delivery {
 }
 
 impl Area {
-    /// Waits until a link has effects, for one peer or for any, and gives the oldest, up to
-    /// `limit`. Safe to cancel. To keep order after a failure, drop all that are held and take
+    /// Waits until a link has effects for the peers that `wants` picks, and gives the oldest, up
+    /// to `limit`. Safe to cancel. To keep order after a failure, drop all that are held and take
     /// them again.
     pub(crate) async fn take_effects(
         &self,
         link: &str,
-        peer: Option<&str>,
+        wants: impl Fn(&str) -> bool + Send + 'static,
         limit: usize,
     ) -> Result<Vec<Delivery>, Unavailable> {
-        let (area, link, peer) = (self.clone(), link.to_owned(), peer.map(str::to_owned));
+        let (area, link, wants) = (self.clone(), link.to_owned(), Box::new(wants));
         self.ask(move |worker, answer| {
             worker.dispatch.takers.retain(|taker| !taker.answer.is_closed());
-            worker.dispatch.takers.push(Taker { area, link, peer, limit, answer, awake: true });
+            worker.dispatch.takers.push(Taker { area, link, wants, limit, answer, awake: true });
             Ok(())
         })
         .await
+    }
+
+    /// Tells the area that those who wait for a link's effects may now want other peers'.
+    pub(crate) fn reroute(&self, link: &str) {
+        let link = link.to_owned();
+        self.tell(move |worker| {
+            if worker.dispatch.depth(&link) > 0 {
+                let takers = worker.dispatch.takers.iter_mut();
+                takers.for_each(|taker| taker.awake |= taker.link == link);
+            }
+            Ok(())
+        });
     }
 }
 
@@ -96,7 +113,7 @@ impl Area {
 struct Taker {
     area: Area,
     link: String,
-    peer: Option<String>,
+    wants: Box<dyn Fn(&str) -> bool + Send>,
     limit: usize,
     answer: Answer<Vec<Delivery>>,
     /// Whether there may be something for it.
@@ -128,7 +145,7 @@ impl Dispatch {
 
     fn wake(&mut self, link: &str, peer: &str) {
         for taker in &mut self.takers {
-            taker.awake |= taker.link == link && taker.peer.as_ref().is_none_or(|its| its == peer);
+            taker.awake |= taker.link == link && (taker.wants)(peer);
         }
     }
 
@@ -192,9 +209,8 @@ impl Worker {
         while let Some(place) = takers.iter().position(|taker| taker.awake) {
             let taker = &mut takers[place];
             taker.awake = false;
-            let lane = (taker.link.as_str(), taker.peer.as_deref());
-            let found =
-                self.store.sendable(lane, model::now(), taker.limit, |id| held.contains(&id))?;
+            let is_held = |id| held.contains(&id);
+            let found = self.store.sendable(&taker.link, &taker.wants, taker.limit, is_held)?;
             if found.is_empty() {
                 continue;
             }

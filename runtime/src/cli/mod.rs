@@ -90,10 +90,7 @@ pub fn main() -> ExitCode {
         .with_ansi(std::io::stderr().is_terminal())
         .with_writer(std::io::stderr)
         .init();
-    // ring lacks post-quantum key exchange, for which rustls deprecates it. The other provider is a
-    // large C and assembly build, which an install on a line PC should not need.
-    #[allow(deprecated)]
-    let _ = rustls::crypto::ring::default_provider().install_default();
+    let _ = crate::link::tls::provider().install_default();
 
     // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.
     const STACK: usize = 8 << 20;

@@ -35,6 +35,14 @@ pub(crate) fn encoding(label: &str) -> Result<&'static Encoding, String> {
         })
 }
 
+/// As [`encoding`], for text inside a protocol's frames, where ASCII must stay as it is.
+pub(crate) fn wire_encoding(label: &str) -> Result<&'static Encoding, String> {
+    match encoding(label)? {
+        encoding if encoding.is_ascii_compatible() => Ok(encoding),
+        _ => Err(format!("a link cannot speak {label}; use utf-8, gbk, windows-1252 or the like")),
+    }
+}
+
 /// Recognises Unicode from a file's first bytes, which may end inside a character.
 ///
 /// `None` means a legacy code page. ASCII counts as UTF-8, so a streaming reader must still

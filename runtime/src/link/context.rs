@@ -3,14 +3,20 @@
 use std::future::Future;
 use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use jiff::tz::TimeZone;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
+use tracing::warn;
 
-use crate::area::{Area, Outcome, Submission, Unavailable};
+use super::health::Health;
+use crate::area::{Area, Delivery, Outcome, Submission, Unavailable};
 use crate::model::Event;
 use crate::site::{LinkSettings, Site};
+
+/// How long a link waits before it asks an unavailable area again.
+const RETRY: Duration = Duration::from_millis(500);
 
 #[derive(Clone)]
 pub(crate) struct Context(Arc<Inner>);
@@ -24,6 +30,7 @@ pub(crate) struct Inner {
     pub shutdown: CancellationToken,
     /// The address that it listens on, once it does.
     pub bound: OnceLock<SocketAddr>,
+    pub health: Health,
     tasks: TaskTracker,
 }
 
@@ -50,6 +57,7 @@ impl Context {
             zone: site.settings.site.zone.clone(),
             shutdown,
             bound: OnceLock::new(),
+            health: Health::default(),
             tasks,
         }))
     }
@@ -59,13 +67,46 @@ impl Context {
         self.tasks.spawn(task);
     }
 
-    /// Marks an event as this link's.
+    /// Marks an event as a message that this link has just received.
     pub(super) fn submission(&self, event: Event) -> Submission {
+        self.health.heard();
         let event = Event { link: Some(self.name.clone()), ..event };
-        Submission { event, quiet: self.settings.is_quiet(), advance: None }
+        Submission { quiet: self.settings.is_quiet(), ..event.into() }
     }
 
     pub(super) async fn submit(&self, event: Event) -> Result<Outcome, Unavailable> {
         self.area.submit(self.submission(event)).await
+    }
+
+    /// Submits an event that its sender will not repeat, again and again until the area takes it
+    /// or the gateway stops.
+    pub(super) async fn insist(&self, event: Event) -> Result<Outcome, Unavailable> {
+        let mut warned = false;
+        loop {
+            match self.submit(event.clone()).await {
+                Err(why) if !self.shutdown.is_cancelled() => {
+                    if !std::mem::replace(&mut warned, true) {
+                        warn!("link {} holds a message back: {why}", self.name);
+                    }
+                    tokio::time::sleep(RETRY).await;
+                }
+                outcome => return outcome,
+            }
+        }
+    }
+
+    /// As [`Area::take_effects`], waiting out an area that is unavailable. Each call is a job for
+    /// the area, so a `select!` in a loop should keep the future from round to round.
+    pub(super) async fn effects(
+        &self,
+        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+        limit: usize,
+    ) -> Vec<Delivery> {
+        loop {
+            match self.area.take_effects(&self.name, wants.clone(), limit).await {
+                Ok(effects) => return effects,
+                Err(_) => tokio::time::sleep(RETRY).await,
+            }
+        }
     }
 }

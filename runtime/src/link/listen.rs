@@ -51,6 +51,7 @@ impl Context {
         let bound = listener.local_addr()?;
         let _ = self.bound.set(bound);
         info!("link {} listens on {bound}", self.name);
+        self.health.listening(bound);
 
         let limit = self.settings.max_connections.unwrap_or(DEFAULT_MAX_CONNECTIONS);
         let places = Arc::new(Semaphore::new(limit.min(Semaphore::MAX_PERMITS)));
@@ -80,9 +81,11 @@ impl Context {
                     complain(format!("turned {peer} away: it is in no network of `allow`"));
                 } else if let Ok(place) = places.clone().try_acquire_owned() {
                     tune(&stream);
-                    let served = serve(stream, peer);
+                    let (served, its) = (serve(stream, peer), link.clone());
                     link.spawn(async move {
+                        its.health.set_peer(&peer.to_string(), true);
                         served.await;
+                        its.health.set_peer(&peer.to_string(), false);
                         drop(place);
                     });
                 } else {

@@ -4,9 +4,18 @@
 //! own protocol. Every kind has a `prepare` that reads its settings without touching anything,
 //! and gives a [`Link`] to start.
 
+mod connections;
 mod context;
+mod dial;
+mod frames;
+mod health;
+mod http;
+mod http_client;
 mod listen;
 mod mom;
+mod serial;
+mod service;
+pub(crate) mod tls;
 mod web;
 
 use std::net::SocketAddr;
@@ -32,7 +41,13 @@ pub(crate) trait Link: Send {
 
 type Prepare = fn(&Site, &str) -> Result<Box<dyn Link>>;
 
-const KINDS: &[(&str, Prepare)] = &[("mom", mom::prepare)];
+const KINDS: &[(&str, Prepare)] = &[
+    ("tcp", frames::prepare_tcp),
+    ("serial", frames::prepare_serial),
+    ("http", http::prepare),
+    ("http-client", http_client::prepare),
+    ("mom", mom::prepare),
+];
 
 /// Checks the settings of the link of this name.
 pub(crate) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {

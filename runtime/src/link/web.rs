@@ -8,7 +8,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
 use hyper::body::{Body, Incoming};
-use hyper::header::{CONTENT_TYPE, HeaderValue, X_CONTENT_TYPE_OPTIONS};
+use hyper::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Request, StatusCode};
@@ -17,6 +17,9 @@ use tokio::io::{AsyncRead, AsyncWrite};
 use tracing::debug;
 
 use super::Context;
+use crate::model::Json;
+use crate::wit::http::Pairs;
+use crate::wit::types::Content;
 
 /// How long a connection may stay without a request's head.
 const IDLE: Duration = Duration::from_secs(300);
@@ -26,6 +29,8 @@ const BODY_TIME: Duration = Duration::from_secs(30);
 
 /// The most bytes in a request's head.
 const MAX_HEAD: usize = 64 << 10;
+
+pub(super) const DEFAULT_MAX_BODY: usize = 4 << 20;
 
 pub(super) const JSON: &str = "application/json; charset=utf-8";
 
@@ -95,4 +100,51 @@ pub(super) async fn read_body(
             Err((StatusCode::REQUEST_TIMEOUT, why))
         }
     }
+}
+
+/// Whether a header concerns one connection, so that neither a rule nor a relay may pass it on.
+pub(super) fn is_transport_header(name: &HeaderName) -> bool {
+    const NAMES: &[&str] = &[
+        "accept-encoding",
+        "connection",
+        "content-length",
+        "expect",
+        "host",
+        "keep-alive",
+        "proxy-authorization",
+        "proxy-connection",
+        "te",
+        "trailer",
+        "transfer-encoding",
+        "upgrade",
+    ];
+    NAMES.contains(&name.as_str())
+}
+
+/// The headers that a rule may see and the journal may keep.
+pub(super) fn shown_headers(headers: &HeaderMap) -> Pairs {
+    const SECRET: &[&str] =
+        &["authorization", "cookie", "token", "secret", "password", "api-key", "apikey"];
+    let shown =
+        headers.iter().filter(|(name, _)| !SECRET.iter().any(|word| name.as_str().contains(word)));
+    shown
+        .map(|(name, value)| (name.to_string(), String::from_utf8_lossy(value.as_bytes()).into()))
+        .collect()
+}
+
+/// The headers that a rule gave, and a content type if it gave none.
+pub(super) fn rule_headers(pairs: &Pairs, body: &Content) -> HeaderMap {
+    let parsed =
+        pairs.iter().filter_map(|(name, value)| Some((name.parse().ok()?, value.parse().ok()?)));
+    let mut headers: HeaderMap = parsed.filter(|(name, _)| !is_transport_header(name)).collect();
+    if !body.as_bytes().is_empty() {
+        headers.entry(CONTENT_TYPE).or_insert_with(|| {
+            HeaderValue::from_static(match body {
+                Content::Text(text) if Json::check(text).is_ok() => JSON,
+                Content::Text(_) => "text/plain; charset=utf-8",
+                Content::Bytes(_) => "application/octet-stream",
+            })
+        });
+    }
+    headers
 }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Json;
 use crate::codec;
-use crate::wit::{effects, mom, site, timers};
+use crate::wit::{effects, frames, http, mom, mqtt, site, timers, types};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -38,6 +38,9 @@ pub(crate) enum Payload {
     Notice {
         name: String,
     },
+    Frame(frames::Frame),
+    Http(http::Request),
+    Mqtt(mqtt::Message),
     Mom(mom::Request),
     MomUpstream(mom::UpstreamAnswer),
 }
@@ -55,6 +58,9 @@ impl Payload {
             Self::Outcome { outcome, .. } => ("outcome", &outcome.link),
             Self::Invalid { name, .. } => ("invalid", name),
             Self::Notice { name } => ("notice", name),
+            Self::Frame(frame) => ("frame", &frame.link),
+            Self::Http(request) => ("http", &request.link),
+            Self::Mqtt(message) => ("mqtt", &message.link),
             Self::Mom(request) => ("mom", codec::mom::call_name(&request.call)),
             Self::MomUpstream(answer) => {
                 ("mom-upstream", codec::mom::call_name(&answer.request.call))
@@ -93,6 +99,8 @@ pub(crate) struct Serving {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Reply {
     Json(Json),
+    Frame(types::Content),
+    Http(http::Response),
     Mom(mom::Reply),
 }
 
@@ -101,6 +109,8 @@ impl Reply {
     pub(crate) fn fits(&self, kind: &str) -> bool {
         match self {
             Self::Json(_) => kind == "message",
+            Self::Frame(_) => kind == "frame",
+            Self::Http(_) => kind == "http",
             Self::Mom(_) => kind == "mom",
         }
     }
@@ -109,4 +119,23 @@ impl Reply {
 /// What an effect sends.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub(crate) enum Body {}
+pub(crate) enum Body {
+    Frame(types::Content),
+    Disconnect,
+    Http(http::Outgoing),
+    Mqtt(mqtt::Publication),
+}
+
+impl types::Content {
+    /// Text if the bytes are UTF-8.
+    pub(crate) fn of(bytes: Vec<u8>) -> Self {
+        String::from_utf8(bytes).map_or_else(|error| Self::Bytes(error.into_bytes()), Self::Text)
+    }
+
+    pub(crate) fn as_bytes(&self) -> &[u8] {
+        match self {
+            Self::Text(text) => text.as_bytes(),
+            Self::Bytes(bytes) => bytes,
+        }
+    }
+}

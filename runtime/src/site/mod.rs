@@ -5,6 +5,7 @@ mod example;
 mod files;
 mod settings;
 mod source;
+mod span;
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -20,6 +21,7 @@ pub(crate) use settings::{
     AreaSettings, LinkSettings, OnFault, RuleSettings, Settings, check_name,
 };
 use source::Source;
+pub(crate) use span::Span;
 
 pub(crate) const SITE_FILE: &str = "linegate.toml";
 

@@ -120,6 +120,12 @@ impl Store {
         let _ = self.execute("ROLLBACK", []);
     }
 
+    /// A random name given when the file was made. With it, the numbers of entries and effects
+    /// differ from those of every other area, and of this one before it was started afresh.
+    pub(crate) fn identity(&self) -> Result<String> {
+        self.mark("identity")?.context("the database has lost its identity")
+    }
+
     /// One of the host's bookmarks, such as how far a link has read a file.
     pub(crate) fn mark(&self, key: &str) -> Result<Option<String>> {
         self.value("SELECT value FROM marks WHERE key = ?", [key])

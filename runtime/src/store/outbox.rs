@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use anyhow::Result;
 
 use super::{Store, signed, text, unsigned};
-use crate::model::{Effect, Entry, Millis};
+use crate::model::{self, Effect, Entry, Millis};
 
 #[derive(Clone, Copy)]
 pub(crate) enum Fate {
@@ -38,25 +38,37 @@ fn queued(row: &rusqlite::Row) -> Result<Queued> {
 }
 
 impl Store {
-    /// The oldest effects of a link, or of one peer, that may still be sent and are not `held`.
+    /// The oldest effects of a link that may still be sent, are for a peer that is `wanted`, and
+    /// are not `held`.
     pub(crate) fn sendable(
         &self,
-        (link, peer): (&str, Option<&str>),
-        now: Millis,
+        link: &str,
+        wanted: impl Fn(&str) -> bool,
         limit: usize,
         held: impl Fn(u64) -> bool,
     ) -> Result<Vec<Queued>> {
-        let peers = if peer.is_some() { "peer = ?2" } else { "?2 IS NULL" };
         let sql = format!(
-            "{SELECT} WHERE link = ?1 AND {peers} AND (ends IS NULL OR ends > ?3) ORDER BY id"
+            "{SELECT} WHERE link = ? AND peer = ? AND (ends IS NULL OR ends > ?) ORDER BY id"
         );
         let mut found = Vec::new();
-        self.visit(&sql, (link, peer, now), |row| {
-            if !held(unsigned(row, 0)?) {
-                found.push(queued(row)?);
+        // Stepping from peer to peer never walks the backlog of one that is away.
+        let mut next: Option<String> =
+            self.value("SELECT min(peer) FROM outbox WHERE link = ?", [link])?;
+        while let Some(peer) = next {
+            if wanted(&peer) {
+                let enough = found.len() + limit;
+                self.visit(&sql, (link, &peer, model::now()), |row| {
+                    if !held(unsigned(row, 0)?) {
+                        found.push(queued(row)?);
+                    }
+                    Ok(found.len() < enough)
+                })?;
+                found.sort_by_key(|queued| queued.id);
+                found.truncate(limit);
             }
-            Ok(found.len() < limit)
-        })?;
+            next = self
+                .value("SELECT min(peer) FROM outbox WHERE link = ? AND peer > ?", [link, &peer])?;
+        }
         Ok(found)
     }
 

@@ -31,7 +31,6 @@ const MIGRATIONS: &[&str] = &["
         id INTEGER PRIMARY KEY, link TEXT NOT NULL, peer TEXT NOT NULL, key TEXT,
         ends INTEGER, fate INTEGER NOT NULL, effect TEXT NOT NULL
     );
-    CREATE INDEX outbox_by_link ON outbox (link);
     CREATE INDEX outbox_by_peer ON outbox (link, peer);
     CREATE INDEX outbox_by_key ON outbox (link, peer, key) WHERE key IS NOT NULL;
     CREATE INDEX outbox_by_end ON outbox (ends) WHERE ends IS NOT NULL;
@@ -41,6 +40,7 @@ const MIGRATIONS: &[&str] = &["
     );
     CREATE INDEX parked_by_stream ON parked (stream);
     CREATE TABLE marks (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+    INSERT INTO marks VALUES ('identity', lower(hex(randomblob(6))));
 "];
 
 /// The file's format. One that a later release wrote is an error.

@@ -2,14 +2,20 @@
 
 mod gateway;
 mod http;
+mod line;
+mod service;
 mod site;
+mod tls;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 pub use gateway::Gateway;
 pub use http::Http;
+pub use line::{Line, accept};
+pub use service::Service;
 pub use site::{Site, linegate};
+pub use tls::write_certificates;
 
 /// Long enough for a slow machine that runs many tests at once.
 pub const PATIENCE: Duration = Duration::from_secs(90);

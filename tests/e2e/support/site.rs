@@ -85,6 +85,12 @@ impl Site {
         );
     }
 
+    /// Puts a rule of the example site into `rules/`.
+    pub fn add_stock(&self, name: &str) {
+        let file = format!("rules/{name}.wasm");
+        self.write(&file, fs::read(repo("runtime/example").join(&file)).unwrap());
+    }
+
     pub fn path(&self, file: &str) -> PathBuf {
         self.dir.path().join(file)
     }

@@ -17,11 +17,13 @@ mod row;
 mod syntax;
 #[cfg(test)]
 mod tests;
+mod upstream;
 
 pub(crate) use openapi::openapi;
 pub(crate) use reply::{Outcome, encode};
 pub(crate) use request::{about, call_name};
 pub(crate) use route::{PREFIX, Route};
+pub(crate) use upstream::UpstreamReply;
 
 use crate::wit::mom;
 use node::Member;

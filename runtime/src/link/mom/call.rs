@@ -4,6 +4,7 @@ use hyper::body::Incoming;
 use hyper::header::{ALLOW, CONTENT_TYPE, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
+use super::upstream::Served;
 use super::{Server, manual};
 use crate::area::{Outcome, Unavailable};
 use crate::codec::mom::{self as codec, Accepted, Decoded, Echo, PREFIX, Rejected, Route};
@@ -49,21 +50,29 @@ impl Server {
             codec::decode(&route, kind, &body, self.settings.strict);
         asker.echo = echo;
         let raw = Raw::Text(redacted);
-        match result {
-            Ok(accepted) => asker.outcome(self.submit(accepted, raw, peer).await),
-            Err(Rejected::Unfit(why)) => asker.invalid(StatusCode::OK, why, Some(raw)).await,
-            Err(Rejected::Broken(why)) => {
-                asker.invalid(StatusCode::BAD_REQUEST, why, Some(raw)).await
+        let accepted = match result {
+            Ok(accepted) => accepted,
+            Err(Rejected::Unfit(why)) => {
+                return asker.invalid(StatusCode::OK, why, Some(raw)).await;
             }
+            Err(Rejected::Broken(why)) => {
+                return asker.invalid(StatusCode::BAD_REQUEST, why, Some(raw)).await;
+            }
+        };
+        let event = match self.event(accepted).await {
+            Ok(event) => event.with_peer(peer).with_raw(raw),
+            Err(why) => return asker.outcome(Err(why)),
+        };
+        match &self.upstream {
+            None => asker.outcome(self.link.submit(event).await),
+            Some(upstream) => match upstream.serve(self, event, &head, body).await {
+                Served::Here(outcome) => asker.outcome(outcome),
+                Served::Upstream(response) => response,
+            },
         }
     }
 
-    async fn submit(
-        &self,
-        accepted: Accepted,
-        raw: Raw,
-        peer: &str,
-    ) -> Result<Outcome, Unavailable> {
+    async fn event(&self, accepted: Accepted) -> Result<Event, Unavailable> {
         let Accepted { mut request, password } = accepted;
         if let Some(password) = password {
             let employee = request.employee_no.as_deref().unwrap_or_default();
@@ -72,8 +81,7 @@ impl Server {
             request.password = if matches.await? { Password::Matched } else { Password::Wrong };
         }
         let about = codec::about(&request);
-        let event = Event::new(Payload::Mom(request), Mode::Request);
-        self.link.submit(event.with_peer(peer).with_raw(raw).with_about(about)).await
+        Ok(Event::new(Payload::Mom(request), Mode::Request).with_about(about))
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod call;
 mod manual;
+mod upstream;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -9,8 +10,9 @@ use std::sync::Arc;
 use anyhow::Result;
 use serde::Deserialize;
 
-use super::{Context, Link, web};
-use crate::site::Site;
+use super::{Context, Link, tls, web};
+use crate::site::{Site, Span};
+use upstream::Upstream;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -23,10 +25,14 @@ struct Settings {
     /// The table whose rows carry the passwords.
     #[serde(default = "default_employees")]
     employees: String,
+    upstream: Option<String>,
+    upstream_timeout: Option<Span>,
+    #[serde(default)]
+    upstream_tls: tls::Client,
 }
 
 fn default_max_body() -> usize {
-    4 << 20
+    web::DEFAULT_MAX_BODY
 }
 
 fn default_employees() -> String {
@@ -34,21 +40,30 @@ fn default_employees() -> String {
 }
 
 pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
-    Ok(Box::new(site.link_settings::<Settings>(name)?))
+    let settings: Settings = site.link_settings(name)?;
+    let upstream = Upstream::new(site, name, &settings)?;
+    Ok(Box::new(Prepared { settings, upstream }))
+}
+
+struct Prepared {
+    settings: Settings,
+    upstream: Option<Upstream>,
 }
 
 struct Server {
     link: Context,
     settings: Settings,
+    upstream: Option<Upstream>,
 }
 
-impl Link for Settings {
+impl Link for Prepared {
     fn listens(&self) -> Option<SocketAddr> {
-        Some(self.listen)
+        Some(self.settings.listen)
     }
 
     fn start(self: Box<Self>, link: Context) -> Result<()> {
-        let server = Arc::new(Server { link: link.clone(), settings: *self });
+        let Self { settings, upstream } = *self;
+        let server = Arc::new(Server { link: link.clone(), settings, upstream });
         link.listen(server.settings.listen, move |stream, peer| {
             let (server, peer) = (server.clone(), peer.to_string());
             async move {

@@ -2,7 +2,11 @@
 //! protocol, and here the exports that it calls.
 
 mod deferred;
+mod effects;
+mod frames;
+mod http;
 mod mom;
+mod mqtt;
 mod services;
 mod state;
 
@@ -12,7 +16,7 @@ use wasmtime::{Store, ensure, format_err};
 
 use super::host::{Host, check_json, check_key, clip};
 use crate::model::{Json, Payload, Reply};
-use crate::wit::{self, effects, rule, site, timers, types};
+use crate::wit::{self, rule, site, timers, types};
 
 /// The longest that a request may be deferred.
 const MAX_DEFERRAL_MS: u32 = 600_000;
@@ -160,7 +164,10 @@ handlers! {
     "change" => change: "site-handler" "on-change" (site::Change) -> types::Verdict;
     "link" => link: "site-handler" "on-link" (site::LinkState) -> types::Verdict;
     "timer" => timer: "timer-handler" "on-timer" (timers::Timer) -> types::Verdict;
-    "outcome" => outcome: "outcome-handler" "on-outcome" (effects::Outcome) -> types::Verdict;
+    "outcome" => outcome: "outcome-handler" "on-outcome" (wit::effects::Outcome) -> types::Verdict;
+    "frame" => frame: "frame-handler" "on-frame" (wit::frames::Frame) -> wit::frames::Verdict;
+    "http" => http: "http-handler" "on-request" (wit::http::Request) -> wit::http::Verdict;
+    "mqtt" => mqtt: "mqtt-handler" "on-message" (wit::mqtt::Message) -> types::Verdict;
     "mom" => mom: "mom-handler" "on-request" (wit::mom::Request) -> wit::mom::Verdict;
     "mom-upstream" => mom_upstream: "mom-handler" "on-upstream"
         (wit::mom::UpstreamAnswer) -> types::Verdict;
@@ -183,6 +190,13 @@ impl Handlers {
             Payload::Timer { timer, .. } => call(&self.timer, store, timer)?,
             Payload::Outcome { outcome, .. } => call(&self.outcome, store, outcome)?,
             Payload::Invalid { .. } | Payload::Notice { .. } => types::Verdict::Next(Vec::new()),
+            Payload::Frame(frame) => {
+                return decision!(frames, call(&self.frame, store, frame)?, frames::reply);
+            }
+            Payload::Http(request) => {
+                return decision!(http, call(&self.http, store, request)?, http::reply);
+            }
+            Payload::Mqtt(message) => call(&self.mqtt, store, message)?,
             Payload::Mom(request) => {
                 return decision!(mom, call(&self.mom, store, request)?, mom::reply);
             }

@@ -6,14 +6,13 @@ use super::text;
 use crate::codec;
 use crate::model::{AlarmChange, LogLine, Raised, TimerChange};
 use crate::sandbox::host::{Host, check_json, check_key};
-use crate::wit::{alarms, clock, effects, event, log, site, timers, types};
+use crate::wit::{alarms, clock, event, log, site, timers, types};
 
 /// The most lines kept of one event.
 const LOG_LINES: usize = 100;
 
 impl types::Host for Host {}
 impl site::Host for Host {}
-impl effects::Host for Host {}
 
 impl event::Host for Host {
     fn id(&mut self) -> Result<u64> {

@@ -1,0 +1,99 @@
+//! The links `tcp` and `serial`: frames of a protocol that only a rule knows.
+
+mod session;
+mod settings;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anyhow::Result;
+
+use super::connections::Connections;
+use super::dial::{Dialer, Target};
+use super::{Context, Link, serial};
+use crate::site::Site;
+use session::Session;
+use settings::{Settings, Wire};
+
+enum End {
+    Listen(SocketAddr),
+    Dial(Target),
+}
+
+struct Frames {
+    end: End,
+    wire: Wire,
+}
+
+pub(super) fn prepare_tcp(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    forbid(site, name, &["port", "baud", "format"])?;
+    let end = match (settings.listen, &settings.connect) {
+        (Some(address), None) => End::Listen(address),
+        (None, Some(address)) => End::Dial(
+            Target::tcp(address).map_err(|why| site.problem(&["links", name, "connect"], why))?,
+        ),
+        _ => return Err(site.problem(&["links", name], "give either listen or connect")),
+    };
+    Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, false)? }))
+}
+
+pub(super) fn prepare_serial(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    forbid(site, name, &["listen", "connect"])?;
+    let Settings { port, baud, format, .. } = &settings;
+    let port = port.as_ref().ok_or_else(|| site.problem(&["links", name], "give its port"))?;
+    let target =
+        serial::target(site, name, port, baud.unwrap_or(9600), format.as_deref().unwrap_or("8N1"))?;
+    Ok(Box::new(Frames { end: End::Dial(target), wire: Wire::new(site, name, settings, true)? }))
+}
+
+/// Refuses the keys that belong to the other of the two kinds.
+fn forbid(site: &Site, name: &str, keys: &[&str]) -> Result<()> {
+    let link = &site.settings.links[name];
+    match keys.iter().find(|key| link.own.contains_key(**key)) {
+        Some(key) => {
+            Err(site
+                .problem(&["links", name, key], format!("a {} link has no such key", link.kind)))
+        }
+        None => Ok(()),
+    }
+}
+
+impl Link for Frames {
+    fn listens(&self) -> Option<SocketAddr> {
+        match self.end {
+            End::Listen(address) => Some(address),
+            End::Dial(_) => None,
+        }
+    }
+
+    fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let Self { end, wire } = *self;
+        match end {
+            End::Listen(address) => listen(link, address, Arc::new(wire))?,
+            End::Dial(target) => link.clone().spawn(async move {
+                let mut dialer = Dialer::new(&link, target);
+                while let Some(stream) = dialer.open().await {
+                    Session::run(&link, &wire, stream, dialer.target.name(), |_| true).await;
+                }
+            }),
+        }
+        Ok(())
+    }
+}
+
+fn listen(link: Context, address: SocketAddr, wire: Arc<Wire>) -> Result<()> {
+    let connections = Connections::default();
+    link.spawn(connections.clone().fail_strays(link.clone()));
+    link.clone().listen(address, move |stream, from| {
+        let (link, wire, connections) = (link.clone(), wire.clone(), connections.clone());
+        connections.add(&link, from);
+        async move {
+            let routes = connections.clone();
+            let wants = move |peer: &str| routes.leads_to(peer, from);
+            Session::run(&link, &wire, Box::new(stream), &from.to_string(), wants).await;
+            connections.remove(&link, from);
+        }
+    })
+}

@@ -1,0 +1,244 @@
+//! One connection or open port: frames to the area, and answers and effects back.
+
+use std::pin::pin;
+
+use bytes::Bytes;
+use futures_util::future::BoxFuture;
+use futures_util::stream::FuturesOrdered;
+use futures_util::{FutureExt, StreamExt};
+use tokio::io::AsyncReadExt;
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tracing::warn;
+
+use super::settings::Wire;
+use crate::area::{Delivery, Outcome, Unavailable};
+use crate::codec::framing::Framer;
+use crate::link::Context;
+use crate::link::dial::{self, Stream};
+use crate::model::{Body, Event, Mode, Payload, Raw, Reply};
+use crate::wit::effects::Status;
+use crate::wit::frames::Frame;
+
+/// How many of a peer's frames may wait for their outcomes before it is no longer read.
+const IN_FLIGHT: usize = 64;
+
+const EFFECTS: usize = 64;
+const READ: usize = 8 << 10;
+
+pub(super) struct Session<'a> {
+    link: &'a Context,
+    wire: &'a Wire,
+    stream: Stream,
+    peer: &'a str,
+    framer: Framer,
+    /// When the unfinished frame in the framer ends by silence, or is given up.
+    deadline: Option<Instant>,
+    /// Answers leave in the order of their frames.
+    outcomes: FuturesOrdered<BoxFuture<'a, Result<Outcome, Unavailable>>>,
+}
+
+/// Why a session ends.
+enum End {
+    /// Nothing more comes, but the peer may still be waiting for its answers.
+    Closed(String),
+    Lost(String),
+    CutOff(String),
+}
+
+impl<'a> Session<'a> {
+    /// Serves the stream until it ends. `wants` picks the peers whose effects it carries.
+    pub(super) async fn run(
+        link: &'a Context,
+        wire: &'a Wire,
+        stream: Stream,
+        peer: &'a str,
+        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+    ) {
+        let (framer, outcomes) = (Framer::new(wire.framing.clone()), FuturesOrdered::new());
+        let mut session = Self { link, wire, stream, peer, framer, deadline: None, outcomes };
+        link.joined(peer).await;
+        let Err(end) = session.serve(wants).await;
+        if let End::CutOff(why) = &end {
+            warn!("link {}: cut off {peer}: {why}", link.name);
+        }
+        let why = session.finish(end).await;
+        link.left(peer, &why).await;
+    }
+
+    async fn serve(
+        &mut self,
+        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+    ) -> Result<std::convert::Infallible, End> {
+        let link = self.link;
+        let mut effects = pin!(link.effects(wants.clone(), EFFECTS));
+        loop {
+            while self.has_room() && self.take_frame().await? {}
+            let reading = self.has_room();
+            self.framer.buffer.reserve(READ);
+            tokio::select! {
+                // An event's answer goes before its effects, and bytes that have come count
+                // before a deadline that passed while the gateway was busy.
+                biased;
+                () = link.shutdown.cancelled() => return Err(End::Closed("the gateway stops".into())),
+                Some(outcome) = self.outcomes.next() => self.answer(outcome).await.map_err(End::CutOff)?,
+                taken = &mut effects => {
+                    self.send(taken).await?;
+                    effects.set(link.effects(wants.clone(), EFFECTS));
+                }
+                read = self.stream.read_buf(&mut self.framer.buffer), if reading => match read {
+                    Ok(0) => return Err(End::Closed("it closed the connection".into())),
+                    Ok(_) => self.deadline = self.wire.idle.map(|gap| Instant::now() + gap.0).or(self.deadline),
+                    Err(error) => return Err(End::Lost(format!("cannot read from it: {error}"))),
+                },
+                () = sleep_until(self.deadline.unwrap_or_else(Instant::now)), if reading && self.deadline.is_some() => {
+                    self.deadline = None;
+                    let why = format!("a frame was not finished within {}", self.wire.timeout);
+                    if !self.flush(&why).await && !self.wire.is_serial {
+                        return Err(End::CutOff(why));
+                    }
+                }
+            }
+        }
+    }
+
+    /// A frame that must not be lost is held until the area takes it, with none overtaking it.
+    fn has_room(&self) -> bool {
+        self.outcomes.len() < if self.wire.park { 1 } else { IN_FLIGHT }
+    }
+
+    /// Submits the next whole frame, and returns whether there may be another.
+    async fn take_frame(&mut self) -> Result<bool, End> {
+        match self.framer.next() {
+            Ok(None) if !self.framer.is_mid_frame() => self.deadline = None,
+            Ok(None) => {
+                self.deadline = self.deadline.or_else(|| Some(Instant::now() + self.wire.timeout.0))
+            }
+            Ok(Some(frame)) => {
+                self.deadline = None;
+                self.submit(frame).await;
+                return Ok(true);
+            }
+            Err(why) => {
+                self.invalid(&why, None).await;
+                if !self.wire.is_serial {
+                    return Err(End::CutOff(format!("{why} (framing.max)")));
+                }
+                warn!("link {}: skipped: {why} (framing.max)", self.link.name);
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// Empties the framer. Returns whether silence is how frames end; otherwise what it held is
+    /// journalled as refused for this reason.
+    async fn flush(&mut self, why: &str) -> bool {
+        let by_silence = self.wire.idle.is_some();
+        match self.framer.flush() {
+            Some(frame) if by_silence => self.submit(frame).await,
+            Some(rest) => self.invalid(why, Some(Raw::bytes(&rest))).await,
+            None => {}
+        }
+        by_silence
+    }
+
+    async fn submit(&mut self, data: Bytes) {
+        let (link, peer) = (self.link, self.peer.to_owned());
+        let text = self.wire.encoding.decode_without_bom_handling_and_without_replacement(&data);
+        let frame = Frame {
+            link: link.name.clone(),
+            peer: peer.clone(),
+            data: data.to_vec(),
+            text: text.map(String::from),
+        };
+        let event = Event::new(Payload::Frame(frame), Mode::Offer).with_peer(peer);
+        let outcome = if self.wire.park {
+            let mode = Mode::Fact { stream: format!("frame {}", link.name) };
+            link.insist(Event { mode, ..event }).boxed()
+        } else {
+            link.area.enqueue(link.submission(event)).await.boxed()
+        };
+        self.outcomes.push_back(outcome);
+    }
+
+    async fn invalid(&mut self, reason: &str, raw: Option<Raw>) {
+        let payload = Payload::Invalid { name: "frame".into(), reason: reason.to_owned() };
+        let event = Event { raw, ..Event::new(payload, Mode::Offer).with_peer(self.peer) };
+        self.outcomes.push_back(self.link.area.enqueue(self.link.submission(event)).await.boxed());
+    }
+
+    async fn answer(&mut self, outcome: Result<Outcome, Unavailable>) -> Result<(), String> {
+        let complain = |why: &str| {
+            warn!("link {}: cannot answer {}: {why}", self.link.name, self.peer);
+            self.wire.refusal(why)
+        };
+        let bytes = match outcome {
+            // The event has committed, so a refusal would mislead the peer.
+            Ok(Outcome::Accepted { reply: Some(Reply::Frame(content)), .. }) => {
+                self.wire.encode(&content).map_err(|why| complain(&why)).ok()
+            }
+            Ok(Outcome::Refused(reason)) => self.wire.refusal(&reason),
+            Ok(_) => None,
+            Err(Unavailable(why)) => complain(&why),
+        };
+        match bytes {
+            Some(bytes) => self.write(&bytes).await,
+            None => Ok(()),
+        }
+    }
+
+    async fn send(&mut self, deliveries: Vec<Delivery>) -> Result<(), End> {
+        for delivery in deliveries {
+            let Body::Frame(content) = &delivery.effect.body else {
+                if delivery.begin().await {
+                    delivery.finish(Status::Sent);
+                    return Err(End::Closed("a rule disconnected it".into()));
+                }
+                continue;
+            };
+            match self.wire.encode(content) {
+                Err(why) => delivery.finish(Status::Failed(why)),
+                Ok(bytes) if delivery.begin().await => {
+                    self.write(&bytes).await.map_err(End::CutOff)?;
+                    delivery.finish(Status::Sent);
+                }
+                Ok(_) => {}
+            }
+        }
+        Ok(())
+    }
+
+    async fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
+        dial::write(&mut self.stream, bytes, self.wire.timeout).await?;
+        // Where silence ends a frame, two frames must not run together.
+        if let Some(gap) = self.wire.idle {
+            sleep(gap.0 * 2).await;
+        }
+        Ok(())
+    }
+
+    /// Hands over every frame that has been read, and answers as long as the peer takes answers.
+    async fn finish(mut self, end: End) -> String {
+        let (mut answering, why) = match end {
+            End::Closed(why) => (true, why),
+            End::Lost(why) | End::CutOff(why) => (false, why),
+        };
+        let mut more = true;
+        while more || (!self.outcomes.is_empty() && (answering || self.wire.park)) {
+            if more && self.has_room() {
+                more = matches!(self.take_frame().await, Ok(true));
+                if !more {
+                    self.flush(&format!("a frame was not finished: {why}")).await;
+                }
+                continue;
+            }
+            match timeout(self.wire.timeout.0, self.outcomes.next()).await {
+                Ok(Some(outcome)) => answering = answering && self.answer(outcome).await.is_ok(),
+                // A deferred frame must not keep a link from opening again.
+                Err(_) if !self.wire.park && !more => break,
+                _ => {}
+            }
+        }
+        why
+    }
+}

@@ -1,0 +1,109 @@
+//! Whether a link works: kept for people to see, and told to the rules.
+
+use std::collections::BTreeSet;
+use std::net::SocketAddr;
+use std::sync::atomic::{AtomicI64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use tracing::{info, warn};
+
+use super::Context;
+use crate::model::{self, Event, Mode, Payload};
+use crate::wit::site::LinkState;
+
+#[derive(Default)]
+pub(crate) struct Health {
+    state: Mutex<State>,
+    /// When the last message came, or 0.
+    heard: AtomicI64,
+}
+
+#[derive(Default)]
+struct State {
+    /// None until the link first says.
+    up: Option<bool>,
+    reason: String,
+    peers: BTreeSet<String>,
+    /// A link that serves whoever comes is up without any peer.
+    open_to_all: bool,
+}
+
+impl Health {
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Returns whether `up` has changed, and whether the reason has.
+    fn set(&self, up: bool, reason: &str) -> (bool, bool) {
+        let mut state = self.state();
+        let changes = (state.up.replace(up) != Some(up), state.reason != reason);
+        reason.clone_into(&mut state.reason);
+        changes
+    }
+
+    pub(super) fn heard(&self) {
+        self.heard.store(model::now(), Ordering::Relaxed);
+    }
+
+    pub(super) fn listening(&self, address: SocketAddr) {
+        self.set(true, &format!("listening on {address}"));
+        self.state().open_to_all = true;
+    }
+
+    pub(super) fn set_peer(&self, peer: &str, present: bool) {
+        let peers = &mut self.state().peers;
+        if present {
+            peers.insert(peer.to_owned())
+        } else {
+            peers.remove(peer)
+        };
+    }
+}
+
+impl Context {
+    /// Says whether the link as a whole works. Only a change is logged, or told to the rules.
+    pub(super) async fn set_up(&self, up: bool, reason: &str) {
+        let (changed, reworded) = self.health.set(up, reason);
+        match up {
+            true if changed => info!("link {} is up: {reason}", self.name),
+            false if changed || reworded => warn!("link {} is down: {reason}", self.name),
+            _ => {}
+        }
+        if changed {
+            self.tell_rules(None, up, reason).await;
+        }
+    }
+
+    /// A peer is ready for messages.
+    pub(super) async fn joined(&self, peer: &str) {
+        info!("link {}: {peer} is connected", self.name);
+        self.set_peer(peer, true, "connected").await;
+    }
+
+    pub(super) async fn left(&self, peer: &str, why: &str) {
+        info!("link {}: {peer} is gone: {why}", self.name);
+        self.set_peer(peer, false, why).await;
+    }
+
+    async fn set_peer(&self, peer: &str, up: bool, reason: &str) {
+        self.health.set_peer(peer, up);
+        if !self.health.state().open_to_all {
+            self.health.set(up, reason);
+        }
+        self.tell_rules(Some(peer), up, reason).await;
+    }
+
+    /// Returns once the event is queued, so that it keeps its place among the link's messages.
+    async fn tell_rules(&self, peer: Option<&str>, up: bool, reason: &str) {
+        // The next start tells the rules that every link is down.
+        if self.shutdown.is_cancelled() {
+            return;
+        }
+        let (link, peer) = (self.name.clone(), peer.map(str::to_owned));
+        let mode = Mode::Fact { stream: format!("link {link}") };
+        let state =
+            LinkState { link: link.clone(), peer: peer.clone(), up, reason: reason.to_owned() };
+        let event = Event { link: Some(link), peer, ..Event::new(Payload::Link(state), mode) };
+        drop(self.area.enqueue(event.into()).await);
+    }
+}

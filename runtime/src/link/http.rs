@@ -1,0 +1,194 @@
+//! The link `http`: requests handed to rules.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anyhow::Result;
+use hyper::body::Incoming;
+use hyper::header::{AUTHORIZATION, HeaderValue, X_CONTENT_TYPE_OPTIONS};
+use hyper::{Request, StatusCode};
+use percent_encoding::percent_decode_str;
+use serde::Deserialize;
+use serde_json::value::RawValue;
+use serde_json::{Map, Value, json};
+use subtle::ConstantTimeEq;
+use tokio_rustls::TlsAcceptor;
+use tracing::warn;
+
+use super::web::{self, Response};
+use super::{Context, Link, tls};
+use crate::area::{Outcome, Unavailable};
+use crate::model::{Event, Mode, Payload, Reply};
+use crate::site::Site;
+use crate::wit::http::{self, Pairs};
+use crate::wit::types::{Content, Field};
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    listen: SocketAddr,
+    /// Such as `GET /trays/{id}`. Without any, every request reaches the rules.
+    #[serde(default)]
+    routes: Vec<String>,
+    /// What clients must send as `Authorization: Bearer`.
+    token: Option<String>,
+    max_body: Option<usize>,
+    tls: Option<tls::Server>,
+}
+
+struct Server {
+    settings: Settings,
+    acceptor: Option<TlsAcceptor>,
+}
+
+type Failure = (StatusCode, String);
+
+pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    if let Some(route) = settings.routes.iter().find(|route| !split_route(route).1.starts_with('/'))
+    {
+        let why = format!("{route:?} is no route; write one such as \"GET /trays/{{id}}\"");
+        return Err(site.problem(&["links", name, "routes"], why));
+    }
+    let acceptor = settings.tls.as_ref().map(|tls| tls.acceptor(&site.dir)).transpose();
+    let acceptor = acceptor
+        .map_err(|error| site.problem(&["links", name, "tls"], format_args!("{error:#}")))?;
+    Ok(Box::new(Server { settings, acceptor }))
+}
+
+impl Link for Server {
+    fn listens(&self) -> Option<SocketAddr> {
+        Some(self.settings.listen)
+    }
+
+    fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let server = Arc::<Self>::from(self);
+        link.clone().listen(server.settings.listen, move |stream, peer| {
+            let (server, link, peer) = (server.clone(), link.clone(), peer.to_string());
+            async move {
+                let respond = |request| async {
+                    server.respond(&link, request, &peer).await.unwrap_or_else(failure)
+                };
+                match tls::accept(server.acceptor.as_ref(), stream).await {
+                    Ok(stream) => web::serve(&link, stream, respond).await,
+                    Err(error) => warn!("link {}: TLS with {peer} failed: {error}", link.name),
+                }
+            }
+        })
+    }
+}
+
+impl Server {
+    async fn respond(
+        &self,
+        link: &Context,
+        request: Request<Incoming>,
+        peer: &str,
+    ) -> Result<Response, Failure> {
+        let (head, body) = request.into_parts();
+        if let Some(token) = &self.settings.token {
+            let given = head
+                .headers
+                .get(AUTHORIZATION)
+                .and_then(|it| it.as_bytes().strip_prefix(b"Bearer "));
+            if !given.is_some_and(|given| given.ct_eq(token.as_bytes()).into()) {
+                return Err((StatusCode::UNAUTHORIZED, "the token is missing or wrong".into()));
+            }
+        }
+        let (route, params) = self.route(head.method.as_str(), head.uri.path())?;
+        let body =
+            web::read_body(body, self.settings.max_body.unwrap_or(web::DEFAULT_MAX_BODY)).await?;
+        let query = form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
+        let request = http::Request {
+            link: link.name.clone(),
+            method: head.method.to_string(),
+            path: unescape(head.uri.path()),
+            route,
+            params,
+            query: query.into_owned().collect(),
+            headers: web::shown_headers(&head.headers),
+            body: Content::of(body.into()),
+        };
+        match link.submit(Event::new(Payload::Http(request), Mode::Request).with_peer(peer)).await {
+            Ok(Outcome::Accepted { reply: Some(Reply::Http(reply)), fields }) => {
+                Ok(response(reply, fields))
+            }
+            Ok(Outcome::Refused(reason)) => Err((StatusCode::UNPROCESSABLE_ENTITY, reason)),
+            Ok(_) => Err((StatusCode::UNPROCESSABLE_ENTITY, "no rule answered".into())),
+            Err(Unavailable(reason)) => Err((StatusCode::SERVICE_UNAVAILABLE, reason)),
+        }
+    }
+
+    /// The first route that fits, with its parameters.
+    fn route(&self, method: &str, path: &str) -> Result<(String, Pairs), Failure> {
+        let mut status = StatusCode::NOT_FOUND;
+        for route in &self.settings.routes {
+            let (wanted, pattern) = split_route(route);
+            match params(pattern, path) {
+                Some(params) if wanted.is_none_or(|it| it.eq_ignore_ascii_case(method)) => {
+                    return Ok((route.clone(), params));
+                }
+                Some(_) => status = StatusCode::METHOD_NOT_ALLOWED,
+                None => {}
+            }
+        }
+        match self.settings.routes.is_empty() {
+            true => Ok(Default::default()),
+            false => Err((status, format!("there is no route {method} {path}"))),
+        }
+    }
+}
+
+/// A route's method, if it names one, and its path.
+fn split_route(route: &str) -> (Option<&str>, &str) {
+    match route.split_once(' ') {
+        Some((method, path)) if !method.starts_with('/') => (Some(method), path.trim()),
+        _ => (None, route),
+    }
+}
+
+fn unescape(text: &str) -> String {
+    percent_decode_str(text).decode_utf8_lossy().into_owned()
+}
+
+fn params(pattern: &str, path: &str) -> Option<Pairs> {
+    let mut segments = path.split('/').filter(|it| !it.is_empty()).map(unescape);
+    let mut params = Pairs::new();
+    for wanted in pattern.split('/').filter(|it| !it.is_empty()) {
+        let segment = segments.next()?;
+        match wanted.strip_prefix('{').and_then(|it| it.strip_suffix('}')) {
+            Some(name) => params.push((name.to_owned(), segment)),
+            None if wanted == segment => {}
+            None => return None,
+        }
+    }
+    segments.next().is_none().then_some(params)
+}
+
+fn failure((status, why): Failure) -> Response {
+    web::response(status, web::JSON, json!({ "error": why }).to_string())
+}
+
+fn response(mut reply: http::Response, fields: Vec<Field>) -> Response {
+    if let (Content::Text(body), false) = (&mut reply.body, fields.is_empty()) {
+        add_fields(body, fields);
+    }
+    let mut response = Response::new(reply.body.as_bytes().to_vec().into());
+    *response.status_mut() = StatusCode::from_u16(reply.status).unwrap_or_default();
+    *response.headers_mut() = web::rule_headers(&reply.headers, &reply.body);
+    response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    response
+}
+
+/// The answering rule's own fields outrank those of the rules before it.
+fn add_fields(body: &mut String, fields: Vec<Field>) {
+    let Ok(own) = serde_json::from_str::<Map<String, Value>>(body) else { return };
+    let added = fields.into_iter().filter(|field| !own.contains_key(&field.name));
+    let added: std::collections::BTreeMap<_, _> = added
+        .filter_map(|field| Some((field.name, RawValue::from_string(field.value).ok()?)))
+        .collect();
+    if let (false, Ok(added)) = (added.is_empty(), serde_json::to_string(&added)) {
+        body.truncate(body.trim_end().len() - 1);
+        body.extend([if own.is_empty() { "" } else { "," }, &added[1..]]);
+    }
+}

@@ -1,0 +1,52 @@
+//! What the sending interfaces share.
+
+use wasmtime::{Result, bail, ensure};
+
+use crate::model::{Body, Effect};
+use crate::sandbox::host::{Host, check_key, clip};
+use crate::wit::effects::{self, SendOptions};
+use crate::wit::types::Content;
+
+/// The most bytes that a rule can put into one message.
+const MAX_CONTENT: usize = 16 << 20;
+
+impl effects::Host for Host {}
+
+pub(super) fn check_content(content: &Content) -> Result<()> {
+    let length = content.as_bytes().len();
+    ensure!(length <= MAX_CONTENT, "its message has {length} bytes, and the limit is 16 MiB");
+    Ok(())
+}
+
+impl Host {
+    /// Queues an effect on a link that the rule is granted, and that is of one of these kinds.
+    pub(super) fn queue(
+        &mut self,
+        kinds: &[&str],
+        link: String,
+        peer: String,
+        body: Body,
+        options: SendOptions,
+    ) -> Result<()> {
+        let (rule, shown) = (self.terms.name.clone(), clip(&link, 64));
+        ensure!(
+            self.terms.settings.send.contains(&link),
+            "it has no grant to send on link {shown}; add it to rules.{rule}.send"
+        );
+        match self.terms.links.get(&link) {
+            Some(kind) if kinds.contains(&kind.as_str()) => {}
+            Some(kind) => bail!("it took link {link} for {}, but it is {kind}", kinds.join(" or ")),
+            None => bail!("it sent on link {link}, which is in another area"),
+        }
+        check_key("peer", &peer)?;
+        [&options.tag, &options.key]
+            .into_iter()
+            .flatten()
+            .try_for_each(|key| check_key("tag or key", key))?;
+        let effect = Effect { rule, link, peer, options, body };
+        let effects = &mut self.turn(serde_json::to_vec(&effect)?.len())?.wishes.effects;
+        ensure!(effects.len() < Effect::PER_EVENT, "it sent over {} effects", Effect::PER_EVENT);
+        effects.push(effect);
+        Ok(())
+    }
+}
