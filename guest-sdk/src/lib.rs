@@ -27,6 +27,7 @@
 
 #[macro_use]
 mod bindings;
+mod content;
 mod duration;
 #[doc(hidden)]
 pub mod export;
@@ -42,8 +43,11 @@ pub mod clock;
 pub mod deferred;
 pub mod effects;
 pub mod event;
+pub mod frames;
+pub mod http;
 pub mod log;
 pub mod mom;
+pub mod mqtt;
 pub mod site;
 pub mod state;
 #[cfg(not(target_arch = "wasm32"))]
@@ -51,6 +55,7 @@ pub mod testing;
 pub mod timers;
 
 pub use clock::Time;
+pub use content::Content;
 pub use duration::Duration;
 pub use json::Json;
 pub use rule::Rule;

@@ -2,7 +2,7 @@
 
 use crate::effects::Outcome;
 use crate::timers::Timer;
-use crate::{Result, Setting, TableUse, Verdict, mom, next, site};
+use crate::{Content, Result, Setting, TableUse, Verdict, frames, http, mom, mqtt, next, site};
 
 /// A rule. Write the handlers that it needs, and list their kinds in
 /// [`register!`](crate::register).
@@ -61,6 +61,21 @@ pub trait Rule {
 
     /// Something that this rule sent has come to an end. Named by link.
     fn on_outcome(&self, outcome: &Outcome) -> Result<Verdict> {
+        next()
+    }
+
+    /// A frame came over a `tcp` or `serial` link. It needs no answer. Named by link.
+    fn on_frame(&self, frame: &frames::Frame) -> Result<Verdict<Content>> {
+        next()
+    }
+
+    /// A request came to an `http` link. Named by link.
+    fn on_http(&self, request: &http::Request) -> Result<Verdict<http::Response>> {
+        next()
+    }
+
+    /// A broker delivered a message. Named by link.
+    fn on_mqtt(&self, message: &mqtt::Message) -> Result<Verdict> {
         next()
     }
 

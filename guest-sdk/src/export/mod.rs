@@ -23,7 +23,10 @@ macro_rules! exported {
     };
 }
 
+pub mod frame;
+pub mod http;
 pub mod mom;
+pub mod mqtt;
 pub mod outcome;
 pub mod rule;
 pub mod site;
@@ -33,10 +36,13 @@ pub mod timer;
 #[allow(non_upper_case_globals)]
 pub mod kind {
     pub const change: &str = "change";
+    pub const frame: &str = "frame";
+    pub const http: &str = "http";
     pub const link: &str = "link";
     pub const message: &str = "message";
     pub const mom: &str = "mom";
     pub const mom_upstream: &str = "mom-upstream";
+    pub const mqtt: &str = "mqtt";
     pub const outcome: &str = "outcome";
     pub const start: &str = "start";
     pub const timer: &str = "timer";
@@ -99,12 +105,18 @@ macro_rules! register {
 macro_rules! __export {
     ($c:ident for $($kind:ident)+) => {
         $crate::__export!($c rule);
+        $crate::__export!($c frame if $($kind)+);
+        $crate::__export!($c http if $($kind)+);
         $crate::__export!($c mom if $($kind)+);
+        $crate::__export!($c mqtt if $($kind)+);
         $crate::__export!($c outcome if $($kind)+);
         $crate::__export!($c site if $($kind)+);
         $crate::__export!($c timer if $($kind)+);
     };
 
+    ($c:ident frame if frame $($rest:ident)*) => { $crate::__export!($c frame); };
+    ($c:ident http if http $($rest:ident)*) => { $crate::__export!($c http); };
+    ($c:ident mqtt if mqtt $($rest:ident)*) => { $crate::__export!($c mqtt); };
     ($c:ident mom if mom $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident mom if mom_upstream $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident outcome if outcome $($rest:ident)*) => { $crate::__export!($c outcome); };

@@ -2,7 +2,10 @@
 
 use super::memory::{Alarm, with};
 
+pub(crate) use super::frames::imports as frames;
+pub(crate) use super::http::imports as http;
 pub(crate) use super::mom::imports as mom;
+pub(crate) use super::mqtt::imports as mqtt;
 
 pub(crate) mod state {
     use super::with;

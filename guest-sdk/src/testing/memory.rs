@@ -7,6 +7,7 @@ use std::rc::Rc;
 
 use crate::alarms::Severity;
 use crate::bindings::wit::timers::Timer;
+use crate::effects::{Outcome, SendOptions, Status};
 use crate::state::Access;
 
 /// 2025-01-06 08:00:00 in the zone of the tests.
@@ -26,16 +27,27 @@ pub struct Alarm {
 /// Something that left the area after a commit.
 #[derive(Clone, Debug)]
 pub struct Effect {
-    /// What it is. A deferred request ends in `answer` or `refuse`.
+    /// What it is: `frame`, `disconnect`, `request` or `publish`. A deferred request ends in `answer` or `refuse`.
     pub kind: &'static str,
     /// The link, or the token of the deferred request.
     pub to: String,
+    /// The peer that it goes to, or empty.
+    pub peer: String,
+    /// The options that it was sent with.
+    pub options: SendOptions,
     body: Rc<dyn Any>,
 }
 
 impl Effect {
     pub(super) fn new(kind: &'static str, to: &str, body: impl Any) -> Self {
-        Self { kind, to: to.into(), body: Rc::new(body) }
+        let (peer, options) = Default::default();
+        Self { kind, to: to.into(), peer, options, body: Rc::new(body) }
+    }
+
+    /// Its outcome, for [`Area::outcome`](super::Area::outcome).
+    pub fn outcome(&self, status: Status) -> Outcome {
+        let tag = self.options.tag.clone();
+        Outcome { link: self.to.clone(), peer: self.peer.clone(), tag, status }
     }
 
     /// What was sent: the protocol's message or reply, or a refusal's `String`.
@@ -85,6 +97,18 @@ impl Memory {
 
     pub(super) fn table(&mut self, name: &str) -> &mut BTreeMap<String, String> {
         self.data.tables.entry(name.into()).or_default()
+    }
+
+    pub(super) fn send(
+        &mut self,
+        kind: &'static str,
+        link: &str,
+        peer: &str,
+        body: impl Any,
+        options: &SendOptions,
+    ) {
+        let (peer, options) = (peer.into(), options.clone());
+        self.data.effects.push(Effect { peer, options, ..Effect::new(kind, link, body) });
     }
 
     /// Ends a deferred request, if it still waits.

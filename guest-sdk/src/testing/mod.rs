@@ -6,10 +6,13 @@
 
 mod area;
 mod chain;
+mod frames;
 mod handled;
+pub mod http;
 pub(crate) mod imports;
 mod memory;
 pub mod mom;
+mod mqtt;
 
 pub use area::Area;
 pub use handled::Handled;

@@ -2,15 +2,21 @@
 //!
 //! The message `probe` has the body `{"steps": [...]}`, and the MOM call `Probe` has the field
 //! `Steps`. Unless a step decides otherwise, the answer lists each step's result.
+//! A frame, an HTTP body or an MQTT payload may hold steps as the message does. Any other frame is
+//! echoed, any other request described, and any other payload kept in table `t`.
 
+mod links;
 mod step;
 
 use linegate_sdk::effects::{Outcome, Status};
-use linegate_sdk::mom::{Reply, ReplyBody, Request};
+use linegate_sdk::frames::Frame;
+use linegate_sdk::http::{self, Response};
+use linegate_sdk::mom::{Reply, ReplyBody, Request, UpstreamAnswer};
 use linegate_sdk::site::{Change, Message};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Field, Json, Result, Rule, Setting, Verdict, answer, next, refuse, register, state,
+    Content, Field, Json, Result, Rule, Setting, Verdict, answer, mqtt, next, refuse, register,
+    state,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -24,7 +30,10 @@ struct Probe {
     reject: Option<String>,
 }
 
-register!(Probe: message("probe"), mom("Probe"), change("guarded"), timer, outcome);
+register!(Probe:
+    message("probe"), mom("Probe"), change("guarded"), timer, outcome,
+    frame, http, mqtt, mom_upstream,
+);
 
 #[derive(Deserialize)]
 struct Script {
@@ -54,6 +63,37 @@ impl Rule for Probe {
             extra: vec![Field::new("Results", results)],
             ..ReplyBody::Plain.into()
         })
+    }
+
+    fn on_mom_upstream(&self, upstream: &UpstreamAnswer) -> Result<Verdict> {
+        let (call, body) = (upstream.request.call.name(), upstream.body.parse::<Value>()?);
+        let row = json!({ "call": call, "accepted": upstream.accepted, "body": body });
+        state::put("t", "upstream", &row.to_string());
+        next()
+    }
+
+    fn on_frame(&self, frame: &Frame) -> Result<Verdict<Content>> {
+        match steps_in(frame.text.as_deref())? {
+            Some(steps) => self.run(steps, |results| Content::json(json_reply(results))),
+            None => answer(frame.data.clone()),
+        }
+    }
+
+    fn on_http(&self, request: &http::Request) -> Result<Verdict<Response>> {
+        match steps_in(request.body.text().ok())? {
+            Some(steps) => self.run(steps, |results| Response::json(json_reply(results))),
+            None => answer(Response::json(links::describe(request))),
+        }
+    }
+
+    fn on_mqtt(&self, message: &mqtt::Message) -> Result<Verdict> {
+        if let Some(steps) = steps_in(message.payload.text().ok())? {
+            return self.run(steps, json_reply);
+        }
+        let text = links::value_of(&message.payload);
+        let row = json!({ "topic": message.topic, "text": text, "retained": message.retained });
+        state::put("t", &format!("mqtt/{:06}", step::add("t", "mqtt")?), &row.to_string());
+        next()
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
@@ -94,6 +134,12 @@ impl Probe {
         }
         verdict.map_or_else(|| answer(reply(results)), Ok)
     }
+}
+
+/// The steps, if the text is a JSON object that has some.
+fn steps_in(text: Option<&str>) -> Result<Option<Vec<Step>>> {
+    let script = text.and_then(|text| text.parse::<Value>().ok()).unwrap_or_default();
+    Ok(script.get("steps").map(Vec::deserialize).transpose()?)
 }
 
 fn json_reply(results: Vec<Value>) -> Json {

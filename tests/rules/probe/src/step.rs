@@ -3,14 +3,15 @@
 use std::hint::black_box;
 
 use linegate_sdk::alarms::{self, Severity};
+use linegate_sdk::http::{self, Response};
 use linegate_sdk::mom::{self, Reply, ReplyBody};
 use linegate_sdk::{
-    Duration, Field, Result, Verdict, clock, deferred, event, log, refuse, state, timers,
+    Duration, Field, Result, Verdict, clock, deferred, event, frames, log, refuse, state, timers,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::Probe;
+use crate::{Probe, links};
 
 #[derive(Deserialize)]
 pub struct Step {
@@ -93,7 +94,7 @@ pub enum Action {
         token: String,
         within_ms: u64,
     },
-    /// Answers a deferred message, or else a deferred MOM request, with the field `Reply`.
+    /// Answers a deferred message, frame or HTTP request, or a MOM request with the field `Reply`.
     Answer {
         token: String,
         reply: Value,
@@ -105,6 +106,10 @@ pub enum Action {
     Resume {
         token: String,
     },
+    Send(links::Frame),
+    Disconnect(links::Frame),
+    Request(links::Request),
+    Publish(links::Publish),
     Loop,
     Panic {
         message: Option<String>,
@@ -128,11 +133,7 @@ impl Action {
                     .map(|row| Ok(json!({ "key": row.key, "value": row.value.parse::<Value>()? })))
                     .collect();
             }
-            Self::Add { table, key } => {
-                let count = get(&table, &key)?.as_i64().unwrap_or(0) + 1;
-                state::put(&table, &key, &count.to_string());
-                return Ok(count.into());
-            }
+            Self::Add { table, key } => return Ok(add(&table, &key)?.into()),
             Self::Now => return Ok(clock::now().as_millis().into()),
             Self::Setting => return Ok(json!(probe.word)),
             Self::Answer { token, reply } => return Ok(answer(&token, &reply).into()),
@@ -165,6 +166,11 @@ impl Action {
                 *verdict = Some(Verdict::Defer { token, within: Duration::from_millis(within_ms) });
             }
 
+            Self::Send(frame) => frame.send(),
+            Self::Disconnect(frame) => frame.disconnect(),
+            Self::Request(request) => request.send(),
+            Self::Publish(publish) => publish.send(),
+
             Self::Loop | Self::Panic { .. } if probe.mended => {}
             Self::Loop => while black_box(true) {},
             Self::Panic { message } => panic!("{}", message.as_deref().unwrap_or("told to panic")),
@@ -180,9 +186,18 @@ fn get(table: &str, key: &str) -> Result<Value> {
     Ok(state::get(table, key).map_or(Ok(Value::Null), |json| json.parse())?)
 }
 
+pub fn add(table: &str, key: &str) -> Result<i64> {
+    let count = get(table, key)?.as_i64().unwrap_or(0) + 1;
+    state::put(table, key, &count.to_string());
+    Ok(count)
+}
+
 fn answer(token: &str, reply: &Value) -> bool {
     let typed = Reply { extra: vec![Field::new("Reply", reply)], ..ReplyBody::Plain.into() };
-    deferred::answer(token, reply) || mom::answer_deferred(token, &typed)
+    deferred::answer(token, reply)
+        || mom::answer_deferred(token, &typed)
+        || frames::answer_deferred(token, links::text_of(reply))
+        || http::answer_deferred(token, &Response::new(200, links::text_of(reply)))
 }
 
 fn pass_on<R>(verdict: &mut Option<Verdict<R>>, field: Option<Field>) {
