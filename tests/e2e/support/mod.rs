@@ -14,7 +14,7 @@ pub use gateway::Gateway;
 pub use http::Http;
 pub use line::{Line, accept};
 pub use service::Service;
-pub use site::{Site, linegate};
+pub use site::Site;
 pub use tls::write_certificates;
 
 /// Long enough for a slow machine that runs many tests at once.
