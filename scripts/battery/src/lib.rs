@@ -108,6 +108,54 @@ pub fn equipment(code: &str) -> Result<Row<Equipment>> {
     }
 }
 
+/// The cell with this serial number. An unknown cell is refused.
+pub fn cell(serial_no: &str) -> Result<Row<Cell>> {
+    match CELLS.get(serial_no)? {
+        Some(cell) => Ok(cell),
+        None => refuse!("unknown cell {serial_no}: add it to table cells"),
+    }
+}
+
+/// Refuses a cell on Hold at equipment that is `barred` to those.
+pub fn check_hold(
+    equipment: &str,
+    serial_no: &str,
+    status: Status,
+    barred: &[String],
+) -> Result<()> {
+    if status == Status::Hold && barred.iter().any(|code| code == equipment) {
+        refuse!("cell {serial_no} is on Hold, and may not enter {equipment}");
+    }
+    Ok(())
+}
+
+/// Makes a cell NG. One that is so already keeps its first reason.
+pub fn reject(serial_no: &str, reason: &str) -> Result<()> {
+    let mut cell = CELLS.get_or_default(serial_no)?;
+    if cell.status == Status::Ng {
+        return Ok(());
+    }
+    cell.status = Status::Ng;
+    cell.status_reason = Some(reason.into());
+    cell.save()
+}
+
+/// The part of mom-core's table `sessions` that other rules read.
+pub const MODES: Table<Mode> = Table::new("sessions", "EquipmentCode");
+
+/// The `EquipmentModel` whose output is NG.
+pub const TUNING: u32 = 1;
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Mode {
+    equipment_model: Option<u32>,
+}
+
+pub fn is_tuning(equipment: &str) -> Result<bool> {
+    Ok(MODES.get_or_default(equipment)?.equipment_model == Some(TUNING))
+}
+
 /// The step of production that a piece of equipment serves.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(from = "String", into = "String")]

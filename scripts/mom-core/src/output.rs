@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use battery::{CELLS, Status};
+use battery::{is_tuning, reject};
 use linegate_sdk::mom::{self, AgingOutput, CellResult};
 use linegate_sdk::{Result, Table, clock, event, refuse};
 use serde::Serialize;
 
-use crate::{session, trays};
+use crate::trays;
 
 /// The key is `SERIALNO/EQUIPMENT`.
 pub const RESULTS: Table<Record> = Table::new("results", "Result");
@@ -76,7 +76,7 @@ pub fn keep(equipment: &str, output: &AgingOutput) -> Result<()> {
             reject(serial_no, &format!("{failed} failed at {equipment}"))?;
         }
     }
-    if session::is_tuning(equipment)? {
+    if is_tuning(equipment)? {
         let reason = format!("put out while {equipment} was tuning");
         on_tray.iter().try_for_each(|serial_no| reject(serial_no, &reason))?;
     }
@@ -100,14 +100,4 @@ fn failure(result: &CellResult) -> Option<&str> {
     let failed = result.parameter_info.iter().find(|one| is_bad(one.parameter_result.trim()));
     let parameter = failed.map(|one| one.parameter_code.as_str());
     parameter.or((!result.serial_no_result).then_some("SerialNoResult"))
-}
-
-fn reject(serial_no: &str, reason: &str) -> Result<()> {
-    let mut cell = CELLS.get_or_default(serial_no)?;
-    if cell.status == Status::Ng {
-        return Ok(());
-    }
-    cell.status = Status::Ng;
-    cell.status_reason = Some(reason.into());
-    cell.save()
 }

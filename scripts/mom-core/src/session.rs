@@ -1,6 +1,6 @@
 //! EqptRun and EqptAlive: the mode that equipment is in, and whether it is there.
 
-use battery::Equipment;
+use battery::{Equipment, TUNING};
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::mom::{EqptRun, ReplyBody, Request, RunReply};
 use linegate_sdk::timers::{self, Timer};
@@ -13,7 +13,6 @@ use crate::{MomCore, parameters};
 pub const SESSIONS: Table<Session> = Table::new("sessions", "EquipmentCode");
 
 const PRODUCTION: u32 = 0;
-const TUNING: u32 = 1;
 
 /// The key flags for loading material, unloading it and fetching the water content.
 const ASKABLE: [u32; 3] = [0, 1, 97];
@@ -132,8 +131,4 @@ pub fn require_run(code: &str) -> Result<()> {
         refuse!("equipment {code} must call EqptRun first");
     }
     Ok(())
-}
-
-pub fn is_tuning(code: &str) -> Result<bool> {
-    Ok(SESSIONS.get_or_default(code)?.equipment_model == Some(TUNING))
 }

@@ -126,19 +126,15 @@ impl MomCore {
     }
 
     fn check_bindable(&self, equipment: &str, serial_no: &str) -> Result<()> {
-        match CELLS.get(serial_no)?.map(|cell| cell.status) {
-            None => refuse!("unknown cell {serial_no}: add it to table cells"),
-            Some(Status::Unknown) => refuse!("cell {serial_no} has no Status in table cells"),
-            Some(Status::Ng) => refuse!("cell {serial_no} is NG and may not be bound"),
-            Some(status) => self.check_hold(equipment, serial_no, status),
+        match battery::cell(serial_no)?.status {
+            Status::Unknown => refuse!("cell {serial_no} has no Status in table cells"),
+            Status::Ng => refuse!("cell {serial_no} is NG and may not be bound"),
+            status => self.check_hold(equipment, serial_no, status),
         }
     }
 
     fn check_hold(&self, equipment: &str, serial_no: &str, status: Status) -> Result<()> {
-        if status == Status::Hold && self.bars_hold(equipment) {
-            refuse!("cell {serial_no} is on Hold, and may not enter {equipment}");
-        }
-        Ok(())
+        battery::check_hold(equipment, serial_no, status, &self.hold_barred)
     }
 
     fn bars_hold(&self, equipment: &str) -> bool {
