@@ -13,6 +13,7 @@ mod master_data;
 mod mom_races;
 mod mom_samples;
 mod mom_sim;
+mod mom_stations;
 mod mom_wire;
 mod reload;
 mod upstream;
