@@ -15,5 +15,6 @@ mod mom_samples;
 mod mom_sim;
 mod mom_stations;
 mod mom_wire;
+mod mqtt;
 mod reload;
 mod upstream;

@@ -192,6 +192,20 @@ impl Area {
         .await
     }
 
+    /// As [`Area::read`], but the journal entries that it saw are on disk too.
+    pub(crate) async fn read_synced<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Store) -> Result<T> + Send + 'static,
+    ) -> Result<T, Unavailable> {
+        self.ask(|worker, answer| {
+            worker.begin_change()?;
+            let value = read(&worker.store)?;
+            worker.answer(answer, value);
+            Ok(())
+        })
+        .await
+    }
+
     /// Moves a bookmark that belongs to no event, and returns when it is on disk.
     pub(crate) async fn set_mark(
         &self,

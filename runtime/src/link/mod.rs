@@ -13,6 +13,7 @@ mod http;
 mod http_client;
 mod listen;
 mod mom;
+mod mqtt;
 mod serial;
 mod service;
 pub(crate) mod tls;
@@ -46,6 +47,7 @@ const KINDS: &[(&str, Prepare)] = &[
     ("serial", frames::prepare_serial),
     ("http", http::prepare),
     ("http-client", http_client::prepare),
+    ("mqtt", mqtt::prepare),
     ("mom", mom::prepare),
 ];
 

@@ -3,6 +3,7 @@
 mod gateway;
 mod http;
 mod line;
+mod mosquitto;
 mod service;
 mod site;
 mod tls;
@@ -13,6 +14,7 @@ use std::time::{Duration, Instant};
 pub use gateway::Gateway;
 pub use http::Http;
 pub use line::{Line, accept};
+pub use mosquitto::{Heard, Mosquitto};
 pub use service::Service;
 pub use site::Site;
 pub use tls::write_certificates;
