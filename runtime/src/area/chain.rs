@@ -12,7 +12,7 @@ use crate::model::{
 };
 use crate::sandbox::{self, Decision, Rule, Turn, View};
 use crate::site::OnFault;
-use crate::wit::rule::Column;
+use crate::wit::rule::{Column, Subscription};
 
 /// A timer that a timer sets is due no sooner than this, so that none can keep the area spinning.
 const MIN_TIMER_PERIOD: Millis = 10;
@@ -56,6 +56,13 @@ impl Chain {
 
     pub(crate) fn serving(&self) -> Vec<Serving> {
         self.slots.iter().map(|slot| slot.serving.clone()).collect()
+    }
+
+    /// What the rules want, unless one is not loaded.
+    pub(super) fn subscriptions(&self) -> Option<Vec<Subscription>> {
+        let events =
+            self.slots.iter().map(|slot| Some(slot.rule.as_ref().ok()?.description.events.clone()));
+        Some(events.collect::<Option<Vec<_>>>()?.concat())
     }
 
     /// The columns that the rules declare, by table. Where two declare one, the earlier counts.

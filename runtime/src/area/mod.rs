@@ -27,6 +27,7 @@ use worker::Worker;
 
 use crate::model::{Event, Reply};
 use crate::store::Store;
+use crate::wit::rule::Subscription;
 use crate::wit::types::Field;
 
 /// How many events may wait for an area. Further senders wait for room.
@@ -99,6 +100,8 @@ struct Shared {
     room: Arc<Semaphore>,
     /// Why the store last failed, until a commit succeeds.
     failure: Mutex<Option<String>>,
+    /// What the chain subscribes to, or none if a rule of it is not loaded.
+    wanted: Mutex<Option<Vec<Subscription>>>,
 }
 
 impl Shared {
@@ -113,8 +116,13 @@ impl Area {
         let (jobs, inbox) = mpsc::channel();
         let room = Arc::new(Semaphore::new(QUEUE));
         let (name, identity) = (name.to_owned(), store.identity()?);
-        let shared =
-            Arc::new(Shared { name: name.clone(), identity, room, failure: Mutex::default() });
+        let shared = Arc::new(Shared {
+            name: name.clone(),
+            identity,
+            room,
+            failure: Mutex::default(),
+            wanted: Mutex::default(),
+        });
         let worker = Worker::new(shared.clone(), store)?;
         let thread = std::thread::Builder::new()
             .name(format!("area {name}"))
@@ -135,6 +143,15 @@ impl Area {
     /// Why the area refuses everything, if it does.
     pub(crate) fn failure(&self) -> Option<String> {
         self.shared.failure().clone()
+    }
+
+    /// Whether any rule may want an event of this kind whose name passes the test.
+    pub(crate) fn wants(&self, kind: &str, named: impl Fn(&str) -> bool) -> bool {
+        let wanted = self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner);
+        let fits = |wanted: &Subscription| {
+            wanted.kind == kind && wanted.name.as_deref().is_none_or(&named)
+        };
+        wanted.as_ref().is_none_or(|wanted| wanted.iter().any(fits))
     }
 
     fn tell(&self, job: impl FnOnce(&mut Worker) -> Result<()> + Send + 'static) {

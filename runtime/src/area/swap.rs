@@ -1,6 +1,7 @@
 //! Putting a chain in place between two events, and the host's alarms about doing so.
 
 use std::collections::BTreeMap;
+use std::sync::PoisonError;
 
 use anyhow::Result;
 
@@ -73,6 +74,7 @@ impl Worker {
             (SERVING.into(), Some(serde_json::to_string(&now)?)),
             (COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?)),
         ];
+        *self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner) = chain.subscriptions();
         self.chain = chain;
         // A rule that has changed starts with a clean record.
         let changed = now.iter().filter(|rule| !before.contains(rule));

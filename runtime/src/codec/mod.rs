@@ -2,6 +2,14 @@
 
 pub(crate) mod framing;
 pub(crate) mod mom;
+pub(crate) mod secs;
 pub(crate) mod table;
 pub(crate) mod text;
 pub(crate) mod time;
+
+/// Makes a property test try the same cases on every run.
+#[cfg(test)]
+fn seeded() -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Config::default() }
+}

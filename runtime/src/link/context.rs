@@ -12,7 +12,7 @@ use tracing::warn;
 
 use super::health::Health;
 use crate::area::{Area, Delivery, Outcome, Submission, Unavailable};
-use crate::model::Event;
+use crate::model::{Event, Mode, Payload, Raw};
 use crate::site::{LinkSettings, Site};
 
 /// How long a link waits before it asks an unavailable area again.
@@ -76,6 +76,13 @@ impl Context {
 
     pub(super) async fn submit(&self, event: Event) -> Result<Outcome, Unavailable> {
         self.area.submit(self.submission(event)).await
+    }
+
+    /// Journals something that could not be read. Returns once that is queued.
+    pub(super) async fn invalid(&self, name: &str, reason: &str, peer: &str, raw: Option<Raw>) {
+        let payload = Payload::Invalid { name: name.to_owned(), reason: reason.to_owned() };
+        let event = Event { raw, ..Event::new(payload, Mode::Offer).with_peer(peer) };
+        drop(self.area.enqueue(self.submission(event)).await);
     }
 
     /// Submits an event that its sender will not repeat, again and again until the area takes it

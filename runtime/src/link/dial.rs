@@ -1,8 +1,10 @@
 //! Connecting to a peer or opening a port, again and again, and writing to what is open.
 
 use std::io;
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
+use anyhow::Result;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
@@ -10,7 +12,7 @@ use tokio_serial::{SerialPortBuilder, SerialPortBuilderExt};
 
 use super::Context;
 use super::listen::tune;
-use crate::site::Span;
+use crate::site::{Site, Span};
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
 const FIRST_PAUSE: Duration = Duration::from_millis(200);
@@ -69,6 +71,8 @@ impl Target {
 pub(super) struct Backoff {
     pause: Duration,
     attempted: Option<Instant>,
+    /// A pause that the protocol prescribes.
+    pub fixed: Option<Duration>,
 }
 
 impl Backoff {
@@ -81,16 +85,47 @@ impl Backoff {
             } else {
                 (self.pause * 2).clamp(FIRST_PAUSE, LONGEST_PAUSE)
             };
-            sleep(self.pause).await;
+            sleep(self.fixed.unwrap_or(self.pause)).await;
         }
         self.attempted = Some(Instant::now());
+    }
+}
+
+/// How a TCP link meets its peer.
+pub(super) enum End {
+    Listen(SocketAddr),
+    Dial(Target),
+}
+
+impl End {
+    /// Reads the keys `listen` and `connect` of a link.
+    pub(super) fn new(
+        site: &Site,
+        link: &str,
+        listen: Option<SocketAddr>,
+        connect: Option<&str>,
+    ) -> Result<Self> {
+        match (listen, connect) {
+            (Some(address), None) => Ok(Self::Listen(address)),
+            (None, Some(address)) => Target::tcp(address)
+                .map(Self::Dial)
+                .map_err(|why| site.problem(&["links", link, "connect"], why)),
+            _ => Err(site.problem(&["links", link], "give either listen or connect")),
+        }
+    }
+
+    pub(super) fn listens(&self) -> Option<SocketAddr> {
+        match self {
+            Self::Listen(address) => Some(*address),
+            Self::Dial(_) => None,
+        }
     }
 }
 
 pub(super) struct Dialer {
     link: Context,
     pub target: Target,
-    backoff: Backoff,
+    pub backoff: Backoff,
 }
 
 impl Dialer {

@@ -50,6 +50,12 @@ impl Health {
         self.state().open_to_all = true;
     }
 
+    /// For a link that listens for one peer, and is of no use without it.
+    pub(super) fn awaiting(&self, reason: &str) {
+        self.set(false, reason);
+        self.state().open_to_all = false;
+    }
+
     pub(super) fn set_peer(&self, peer: &str, present: bool) {
         let peers = &mut self.state().peers;
         if present {

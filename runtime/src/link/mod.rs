@@ -9,6 +9,7 @@ mod context;
 mod dial;
 mod frames;
 mod health;
+mod hsms;
 mod http;
 mod http_client;
 mod listen;
@@ -49,6 +50,7 @@ const KINDS: &[(&str, Prepare)] = &[
     ("http-client", http_client::prepare),
     ("mqtt", mqtt::prepare),
     ("mom", mom::prepare),
+    ("hsms", hsms::prepare),
 ];
 
 /// Checks the settings of the link of this name.

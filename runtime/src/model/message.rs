@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::Json;
-use crate::codec;
-use crate::wit::{effects, frames, http, mom, mqtt, site, timers, types};
+use crate::codec::{self, secs::stored};
+use crate::wit::{effects, frames, http, mom, mqtt, secs, site, timers, types};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -43,6 +43,7 @@ pub(crate) enum Payload {
     Mqtt(mqtt::Message),
     Mom(mom::Request),
     MomUpstream(mom::UpstreamAnswer),
+    Secs(#[serde(with = "stored::request")] secs::Request),
 }
 
 impl Payload {
@@ -61,6 +62,7 @@ impl Payload {
             Self::Frame(frame) => ("frame", &frame.link),
             Self::Http(request) => ("http", &request.link),
             Self::Mqtt(message) => ("mqtt", &message.link),
+            Self::Secs(request) => ("secs", &request.name),
             Self::Mom(request) => ("mom", codec::mom::call_name(&request.call)),
             Self::MomUpstream(answer) => {
                 ("mom-upstream", codec::mom::call_name(&answer.request.call))
@@ -72,7 +74,7 @@ impl Payload {
     pub(crate) fn title(&self) -> &str {
         let (kind, name) = self.topic();
         match self {
-            Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) => name,
+            Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) | Self::Secs(_) => name,
             _ => kind,
         }
     }
@@ -102,6 +104,7 @@ pub(crate) enum Reply {
     Frame(types::Content),
     Http(http::Response),
     Mom(mom::Reply),
+    Secs(#[serde(with = "stored::item")] secs::Item),
 }
 
 impl Reply {
@@ -112,6 +115,7 @@ impl Reply {
             Self::Frame(_) => kind == "frame",
             Self::Http(_) => kind == "http",
             Self::Mom(_) => kind == "mom",
+            Self::Secs(_) => kind == "secs",
         }
     }
 }
@@ -124,6 +128,7 @@ pub(crate) enum Body {
     Disconnect,
     Http(http::Outgoing),
     Mqtt(mqtt::Publication),
+    Secs(#[serde(with = "stored::message")] secs::Message),
 }
 
 impl types::Content {

@@ -1,6 +1,5 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 
 use super::*;
 
@@ -22,7 +21,7 @@ fn read(cut: &Cut, wire: &[u8], sizes: &[usize]) -> Vec<Result<Vec<u8>, ()>> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(crate::codec::seeded())]
 
     #[test]
     fn any_split_gives_the_same_lines_and_a_long_one_costs_only_itself(

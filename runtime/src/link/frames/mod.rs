@@ -9,16 +9,11 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::connections::Connections;
-use super::dial::{Dialer, Target};
+use super::dial::{Dialer, End};
 use super::{Context, Link, serial};
 use crate::site::Site;
 use session::Session;
 use settings::{Settings, Wire};
-
-enum End {
-    Listen(SocketAddr),
-    Dial(Target),
-}
 
 struct Frames {
     end: End,
@@ -28,13 +23,7 @@ struct Frames {
 pub(super) fn prepare_tcp(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
     forbid(site, name, &["port", "baud", "format"])?;
-    let end = match (settings.listen, &settings.connect) {
-        (Some(address), None) => End::Listen(address),
-        (None, Some(address)) => End::Dial(
-            Target::tcp(address).map_err(|why| site.problem(&["links", name, "connect"], why))?,
-        ),
-        _ => return Err(site.problem(&["links", name], "give either listen or connect")),
-    };
+    let end = End::new(site, name, settings.listen, settings.connect.as_deref())?;
     Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, false)? }))
 }
 
@@ -62,10 +51,7 @@ fn forbid(site: &Site, name: &str, keys: &[&str]) -> Result<()> {
 
 impl Link for Frames {
     fn listens(&self) -> Option<SocketAddr> {
-        match self.end {
-            End::Listen(address) => Some(address),
-            End::Dial(_) => None,
-        }
+        self.end.listens()
     }
 
     fn start(self: Box<Self>, link: Context) -> Result<()> {

@@ -7,6 +7,7 @@ mod frames;
 mod http;
 mod mom;
 mod mqtt;
+mod secs;
 mod services;
 mod state;
 
@@ -171,6 +172,7 @@ handlers! {
     "mom" => mom: "mom-handler" "on-request" (wit::mom::Request) -> wit::mom::Verdict;
     "mom-upstream" => mom_upstream: "mom-handler" "on-upstream"
         (wit::mom::UpstreamAnswer) -> types::Verdict;
+    "secs" => secs: "secs-handler" "on-request" (wit::secs::Request) -> wit::secs::Verdict;
 }
 
 impl Handlers {
@@ -199,6 +201,9 @@ impl Handlers {
             Payload::Mqtt(message) => call(&self.mqtt, store, message)?,
             Payload::Mom(request) => {
                 return decision!(mom, call(&self.mom, store, request)?, mom::reply);
+            }
+            Payload::Secs(request) => {
+                return decision!(secs, call(&self.secs, store, request)?, secs::reply);
             }
             Payload::MomUpstream(answer) => call(&self.mom_upstream, store, answer)?,
         };

@@ -1,0 +1,134 @@
+//! The link `hsms`: SECS-II over one TCP connection, as equipment or host, passive or active.
+//!
+//! A `session` is one connection with its buffers and timers. It handles `control` messages
+//! itself, hands the peer's primaries to the area (`inbound`), and sends the rules' (`outbound`).
+
+mod control;
+mod inbound;
+mod outbound;
+mod session;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anyhow::Result;
+use encoding_rs::Encoding;
+use serde::Deserialize;
+use tokio::sync::{Notify, Semaphore};
+
+use super::dial::{Dialer, End};
+use super::{Context, Link};
+use crate::codec::text;
+use crate::site::{Site, Span};
+use session::Session;
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+enum Role {
+    Equipment,
+    Host,
+}
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Settings {
+    listen: Option<SocketAddr>,
+    connect: Option<String>,
+    role: Role,
+    device_id: u16,
+    encoding: String,
+    max_message: u32,
+    /// Whether effects wait until the peer communicates.
+    establish: bool,
+    /// The silence after which the peer is tested.
+    linktest: Span,
+    t3: Span,
+    t5: Span,
+    t6: Span,
+    t7: Span,
+    t8: Span,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            listen: None,
+            connect: None,
+            role: Role::Equipment,
+            device_id: 0,
+            encoding: "utf-8".into(),
+            max_message: 4 << 20,
+            establish: true,
+            linktest: Span::seconds(30),
+            t3: Span::seconds(45),
+            t5: Span::seconds(10),
+            t6: Span::seconds(5),
+            t7: Span::seconds(10),
+            t8: Span::seconds(5),
+        }
+    }
+}
+
+/// What a link's connections share.
+struct Shared {
+    settings: Settings,
+    encoding: &'static Encoding,
+    /// Held by the one connection that is selected. One that merely stays open blocks nobody.
+    selection: Semaphore,
+    /// Another connection wants to be selected, perhaps because the selected one is dead.
+    rival: Notify,
+}
+
+struct Hsms(End, Shared);
+
+pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    let problem = |key, why: &str| site.problem(&["links", name, key], why);
+    if settings.device_id > 0x7fff {
+        return Err(problem("device_id", "it must be from 0 to 32767"));
+    }
+    if settings.max_message < 10 {
+        return Err(problem("max_message", "it must be at least 10, the length of a header"));
+    }
+    let encoding =
+        text::wire_encoding(&settings.encoding).map_err(|why| problem("encoding", &why))?;
+    let end = End::new(site, name, settings.listen, settings.connect.as_deref())?;
+    Ok(Box::new(Hsms(
+        end,
+        Shared { settings, encoding, selection: Semaphore::new(1), rival: Notify::new() },
+    )))
+}
+
+impl Link for Hsms {
+    fn listens(&self) -> Option<SocketAddr> {
+        self.0.listens()
+    }
+
+    fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let shared = Arc::new(self.1);
+        match self.0 {
+            End::Listen(address) => {
+                let its = link.clone();
+                link.listen(address, move |stream, peer| {
+                    let (link, shared) = (its.clone(), shared.clone());
+                    async move {
+                        Session::new(&link, &shared, Box::new(stream), peer.to_string())
+                            .run(false)
+                            .await
+                    }
+                })?;
+                link.health.awaiting("no peer has connected and selected yet");
+            }
+            End::Dial(target) => link.clone().spawn(async move {
+                let mut dialer = Dialer::new(&link, target);
+                dialer.backoff.fixed = Some(shared.settings.t5.0);
+                while let Some(stream) = dialer.open().await {
+                    Session::new(&link, &shared, stream, dialer.target.name().to_owned())
+                        .run(true)
+                        .await;
+                }
+            }),
+        }
+        Ok(())
+    }
+}
