@@ -7,6 +7,7 @@ mod commands;
 mod durability;
 mod faults;
 mod frames;
+mod hsms;
 mod http;
 mod http_client;
 mod master_data;

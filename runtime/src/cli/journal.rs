@@ -111,6 +111,7 @@ fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
         _ if about.is_empty() => {}
         _ => parts.push(format!("[{}]", about.join(", "))),
     }
+    parts.extend(event.payload.summary().map(brief));
     parts.push(match entry.rules.last() {
         Some(step) => format!("{verdict} ({}@{})", step.rule, step.version),
         None => verdict,
@@ -121,4 +122,12 @@ fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
     parts.extend(raised.map(|alarm| format!("alarm: {}", alarm.message)));
     parts.extend(entry.log.iter().map(|line| line.message.clone()));
     parts.join("  ")
+}
+
+/// `--json` has the whole of what is cut here.
+fn brief(mut text: String) -> String {
+    if let Some((end, _)) = text.char_indices().nth(200) {
+        text.replace_range(end.., "...");
+    }
+    text
 }

@@ -1,6 +1,7 @@
 //! The kinds of event, reply and effect. A protocol adds its cases here.
 
 use serde::{Deserialize, Serialize};
+use serde_json::json;
 
 use super::Json;
 use crate::codec::{self, secs::stored};
@@ -77,6 +78,26 @@ impl Payload {
             Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) | Self::Secs(_) => name,
             _ => kind,
         }
+    }
+
+    /// What it says, on one line, where its title does not tell enough.
+    pub(crate) fn summary(&self) -> Option<String> {
+        Some(match self {
+            Self::Message(message) => message.body.clone(),
+            Self::Link(state) => {
+                format!("{}: {}", if state.up { "up" } else { "down" }, state.reason)
+            }
+            Self::Outcome { outcome, .. } => match &outcome.status {
+                effects::Status::Reply(reply) => reply.clone(),
+                effects::Status::Failed(why) => format!("failed: {why}"),
+                other => json!(other).as_str()?.to_lowercase(),
+            },
+            Self::Frame(frame) => frame.text.clone().unwrap_or_else(|| hex::encode(&frame.data)),
+            Self::Http(request) => format!("{} {}", request.method, request.path),
+            Self::Mqtt(message) => message.topic.clone(),
+            Self::Secs(request) => codec::secs::sml::item_line(&request.message.body),
+            _ => return None,
+        })
     }
 
     /// The one rule that it is for, if it is not for the whole chain.

@@ -1,6 +1,7 @@
 //! Sites in temporary folders, and gateways that serve them.
 
 mod gateway;
+pub mod hsms;
 mod http;
 mod line;
 mod mosquitto;
