@@ -1,6 +1,7 @@
 //! The trait that a rule implements.
 
 use crate::effects::Outcome;
+use crate::secs;
 use crate::timers::Timer;
 use crate::{Content, Result, Setting, TableUse, Verdict, frames, http, mom, mqtt, next, site};
 
@@ -86,6 +87,12 @@ pub trait Rule {
 
     /// The upstream MOM answered a request. Named by call.
     fn on_mom_upstream(&self, answer: &mom::UpstreamAnswer) -> Result<Verdict> {
+        next()
+    }
+
+    /// A primary message came over an `hsms` link. Named as `S1F3`. The answer is the reply's
+    /// body, or `None` for a reply that is only a header.
+    fn on_secs(&self, request: &secs::Request) -> Result<Verdict<secs::Body>> {
         next()
     }
 }

@@ -29,6 +29,7 @@ pub mod mom;
 pub mod mqtt;
 pub mod outcome;
 pub mod rule;
+pub mod secs;
 pub mod site;
 pub mod timer;
 
@@ -44,6 +45,7 @@ pub mod kind {
     pub const mom_upstream: &str = "mom-upstream";
     pub const mqtt: &str = "mqtt";
     pub const outcome: &str = "outcome";
+    pub const secs: &str = "secs";
     pub const start: &str = "start";
     pub const timer: &str = "timer";
 }
@@ -110,6 +112,7 @@ macro_rules! __export {
         $crate::__export!($c mom if $($kind)+);
         $crate::__export!($c mqtt if $($kind)+);
         $crate::__export!($c outcome if $($kind)+);
+        $crate::__export!($c secs if $($kind)+);
         $crate::__export!($c site if $($kind)+);
         $crate::__export!($c timer if $($kind)+);
     };
@@ -120,6 +123,7 @@ macro_rules! __export {
     ($c:ident mom if mom $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident mom if mom_upstream $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident outcome if outcome $($rest:ident)*) => { $crate::__export!($c outcome); };
+    ($c:ident secs if secs $($rest:ident)*) => { $crate::__export!($c secs); };
     ($c:ident site if change $($rest:ident)*) => { $crate::__export!($c site); };
     ($c:ident site if link $($rest:ident)*) => { $crate::__export!($c site); };
     ($c:ident site if message $($rest:ident)*) => { $crate::__export!($c site); };

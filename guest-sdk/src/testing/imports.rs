@@ -6,6 +6,7 @@ pub(crate) use super::frames::imports as frames;
 pub(crate) use super::http::imports as http;
 pub(crate) use super::mom::imports as mom;
 pub(crate) use super::mqtt::imports as mqtt;
+pub(crate) use super::secs::imports as secs;
 
 pub(crate) mod state {
     use super::with;

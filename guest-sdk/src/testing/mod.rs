@@ -13,6 +13,7 @@ pub(crate) mod imports;
 mod memory;
 pub mod mom;
 mod mqtt;
+mod secs;
 
 pub use area::Area;
 pub use handled::Handled;

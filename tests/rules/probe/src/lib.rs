@@ -4,6 +4,7 @@
 //! `Steps`. Unless a step decides otherwise, the answer lists each step's result.
 //! A frame, an HTTP body or an MQTT payload may hold steps as the message does. Any other frame is
 //! echoed, any other request described, and any other payload kept in table `t`.
+//! S64F1 is echoed, S64F3 refused and S64F5 refused as illegal data. S64F7 holds steps as text.
 
 mod links;
 mod step;
@@ -12,6 +13,7 @@ use linegate_sdk::effects::{Outcome, Status};
 use linegate_sdk::frames::Frame;
 use linegate_sdk::http::{self, Response};
 use linegate_sdk::mom::{Reply, ReplyBody, Request, UpstreamAnswer};
+use linegate_sdk::secs::{self, Body};
 use linegate_sdk::site::{Change, Message};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
@@ -33,6 +35,7 @@ struct Probe {
 register!(Probe:
     message("probe"), mom("Probe"), change("guarded"), timer, outcome,
     frame, http, mqtt, mom_upstream,
+    secs("S64F1", "S64F3", "S64F5", "S64F7"),
 );
 
 #[derive(Deserialize)]
@@ -94,6 +97,19 @@ impl Rule for Probe {
         let row = json!({ "topic": message.topic, "text": text, "retained": message.retained });
         state::put("t", &format!("mqtt/{:06}", step::add("t", "mqtt")?), &row.to_string());
         next()
+    }
+
+    fn on_secs(&self, request: &secs::Request) -> Result<Verdict<Body>> {
+        match request.message.function {
+            1 => answer(request.message.item()?),
+            3 => refuse!("told to"),
+            5 => refuse!("illegal data: told to"),
+            _ => {
+                let script: Value = request.body()?.text()?.parse()?;
+                let steps = Vec::deserialize(script.get("steps").unwrap_or(&script))?;
+                self.run(steps, |results| Some(json_reply(results).as_str().into()))
+            }
+        }
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {

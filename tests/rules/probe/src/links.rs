@@ -3,6 +3,7 @@
 use linegate_sdk::effects::SendOptions;
 use linegate_sdk::http::{self, Outgoing};
 use linegate_sdk::mqtt::{self, Publication};
+use linegate_sdk::secs::{self, Message, Node};
 use linegate_sdk::{Content, frames};
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -91,6 +92,25 @@ impl Publish {
             let options = Options { tag, ..self.options.clone() }.into();
             mqtt::publish(&self.link, Publication { topic, payload, retain: self.retain }, options);
         }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default)]
+pub struct Secs {
+    link: String,
+    stream: u8,
+    function: u8,
+    wait: bool,
+    body: Vec<Node>,
+    #[serde(flatten)]
+    options: Options,
+}
+
+impl Secs {
+    pub fn send(self) {
+        let Self { link, stream, function, wait, body, options } = self;
+        secs::send(&link, Message { stream, function, wait, body }, options.into());
     }
 }
 

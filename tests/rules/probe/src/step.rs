@@ -110,6 +110,7 @@ pub enum Action {
     Disconnect(links::Frame),
     Request(links::Request),
     Publish(links::Publish),
+    Secs(links::Secs),
     Loop,
     Panic {
         message: Option<String>,
@@ -170,6 +171,7 @@ impl Action {
             Self::Disconnect(frame) => frame.disconnect(),
             Self::Request(request) => request.send(),
             Self::Publish(publish) => publish.send(),
+            Self::Secs(message) => message.send(),
 
             Self::Loop | Self::Panic { .. } if probe.mended => {}
             Self::Loop => while black_box(true) {},
@@ -197,6 +199,10 @@ fn answer(token: &str, reply: &Value) -> bool {
     deferred::answer(token, reply)
         || mom::answer_deferred(token, &typed)
         || frames::answer_deferred(token, links::text_of(reply))
+        || linegate_sdk::secs::answer_deferred(
+            token,
+            Some(reply.as_str().map_or_else(|| reply.to_string(), String::from).into()),
+        )
         || http::answer_deferred(token, &Response::new(200, links::text_of(reply)))
 }
 
