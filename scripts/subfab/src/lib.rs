@@ -1,0 +1,70 @@
+//! What the sub-fab rules share: devices, their variables, and the reports to the host.
+
+pub mod gem;
+pub mod line;
+pub mod manual;
+mod state;
+pub mod variables;
+
+use linegate_sdk::ColumnKind::Text;
+use linegate_sdk::{Result, Row, Table, refuse};
+use serde::Deserialize;
+
+pub use state::{State, StateNumbers};
+
+/// A chamber that switches by itself has a row of its own, under `DEVICE/CHAMBER`.
+pub const DEVICES: Table<Device> = Table::new("devices", "DeviceId").columns(&[
+    ("Name", Text),
+    ("Type", Text),
+    ("Model", Text),
+    ("SerialNo", Text),
+    ("Address", Text),
+    ("Tool", Text),
+    ("ToolChamber", Text),
+    ("Position", Text),
+    ("Link", Text),
+    ("Peer", Text),
+]);
+
+/// The table in which green-mode keeps each device's `State`. A device without a row is in RUN.
+pub const MODES_TABLE: &str = "modes";
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Device {
+    pub name: String,
+    #[serde(rename = "Type")]
+    pub kind: String,
+    pub model: String,
+    pub serial_no: String,
+    /// Text for reports. Nothing connects to it.
+    pub address: String,
+    /// The process tool that the device serves.
+    pub tool: String,
+    pub tool_chamber: Option<String>,
+    pub position: Option<String>,
+    pub link: Option<String>,
+    pub peer: Option<String>,
+}
+
+impl Device {
+    /// The fab wants the tool's name where there is no chamber.
+    pub fn chamber_or_tool(&self) -> &str {
+        self.tool_chamber.as_deref().unwrap_or(&self.tool)
+    }
+}
+
+pub fn device(id: &str) -> Result<Row<Device>> {
+    match DEVICES.get(id)? {
+        Some(device) => Ok(device),
+        None => refuse!("device {id} is not in table devices; import it first"),
+    }
+}
+
+/// A word as it is compared: people vary its case and what stands between its parts.
+pub fn same_word(one: &str, other: &str) -> bool {
+    fn letters(word: &str) -> impl Iterator<Item = u8> {
+        word.bytes().filter(|byte| !b" _-".contains(byte)).map(|byte| byte.to_ascii_uppercase())
+    }
+    letters(one).eq(letters(other))
+}

@@ -1,0 +1,141 @@
+//! Status variables: what each SVID stands for, and its present value.
+
+use linegate_sdk::ColumnKind::{Number, Text};
+use linegate_sdk::secs::Item;
+use linegate_sdk::{Result, Row, Table, list, refuse};
+use serde::{Deserialize, Serialize};
+
+use crate::line::MAX_ID;
+use crate::{DEVICES, MODES_TABLE, State};
+
+pub const SVIDS: Table<Variable> = Table::new("svids", "SVID").columns(&[
+    ("DeviceId", Text),
+    ("Variable", Text),
+    ("Name", Text),
+    ("Unit", Text),
+    ("Format", Text),
+]);
+
+/// Under [`reading_key`].
+pub const READINGS: Table<Reading> =
+    Table::new("readings", "Reading").columns(&[("Value", Number)]);
+
+pub const STATES: Table<Current> = Table::new(MODES_TABLE, "DeviceId");
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Variable {
+    pub device_id: String,
+    /// `state`, `serial`, or the name of a reading.
+    pub variable: String,
+    name: Option<String>,
+    pub unit: String,
+    format: Option<String>,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Reading {
+    pub value: Option<f64>,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Current {
+    state: State,
+}
+
+pub fn reading_key(device: &str, name: &str) -> String {
+    format!("{device}/{}", name.to_ascii_lowercase())
+}
+
+/// The variable under an id that came from outside.
+pub fn find(svid: &str) -> Result<Option<Row<Variable>>> {
+    if svid.len() > MAX_ID { Ok(None) } else { SVIDS.get(svid) }
+}
+
+/// Every variable, by rising SVID.
+pub fn all() -> Result<Vec<Row<Variable>>> {
+    let mut all = SVIDS.scan("").collect::<Result<Vec<_>>>()?;
+    // Keys come in the order of their bytes, which is that of numbers of equal length.
+    all.sort_by_key(|variable| variable.key().len());
+    Ok(all)
+}
+
+impl Variable {
+    pub fn name(&self) -> String {
+        self.name.clone().unwrap_or_else(|| format!("{}.{}", self.device_id, self.variable))
+    }
+
+    fn is(&self, variable: &str) -> bool {
+        self.variable.eq_ignore_ascii_case(variable)
+    }
+
+    pub fn is_reading(&self) -> bool {
+        !self.is("state") && !self.is("serial")
+    }
+
+    /// The format in S1F4.
+    pub fn format(&self) -> String {
+        match &self.format {
+            _ if self.is("serial") => "A".into(),
+            _ if self.is("state") => "U1".into(),
+            Some(format) => format.to_ascii_uppercase(),
+            None => "F8".into(),
+        }
+    }
+
+    pub fn value(&self, word_state: impl Fn(State) -> Item) -> Result<Item> {
+        let id = &self.device_id;
+        if self.is("state") {
+            return Ok(word_state(STATES.get_or_default(id)?.state));
+        }
+        if self.is("serial") {
+            return Ok(DEVICES
+                .get(id)?
+                .map_or(list![], |device| device.into_inner().serial_no.into()));
+        }
+        let value = READINGS.get(&reading_key(id, &self.variable))?.and_then(|row| row.value);
+        // A value that its format cannot hold is sent whole, since a clipped one would be a lie.
+        Ok(number(&self.format(), value).unwrap_or_else(|| Item::F8(Vec::from_iter(value))))
+    }
+
+    pub fn check(&self, svid: &str) -> Result<()> {
+        if !svid.parse::<u32>().is_ok_and(|number| number.to_string() == svid) {
+            refuse!(
+                "SVID `{svid}` is not a number that U4 holds; write digits, with no 0 in front"
+            );
+        }
+        if self.device_id.is_empty() || self.variable.is_empty() {
+            refuse!(
+                "SVID {svid} needs a DeviceId and a Variable: state, serial or a reading's name"
+            );
+        }
+        let format = self.format();
+        if self.is_reading() && number(&format, None).is_none() {
+            refuse!("SVID {svid} has the Format {format}; write U1 to U8, I1 to I8, F4 or F8");
+        }
+        Ok(())
+    }
+}
+
+/// An item of this format, which is empty before the first reading. Integer formats round.
+fn number(format: &str, value: Option<f64>) -> Option<Item> {
+    fn whole<T: TryFrom<i128>>(value: Option<f64>) -> Option<Vec<T>> {
+        value.into_iter().map(|value| T::try_from(value.round() as i128).ok()).collect()
+    }
+    Some(match format {
+        "U1" => Item::U1(whole(value)?),
+        "U2" => Item::U2(whole(value)?),
+        "U4" => Item::U4(whole(value)?),
+        "U8" => Item::U8(whole(value)?),
+        "I1" => Item::I1(whole(value)?),
+        "I2" => Item::I2(whole(value)?),
+        "I4" => Item::I4(whole(value)?),
+        "I8" => Item::I8(whole(value)?),
+        "F4" if value.is_some_and(|value| (value as f32).is_infinite()) => return None,
+        "F4" => Item::F4(Vec::from_iter(value.map(|value| value as f32))),
+        "F8" => Item::F8(Vec::from_iter(value)),
+        _ => return None,
+    })
+}
