@@ -18,4 +18,5 @@ mod mom_stations;
 mod mom_wire;
 mod mqtt;
 mod reload;
+mod subfab;
 mod upstream;

@@ -1,6 +1,6 @@
 //! The rules' primaries, from the outbox to their replies.
 
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::time::Instant;
 
 use super::inbound::S9;
@@ -10,7 +10,7 @@ use crate::codec::secs::ESTABLISH;
 use crate::codec::secs::hsms::{self, Header, stype};
 use crate::model::Body;
 use crate::wit::effects::Status;
-use crate::wit::secs::Message;
+use crate::wit::secs::{Message, Node};
 
 /// A primary that waits for its reply.
 pub(super) struct Transaction {
@@ -78,7 +78,8 @@ impl Session<'_> {
         };
         let delivery = self.take_transaction(is_it).ok_or("it answers no open transaction")?;
         self.communicating |= reply.establishes();
-        let Message { stream, function, body, .. } = reply;
+        let Message { stream, function, .. } = reply;
+        let body = Vec::from_iter(reply.body.iter().map(node_json));
         delivery.finish(match function {
             0 => Status::Failed(format!("the peer aborted it with {}", reply.name())),
             _ => Status::Reply(
@@ -109,4 +110,12 @@ impl Session<'_> {
             delivery.finish(Status::Failed(format!("no reply within T3 ({})", self.settings.t3)));
         }
     }
+}
+
+/// A node under the name that the contract gives its case.
+fn node_json(node: &Node) -> Value {
+    let Value::Object(case) = json!(node) else { return Value::Null };
+    let renamed =
+        |(name, value): (String, _)| (name.replace("ABytes", "a-bytes").to_lowercase(), value);
+    case.into_iter().map(renamed).collect()
 }
