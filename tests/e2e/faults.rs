@@ -79,3 +79,22 @@ fn each_limit_on_a_rule_holds_on_both_sides() {
     let forever = json!([{ "do": "defer", "token": "w", "within_ms": 600_001 }]);
     assert_has(gateway.probe(forever).unwrap_err(), "more than ten minutes");
 }
+
+#[test]
+fn fuel_pays_for_the_rows_that_a_rule_replaces_or_steps_over() {
+    let site = Site::probe();
+    let gateway = site.set("rules.probe.fuel = 50_000_000").start();
+    let delete = |key: usize| json!({ "do": "delete", "table": "t", "key": key.to_string() });
+    for key in 0..6 {
+        gateway.probe(json!([{ "do": "put_big", "table": "t", "key": key.to_string(), "bytes": 1 << 20 }])).unwrap();
+    }
+    assert_has(gateway.probe((0..6).map(delete).collect()).unwrap_err(), "used up its fuel");
+    gateway.probe((0..3).map(delete).collect()).unwrap();
+
+    let scans =
+        |from: &str| vec![json!({ "do": "scan", "table": "outcomes", "prefix": from }); 400];
+    let deletes =
+        (0..400).map(|key| json!({ "do": "delete", "table": "outcomes", "key": key.to_string() }));
+    gateway.probe(deletes.clone().chain(scans("z")).collect()).unwrap();
+    assert_has(gateway.probe(deletes.chain(scans("")).collect()).unwrap_err(), "used up its fuel");
+}

@@ -86,7 +86,7 @@ impl Chain {
         let mut turn = Turn::new(view, entry, self.hash.clone());
         if let Payload::Edit { table, rows } = &entry.event.payload {
             for (key, document) in rows {
-                turn.write(table.clone(), key.clone(), document.clone());
+                turn.write(table.clone(), key.clone(), document.clone())?;
             }
         }
         let (turn, end) = self.run(turn, entry)?;

@@ -14,6 +14,10 @@ use crate::wit::rule::Description;
 /// How many characters of a version's hash are shown and journalled.
 const SHORT_HASH: usize = 12;
 
+/// The most bytes that a rule may hand over in one call or verdict. Without it a list could name
+/// the same memory many times, and make the host copy far more than the rule has.
+const MAX_HANDOVER: usize = 32 << 20;
+
 pub(crate) struct Rule {
     pub terms: Arc<Terms>,
     pub code: Code,
@@ -46,6 +50,7 @@ impl Instance {
     fn start(code: &Code, terms: &Arc<Terms>) -> Result<(Self, Description)> {
         let mut store = Store::new(code.linked.engine(), Host::new(terms.clone()));
         store.limiter(|host| host);
+        store.set_hostcall_fuel(MAX_HANDOVER);
         store.set_fuel(terms.settings.fuel)?;
         let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
         let instance = code.linked.instantiate(&mut store).map_err(failed)?;

@@ -23,6 +23,36 @@ pub(crate) trait View: Send + Sync {
 
 pub(crate) type Visit<'a> = dyn FnMut(&str, &str) -> Result<bool> + 'a;
 
+/// Scans a view with other rows laid over it, which are in order and begin at `from`. A row
+/// without a document hides the view's. Returns how many of those it stepped over.
+pub(crate) fn scan_over<'a>(
+    view: &dyn View,
+    table: &str,
+    from: &str,
+    rows: impl Iterator<Item = (&'a str, Option<&'a str>)>,
+    visit: &mut Visit,
+) -> Result<usize> {
+    let (mut rows, mut hidden, mut more) = (rows.peekable(), 0, true);
+    let mut offer = |key: &str, document: Option<&str>| {
+        hidden += usize::from(document.is_none());
+        document.map_or(Ok(true), |document| visit(key, document))
+    };
+    view.scan(table, from, &mut |key, stored| {
+        while let Some((next, document)) = rows.next_if(|(next, _)| *next <= key) {
+            more = offer(next, document)?;
+            if !more || next == key {
+                return Ok(more);
+            }
+        }
+        more = offer(key, Some(stored))?;
+        Ok(more)
+    })?;
+    while more && let Some((key, document)) = rows.next() {
+        more = offer(key, document)?;
+    }
+    Ok(hidden)
+}
+
 pub(crate) struct Turn {
     pub(super) view: Arc<dyn View>,
     pub(super) id: u64,
@@ -38,12 +68,19 @@ pub(crate) struct Turn {
 /// What counts only if the rule that asked for it does not fault.
 #[derive(Clone, Default)]
 pub(crate) struct Wishes {
-    /// By table and key. None deletes.
-    writes: BTreeMap<String, BTreeMap<String, Option<Json>>>,
+    /// By table and key.
+    writes: BTreeMap<String, BTreeMap<String, Change>>,
     pub(super) timers: Vec<TimerChange>,
     pub(super) effects: Vec<Effect>,
     pub(super) settles: Vec<Settlement>,
     pub(super) alarms: Vec<AlarmChange>,
+}
+
+/// A row as it is stored, and as it is to be. None is no row.
+#[derive(Clone)]
+struct Change {
+    old: Option<String>,
+    new: Option<Json>,
 }
 
 impl Turn {
@@ -61,41 +98,34 @@ impl Turn {
         })
     }
 
-    pub(crate) fn write(&mut self, table: String, key: String, document: Option<Json>) {
-        self.wishes.writes.entry(table).or_default().insert(key, document);
+    /// Returns how many bytes of the stored row it had to read, which the journal will keep.
+    pub(crate) fn write(&mut self, table: String, key: String, new: Option<Json>) -> Result<usize> {
+        if let Some(change) = self.wishes.writes.get_mut(&table).and_then(|rows| rows.get_mut(&key))
+        {
+            change.new = new;
+            return Ok(0);
+        }
+        let old = self.view.get(&table, &key)?;
+        let read = old.as_ref().map_or(0, String::len);
+        self.wishes.writes.entry(table).or_default().insert(key, Change { old, new });
+        Ok(read)
     }
 
     pub(super) fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
         match self.wishes.writes.get(table).and_then(|rows| rows.get(key)) {
-            Some(written) => Ok(written.as_ref().map(|document| document.text().to_owned())),
+            Some(change) => Ok(change.new.as_ref().map(|document| document.text().to_owned())),
             None => self.view.get(table, key),
         }
     }
 
-    /// As [`View::scan`], with this event's writes laid over the stored rows.
-    pub(super) fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<()> {
+    /// As [`View::scan`], with this event's writes laid over the stored rows. Returns how many
+    /// deleted rows it stepped over.
+    pub(super) fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<usize> {
         let range = (Bound::Included(from), Bound::Unbounded);
-        let rows = self.wishes.writes.get(table).into_iter();
-        let mut written = rows.flat_map(|rows| rows.range::<str, _>(range)).peekable();
-        let mut offer = |key: &str, document: Option<&str>| match document {
-            Some(document) => visit(key, document),
-            None => Ok(true),
-        };
-        let mut more = true;
-        self.view.scan(table, from, &mut |key, stored| {
-            while let Some((next, document)) = written.next_if(|(next, _)| next.as_str() <= key) {
-                more = offer(next, document.as_ref().map(Json::text))?;
-                if !more || next == key {
-                    return Ok(more);
-                }
-            }
-            more = offer(key, Some(stored))?;
-            Ok(more)
-        })?;
-        while more && let Some((key, document)) = written.next() {
-            more = offer(key, document.as_ref().map(Json::text))?;
-        }
-        Ok(())
+        let rows =
+            self.wishes.writes.get(table).into_iter().flat_map(|rows| rows.range::<str, _>(range));
+        let rows = rows.map(|(key, change)| (key.as_str(), change.new.as_ref().map(Json::text)));
+        scan_over(&*self.view, table, from, rows, visit)
     }
 
     /// What to go back to, with [`Turn::restore`], if the next rule faults.
@@ -110,8 +140,7 @@ impl Turn {
     /// Moves everything into the entry. A write that leaves a row as it was is left out.
     pub(crate) fn record(self, entry: &mut Entry) -> Result<()> {
         for (table, rows) in self.wishes.writes {
-            for (key, new) in rows {
-                let old = self.view.get(&table, &key)?;
+            for (key, Change { old, new }) in rows {
                 if old.as_deref() != new.as_ref().map(Json::text) {
                     let old = old.map(Json::stored).transpose()?;
                     entry.writes.push(Write { table: table.clone(), key, old, new });

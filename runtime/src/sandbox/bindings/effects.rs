@@ -8,7 +8,7 @@ use crate::wit::effects::{self, SendOptions};
 use crate::wit::types::Content;
 
 /// The most bytes that a rule can put into one message.
-const MAX_CONTENT: usize = 16 << 20;
+pub(super) const MAX_CONTENT: usize = 16 << 20;
 
 impl effects::Host for Host {}
 

@@ -22,6 +22,9 @@ use crate::wit::{self, rule, site, timers, types};
 /// The longest that a request may be deferred.
 const MAX_DEFERRAL_MS: u32 = 600_000;
 
+/// The most fields that a rule may add to one reply.
+const MAX_FIELDS: usize = 1_000;
+
 /// The most bytes kept of a reason, a log line or an alarm's message.
 const MAX_TEXT: usize = 2_000;
 
@@ -58,6 +61,12 @@ fn json_reply(reply: String) -> wasmtime::Result<Reply> {
 }
 
 fn check_fields(fields: &[types::Field]) -> wasmtime::Result<()> {
+    let bytes: usize = fields.iter().map(|field| field.name.len() + field.value.len()).sum();
+    ensure!(fields.len() <= MAX_FIELDS, "it gave over {MAX_FIELDS} fields");
+    ensure!(
+        bytes <= effects::MAX_CONTENT,
+        "its fields have {bytes} bytes, and the limit is 16 MiB"
+    );
     fields.iter().try_for_each(|types::Field { name, value }| {
         check_key("field name", name)?;
         Json::check(value).map_err(|error| format_err!("its field {name} is not JSON: {error}"))

@@ -11,6 +11,18 @@ const PAGE: u32 = 1_000;
 /// The most bytes of one scan.
 const PAGE_BYTES: usize = 32 << 20;
 
+impl Host {
+    fn write_row(&mut self, table: String, key: String, value: Option<String>) -> Result<()> {
+        self.require(&table, Access::Write)?;
+        check_key("key", &key)?;
+        let turn = self.turn(key.len() + value.as_ref().map_or(0, String::len))?;
+        let written =
+            turn.write(table, key, value.map(|value| check_json("document", value)).transpose()?);
+        let replaced = self.stored(written)?;
+        self.charge(replaced)
+    }
+}
+
 impl state::Host for Host {
     fn granted(&mut self, table: String) -> Result<Access> {
         self.charge(table.len())?;
@@ -26,18 +38,11 @@ impl state::Host for Host {
     }
 
     fn put(&mut self, table: String, key: String, value: String) -> Result<()> {
-        self.require(&table, Access::Write)?;
-        check_key("key", &key)?;
-        let turn = self.turn(key.len() + value.len())?;
-        turn.write(table, key, Some(check_json("document", value)?));
-        Ok(())
+        self.write_row(table, key, Some(value))
     }
 
     fn delete(&mut self, table: String, key: String) -> Result<()> {
-        self.require(&table, Access::Write)?;
-        check_key("key", &key)?;
-        self.turn(key.len())?.write(table, key, None);
-        Ok(())
+        self.write_row(table, key, None)
     }
 
     fn scan(
@@ -61,10 +66,10 @@ impl state::Host for Host {
             }
             Ok(true)
         });
-        self.stored(scanned)?;
+        let hidden = self.stored(scanned)?;
         ensure!(bytes <= PAGE_BYTES, "one scan of table {table} passed 32 MiB; ask for fewer rows");
         // A row costs the host about as much as 50 further bytes.
-        self.charge(bytes + 50 * rows.len())?;
+        self.charge(bytes + 50 * (rows.len() + hidden))?;
         Ok(rows)
     }
 }
