@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::support::{Http, Site, assert_has, wait_until, write_certificates};
+use crate::support::{Http, Line, Site, assert_has, wait_until, write_certificates};
 
 fn site(keys: &str) -> Site {
     let site = Site::probe();
@@ -89,4 +89,14 @@ fn tls_is_spoken_to_an_outside_client_and_verified_by_ours() {
         wait_until("the outcome", || !client.get("outcomes", link).is_null());
         assert_has(client.get("outcomes", link), words);
     }
+}
+
+#[test]
+fn a_client_that_stops_reading_is_cut_off() {
+    let site = site("");
+    let gateway = site.start();
+    let (mut deaf, body) = (Line::connect(gateway.link("web")), "x".repeat(900_000));
+    let request = format!("POST / HTTP/1.1\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+    assert!((0..200).any(|_| deaf.try_write(&request).is_err()));
+    gateway.wait_for_log("it has stopped reading");
 }

@@ -70,7 +70,7 @@ impl Link for Server {
                     server.respond(&link, request, &peer).await.unwrap_or_else(failure)
                 };
                 match tls::accept(server.acceptor.as_ref(), stream).await {
-                    Ok(stream) => web::serve(&link, stream, respond).await,
+                    Ok(stream) => web::serve(&link, stream, &peer, respond).await,
                     Err(error) => warn!("link {}: TLS with {peer} failed: {error}", link.name),
                 }
             }

@@ -14,7 +14,8 @@ use hyper::service::service_fn;
 use hyper::{Request, StatusCode};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tracing::debug;
+use tokio_io_timeout::TimeoutWriter;
+use tracing::{debug, warn};
 
 use super::Context;
 use crate::model::Json;
@@ -24,7 +25,7 @@ use crate::wit::types::Content;
 /// How long a connection may stay without a request's head.
 const IDLE: Duration = Duration::from_secs(300);
 
-/// How long a body may take to arrive.
+/// How long a body may take to arrive, and a peer to take more of a reply.
 const BODY_TIME: Duration = Duration::from_secs(30);
 
 /// The most bytes in a request's head.
@@ -51,6 +52,7 @@ pub(super) fn response(status: StatusCode, kind: &'static str, body: impl Into<B
 pub(super) async fn serve<F>(
     link: &Context,
     stream: impl AsyncRead + AsyncWrite + Unpin + 'static,
+    peer: &str,
     handle: impl Fn(Request<Incoming>) -> F,
 ) where
     F: Future<Output = Response>,
@@ -63,7 +65,9 @@ pub(super) async fn serve<F>(
     // Some clients close their side after the request, and still read the reply.
     builder.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
     builder.max_buf_size(MAX_HEAD);
-    let mut connection = pin!(builder.serve_connection(TokioIo::new(stream), service));
+    let mut stream = TimeoutWriter::new(stream);
+    stream.set_timeout(Some(BODY_TIME));
+    let mut connection = pin!(builder.serve_connection(TokioIo::new(Box::pin(stream)), service));
     let ended = match link.shutdown.run_until_cancelled(connection.as_mut()).await {
         Some(ended) => ended,
         None => {
@@ -71,8 +75,13 @@ pub(super) async fn serve<F>(
             connection.await
         }
     };
-    if let Err(error) = ended {
-        debug!("link {}: a connection ended: {error}", link.name);
+    let Err(error) = ended else { return };
+    let cause =
+        std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
+    if cause.is_some_and(|cause| cause.kind() == std::io::ErrorKind::TimedOut) {
+        warn!("link {}: cut off {peer}: it has stopped reading", link.name);
+    } else {
+        debug!("link {}: the connection of {peer} ended: {error}", link.name);
     }
 }
 

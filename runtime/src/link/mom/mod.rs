@@ -67,7 +67,8 @@ impl Link for Prepared {
         link.listen(server.settings.listen, move |stream, peer| {
             let (server, peer) = (server.clone(), peer.to_string());
             async move {
-                web::serve(&server.link, stream, |request| server.respond(request, &peer)).await;
+                web::serve(&server.link, stream, &peer, |request| server.respond(request, &peer))
+                    .await;
             }
         })
     }
