@@ -114,6 +114,7 @@ async fn message(
 ) -> Result<Json<Value>, Failure> {
     model::Json::check(&body)
         .map_err(|error| Failure::bad(format!("the message is not JSON: {error}")))?;
+    let body = crate::codec::mom::mask_passwords(body);
     let event = Event::new(Payload::Message(Message { topic, body }), Mode::Offer);
     accepted(admin.area(&area)?.submit(event.with_peer(OWNER)).await?).map(Json)
 }

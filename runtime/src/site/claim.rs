@@ -37,7 +37,13 @@ impl Claim {
     /// None if another process has the claim.
     pub(crate) fn try_take(site: &Site) -> Result<Option<Self>> {
         let path = site.dir.join(LOCK);
-        let lock = std::fs::create_dir_all(site.data())
+        let mut folder = std::fs::DirBuilder::new();
+        // It holds password hashes and machine code.
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
+        let lock = folder
+            .recursive(true)
+            .create(site.data())
             .and_then(|()| File::options().create(true).append(true).read(true).open(&path))
             .with_context(|| format!("cannot write {}", path.display()))?;
         match lock.try_lock() {

@@ -2,22 +2,47 @@
 
 use std::ops::Range;
 
+use serde_json::Value;
+
 /// The JSON that stands where a password stood.
 pub(super) const MASK: &str = "\"***\"";
 
 const WORD: &[u8] = b"password";
 
-/// `Password` in any case, and its kin such as `NewPassword`.
+/// `Password` in any case, and its kin such as `NewPassword` and `Password2`.
 pub(super) fn is_password_key(key: &str) -> bool {
-    let start = key.len().saturating_sub(WORD.len());
-    key.as_bytes()[start..].eq_ignore_ascii_case(WORD)
+    key.as_bytes().windows(WORD.len()).any(|part| part.eq_ignore_ascii_case(WORD))
 }
 
-/// Whether a string holds JSON of its own with a password key, as some clients nest it.
+/// Masks the passwords in any JSON, as those in a request are masked.
+pub(crate) fn mask_passwords(json: String) -> String {
+    fn mask(value: &mut Value) {
+        match value {
+            Value::String(text) if embeds_password(text) => *value = "***".into(),
+            Value::Array(items) => items.iter_mut().for_each(mask),
+            Value::Object(fields) => {
+                fields.iter_mut().for_each(|(key, value)| match is_password_key(key) {
+                    true => *value = "***".into(),
+                    false => mask(value),
+                })
+            }
+            _ => {}
+        }
+    }
+    let parsed = word_ends(&json).next().and_then(|_| serde_json::from_str(&json).ok());
+    parsed.map_or(json, |mut value| {
+        mask(&mut value);
+        value.to_string()
+    })
+}
+
+/// Whether a string holds JSON of its own with a password key, as some clients nest it, or
+/// a form's `password=`.
 pub(super) fn embeds_password(text: &str) -> bool {
     word_ends(text).any(|end| {
         let rest = text[end..].trim_start().trim_start_matches('\\');
-        rest.strip_prefix('"').is_some_and(|rest| rest.trim_start().starts_with(':'))
+        rest.starts_with('=')
+            || rest.strip_prefix('"').is_some_and(|rest| rest.trim_start().starts_with(':'))
     })
 }
 

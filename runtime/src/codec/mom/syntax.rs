@@ -199,7 +199,7 @@ impl<'a> Parser<'a> {
         let start = self.at;
         let text = self.string()?;
         // JSON inside a string needs escapes, so borrowed text holds none.
-        if matches!(&text, Cow::Owned(text) if redact::embeds_password(text)) {
+        if (matches!(text, Cow::Owned(_)) || text.contains('=')) && redact::embeds_password(&text) {
             self.found.secrets.push(start..self.at);
             return Ok(Node::Text(redact::MASK.trim_matches('"').into()));
         }
