@@ -174,3 +174,29 @@ fn a_quiet_link_journals_only_changes_and_refusals() {
     let entries = site.records(&["journal", "--link", "mom"]);
     assert_eq!(Vec::from_iter(entries.iter().map(|it| &it["verdict"])), ["answer", "refuse"]);
 }
+
+#[test]
+fn a_parked_timer_can_still_be_cancelled() {
+    let site = Site::probe();
+    let gateway = site.start();
+    let timer = |key: &str| {
+        let steps = json!([{ "do": "add", "table": "t", "key": key }, { "do": "panic" }]);
+        json!({ "do": "timer", "key": key, "after_ms": 0, "steps": steps })
+    };
+    gateway.probe(json!([timer("a"), timer("b")])).unwrap();
+    wait_until("both", || site.journal().iter().filter(|it| it["verdict"] == "park").count() == 2);
+    gateway.probe(json!([{ "do": "cancel", "key": "a" }])).unwrap();
+    site.set("rules.probe.settings.mended = true");
+    wait_until("the other", || site.get("t", "b") == 1);
+    assert_eq!(site.get("t", "a"), Value::Null);
+}
+
+#[test]
+fn no_kind_of_password_reaches_the_journal() {
+    let site = Site::probe();
+    let gateway = site.start();
+    let body = json!({ "Password2": "sesame", "Inner": [{ "passwordConfirm": "sesame" }], "Form": "a=1&Password=sesame" });
+    gateway.mom().accepted("Probe", body.clone());
+    gateway.send("line", "probe", body).unwrap();
+    assert!(!site.run(&["journal", "--json"]).contains("sesame"));
+}

@@ -4,7 +4,7 @@ use std::thread;
 
 use serde_json::{Value, json};
 
-use crate::support::{Service, Site, assert_has};
+use crate::support::{Service, Site, assert_has, wait_until};
 
 #[test]
 fn what_no_rule_decides_is_passed_on_and_its_writes_count_only_if_accepted() {
@@ -72,4 +72,21 @@ fn a_silent_upstream_is_a_refusal_that_says_so() {
         "{reason}"
     );
     assert_eq!(site.get("t", "n"), Value::Null);
+}
+
+#[test]
+fn while_an_accepted_request_is_parked_no_other_is_passed_on() {
+    let (site, upstream) = (Site::probe(), Service::new());
+    let gateway = site.set(&format!("links.mom.upstream = '{}'", upstream.url())).start();
+    let steps = json!({ "Steps": [{ "do": "add", "table": "t", "key": "n" }, { "do": "next" }] });
+    let (mut mom, first) = (gateway.mom(), steps.clone());
+    let machine = thread::spawn(move || mom.accepted("Probe", first));
+    let asked = upstream.next();
+    site.set("rules.probe.write = []");
+    gateway.wait_for_log("swapped to");
+    asked.answer("200 OK", r#"{"Success":true,"ResultFlag":true}"#);
+    machine.join().unwrap();
+    assert_has(gateway.mom().refused("EqptAlive", json!({})), "waits behind the parked event");
+    site.set("rules.probe.write = ['t']");
+    wait_until("its write", || site.try_run(&["state", "get", "t", "n"]) == Ok("1\n".into()));
 }

@@ -50,7 +50,7 @@ impl Worker {
 
     /// Fills in the entry. Returns whether the rules asked for anything.
     pub(super) fn decide(&mut self, entry: &mut Entry) -> Result<bool> {
-        if let Mode::Fact { stream } = &entry.event.mode
+        if let Some(stream) = entry.event.mode.stream()
             && self.parked > 0
             && entry.retries.is_none()
             && let Some(first) = self.store.first_parked(stream)?
@@ -82,6 +82,7 @@ impl Worker {
             if timer.set.is_some()
                 || !entry.timers.is_empty()
                 || self.store.timer_due(&timer.rule, &timer.key)?.is_some()
+                || self.store.first_parked(&Mode::timer_stream(&timer.rule, &timer.key))?.is_some()
             {
                 entry.timers.push(timer);
             }
@@ -133,6 +134,9 @@ impl Worker {
             (true, false) => self.parked = self.parked.saturating_sub(1),
             _ => {}
         }
+        if self.parked > 0 && !entry.timers.is_empty() {
+            self.parked = self.store.parked_count()?;
+        }
         let dues = entry.timers.iter().filter_map(|timer| Some(timer.set.as_ref()?.0));
         self.timers_from = dues.chain(self.timers_from).min();
         self.note_effects(entry);
@@ -174,7 +178,7 @@ impl Worker {
         let Some((rule, timer)) = first.filter(|(_, timer)| timer.due <= now) else {
             return Ok(false);
         };
-        let mode = Mode::Fact { stream: format!("timer {rule} {}", timer.key) };
+        let mode = Mode::Fact { stream: Mode::timer_stream(&rule, &timer.key) };
         self.handle(self.entry(Event::new(Payload::Timer { rule, timer }, mode)), None)?;
         Ok(true)
     }

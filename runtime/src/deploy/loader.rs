@@ -169,16 +169,17 @@ fn loaded(rule: Rule) -> Slot {
 /// A rule that lacks a grant is loaded all the same, so that taking one away always takes effect.
 fn missing_grants(site: &Site, rule: &Rule) -> Option<String> {
     let name = &*rule.terms.name;
-    let needed = rule.description.tables.iter().filter(|table| !table.optional);
-    let problems = needed.filter_map(|table| {
-        let verb = match (rule.terms.access(&table.name), table.writes) {
-            (Access::Write, _) | (Access::Read, false) => return None,
-            (_, true) => "write",
-            (_, false) => "read",
-        };
-        let table = &table.name;
-        let why = format!("{name} needs to {verb} table {table}; add \"{table}\" to the list");
-        Some(site.problem(&["rules", name, verb], why).to_string())
-    });
-    problems.reduce(|all, next| format!("{all}; {next}"))
+    let (mut read, mut write) = (Vec::new(), Vec::new());
+    for table in rule.description.tables.iter().filter(|table| !table.optional) {
+        match (rule.terms.access(&table.name), table.writes) {
+            (Access::Write, _) | (Access::Read, false) => {}
+            (_, true) => write.push(&table.name),
+            (_, false) => read.push(&table.name),
+        }
+    }
+    let lists =
+        [("read", read), ("write", write)].into_iter().filter(|(_, tables)| !tables.is_empty());
+    let lists = lists.map(|(verb, tables)| format!("{verb} = {tables:?}"));
+    let why = format!("grants are missing; add {}", lists.reduce(|a, b| format!("{a} and {b}"))?);
+    Some(site.problem(&["rules", name], why).to_string())
 }

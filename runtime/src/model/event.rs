@@ -53,6 +53,25 @@ pub(crate) enum Mode {
     Fact { stream: String },
 }
 
+/// The stream of forwarded requests that someone else has accepted. While one is parked, guards
+/// would decide without its writes, so no further request is forwarded.
+pub(crate) const FORWARDED: &str = "forwarded";
+
+impl Mode {
+    /// The stream behind whose parked events this one cannot go on.
+    pub(crate) fn stream(&self) -> Option<&str> {
+        match self {
+            Self::Fact { stream } => Some(stream),
+            Self::Forward => Some(FORWARDED),
+            Self::Request | Self::Offer => None,
+        }
+    }
+
+    pub(crate) fn timer_stream(rule: &str, key: &str) -> String {
+        format!("timer {rule} {key}")
+    }
+}
+
 /// A message as it came, less its secrets.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

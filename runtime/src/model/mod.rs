@@ -11,7 +11,7 @@ pub(crate) use entry::{
     AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,
     TimerChange, Verdict, Write,
 };
-pub(crate) use event::{Event, Mode, Raw};
+pub(crate) use event::{Event, FORWARDED, Mode, Raw};
 pub(crate) use json::Json;
 pub(crate) use message::{Body, Payload, Reply, Serving};
 

@@ -60,9 +60,12 @@ impl Source {
         let root = DeTable::parse(&self.text).ok()?;
         let mut table = Some(root.get_ref());
         let mut offset = None;
-        for name in path {
+        for (depth, name) in path.iter().enumerate() {
             let found = table.and_then(|table| table.iter().find(|(key, _)| key.get_ref() == name));
-            let Some((key, value)) = found else { break };
+            let Some((key, value)) = found else {
+                // Another rule's or link's line would mislead.
+                return offset.filter(|_| depth > 1).map(|offset| line_of(&self.text, offset));
+            };
             offset = Some(key.span().start);
             table = match value.get_ref() {
                 DeValue::Table(inner) => Some(inner),

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::Store;
-use crate::model::{Millis, TimerChange};
+use crate::model::{Millis, Mode, TimerChange};
 use crate::wit::timers::Timer;
 
 impl Store {
@@ -21,6 +21,8 @@ impl Store {
     }
 
     pub(super) fn change_timer(&self, TimerChange { rule, key, set }: &TimerChange) -> Result<()> {
+        // A timer that fired and was parked has not happened yet, so this replaces it too.
+        self.execute("DELETE FROM parked WHERE stream = ?", [Mode::timer_stream(rule, key)])?;
         let Some((due, data)) = set else { return self.remove_timer(rule, key) };
         self.execute("REPLACE INTO timers VALUES (?, ?, ?, ?)", (rule, key, due, data.text()))?;
         Ok(())

@@ -18,7 +18,7 @@ use crate::area::{Outcome, Submission, Unavailable};
 use crate::codec::mom::{PREFIX, UpstreamReply};
 use crate::link::service::{Answer, Service};
 use crate::link::web::{self, Response};
-use crate::model::{Event, Mode, Payload};
+use crate::model::{Event, FORWARDED, Mode, Payload};
 use crate::site::{Site, Span};
 use crate::wit::mom::UpstreamAnswer;
 
@@ -102,11 +102,7 @@ impl Upstream {
         url.set_path(&[url.path().trim_end_matches('/'), head.uri.path()].concat());
         url.set_query(head.uri.query());
         let passed = self.service.client.post(url).headers(relayed(&head.headers)).body(body);
-        let event = Event {
-            raw: None,
-            mode: Mode::Fact { stream: format!("upstream {}", link.name) },
-            ..event
-        };
+        let event = Event { raw: None, mode: Mode::Fact { stream: FORWARDED.into() }, ..event };
         let Answer { status, headers, body } = match self.service.ask(passed).await {
             Ok(answer) => answer,
             Err(failure) => {
@@ -147,7 +143,8 @@ impl Upstream {
             }
         }
         let payload = Payload::MomUpstream(UpstreamAnswer { request, accepted, body: reply.json });
-        if let unavailable @ Err(_) = link.submit(Event { payload, ..event }).await {
+        let mode = Mode::Fact { stream: format!("upstream {}", link.name) };
+        if let unavailable @ Err(_) = link.submit(Event { payload, mode, ..event }).await {
             return Served::Here(unavailable);
         }
 
