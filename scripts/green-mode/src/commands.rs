@@ -31,6 +31,11 @@ impl Command {
         COMMANDS.iter().find(|command| command.name.eq_ignore_ascii_case(name.trim()))
     }
 
+    /// Whether it is still wanted once the device has moved to this other state.
+    pub fn survives(&self, state: State) -> bool {
+        self.from.contains(&state) || self.wakes() && matches!(state, Green | Idle)
+    }
+
     pub fn wakes(&self) -> bool {
         self.to == Run && matches!(self.from, [Green | Idle])
     }

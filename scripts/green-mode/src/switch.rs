@@ -102,7 +102,7 @@ impl<'a> Unit<'a> {
         }
         let late = self.mode.overtaken.take_if(|overtaken| *overtaken == state).is_some();
         match pending {
-            Some(pending) if late || pending.from.contains(&state) || state == State::Run => {
+            Some(pending) if pending.survives(state) => {
                 self.mode.state = state;
                 self.mode.save()?;
                 return self.report();
