@@ -1,5 +1,6 @@
 //! The SDK as a rule's author uses it.
 
 mod chain;
+mod secs;
 mod settings;
 mod tables;

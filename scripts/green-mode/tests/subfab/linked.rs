@@ -1,0 +1,113 @@
+//! A device that is commanded over a link.
+
+use linegate_sdk::effects::Status;
+
+use super::*;
+
+const WAKE: &str = "SWITCH 77 RUN EXITGREEN";
+
+fn entering() -> Site {
+    let mut site = Site::new();
+    assert_eq!(site.command("ENTERGREEN", 77), 4);
+    assert_eq!(site.lines(), ["SWITCH 77 GREEN ENTERGREEN"]);
+    site
+}
+
+#[test]
+fn a_burst_gives_one_command_and_one_report_across_a_swap_and_a_crash() {
+    let mut site = Site::new();
+    site.command("ENTERGREEN", 77);
+    let [command] = &site.take("frame")[..] else { panic!("not one command") };
+    assert!(command.options.once && command.options.ttl_ms.is_some());
+    site.area.swap::<GreenMode>(0, json!({}));
+    site.area.start(Start::Boot);
+    site.area.outcome(0, command.outcome(Status::Unknown));
+    assert!((0..49).all(|_| site.command("ENTERGREEN", 77) == 5));
+    assert_eq!(site.lines(), ["QUERY 77"]);
+    assert!(site.switches().is_empty());
+    site.says("STATE 77 GREEN");
+    site.says("state 77 green\r");
+    site.area.advance("1h");
+    assert_eq!(site.switches(), ["5"]);
+    assert!(site.lines().is_empty() && site.alarms().is_empty());
+}
+
+#[test]
+fn a_wake_overtakes_the_entry_and_is_repeated_until_confirmed() {
+    let mut site = entering();
+    assert_eq!([site.command("EXITGREEN", 77), site.command("EXITGREEN", 77)], [4, 5]);
+    assert_eq!(site.command("ENTERGREEN", 77), 2);
+    site.says("STATE 77 GREEN");
+    site.area.advance("29s");
+    assert!(site.alarms().is_empty());
+    site.says("STATE 77 IDLE");
+    site.area.advance("31s");
+    assert_eq!(site.lines(), [WAKE; 13]);
+    assert_eq!(site.alarms(), ["switch:77"]);
+    site.says("STATE 77 RUN");
+    site.area.advance("1h");
+    assert_eq!(site.switches(), ["5", "3", "0"]);
+    assert!(site.lines().is_empty() && site.alarms().is_empty());
+}
+
+#[test]
+fn an_entry_that_lands_after_its_wake_is_undone() {
+    let mut site = entering();
+    site.command("EXITGREEN", 77);
+    site.says("STATE 77 RUN");
+    site.says("STATE 77 GREEN");
+    assert_eq!(site.lines(), [WAKE; 2]);
+}
+
+#[test]
+fn silence_raises_an_alarm_and_the_device_can_still_be_woken() {
+    let mut site = entering();
+    site.area.advance("29999ms");
+    assert!(site.alarms().is_empty());
+    site.area.advance("1ms");
+    assert_eq!(site.alarms(), ["switch:77"]);
+    assert_eq!([site.command("ENTERGREEN", 77), site.command("EXITGREEN", 77)], [2, 4]);
+    assert_eq!(site.lines(), ["QUERY 77", WAKE]);
+}
+
+#[test]
+fn a_device_that_goes_into_alarm_is_not_started() {
+    let mut site = entering();
+    site.command("EXITGREEN", 77);
+    site.says("STATE 77 ALARM");
+    site.area.advance("1h");
+    assert_eq!(site.lines(), [WAKE, "QUERY 77"]);
+    assert_eq!(site.switches(), ["1"]);
+}
+
+#[test]
+fn without_the_host_no_device_stays_green() {
+    let mut site = entering();
+    site.host(false);
+    site.area.advance("30s");
+    assert_eq!(site.lines().iter().filter(|line| *line == WAKE).count(), 1);
+    site.says("STATE 77 RUN");
+    for _ in 0..2 {
+        site.says("STATE 77 GREEN");
+        assert_eq!(site.lines(), [WAKE]);
+        site.says("STATE 77 RUN");
+    }
+}
+
+#[test]
+fn only_a_devices_own_link_and_peer_speak_for_it() {
+    let mut site = entering();
+    site.area.frame("scale", "192.0.2.7:1", "STATE 77 GREEN").accepted();
+    site.area.frame("pumps", "192.0.2.70:1", "STATE 77 GREEN").accepted();
+    for line in ["STATE 1234 GREEN", "STATE", "", "HELLO 77"] {
+        site.says(line);
+    }
+    assert!(site.switches().is_empty());
+    for (line, why) in
+        [("STATE 77 BLUE", "is not a state"), ("READING 77 p NaN", "is not a number")]
+    {
+        assert!(site.area.frame("pumps", "192.0.2.7:1", line).refusal().contains(why));
+    }
+    site.says("READING 77 Flow 1.5");
+    assert_eq!(site.area.get("readings", "77/flow")["Value"], 1.5);
+}
