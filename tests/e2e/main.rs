@@ -18,5 +18,7 @@ mod mom_stations;
 mod mom_wire;
 mod mqtt;
 mod reload;
+mod secs_peers;
+mod secs_tools;
 mod subfab;
 mod upstream;

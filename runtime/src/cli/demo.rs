@@ -23,7 +23,7 @@ pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     if !dir.join(SITE_FILE).exists() {
         write_example(&dir)?;
     }
-    let mut sets = sim::demo::settings();
+    let mut sets = sim::demo::settings(&Site::load(&dir, &args.overrides.sets)?);
     sets.extend(args.overrides.sets);
     let site = Site::load(&dir, &sets)?;
     let gateway = Gateway::start(site.clone()).await?;

@@ -4,6 +4,7 @@ mod access;
 mod alarms;
 mod demo;
 mod journal;
+mod manual;
 mod output;
 mod run;
 mod send;
@@ -55,6 +56,8 @@ enum Command {
     Alarms(alarms::Args),
     /// Send an operator's message to an area's rules
     Send(send::Args),
+    /// Write an area's interface manual from its settings, rules and master data
+    Manual(manual::Args),
     /// Play a machine
     #[command(subcommand)]
     Sim(crate::sim::Command),
@@ -74,6 +77,7 @@ impl Cli {
             Command::Journal(args) => journal::run(&dir, args).await,
             Command::Alarms(args) => alarms::run(&dir, args).await,
             Command::Send(args) => send::run(&dir, args).await,
+            Command::Manual(args) => manual::run(&dir, args).await,
             Command::Sim(command) => command.run().await,
         }
     }

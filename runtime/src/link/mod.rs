@@ -9,7 +9,7 @@ mod context;
 mod dial;
 mod frames;
 mod health;
-mod hsms;
+pub(crate) mod hsms;
 mod http;
 mod http_client;
 mod listen;

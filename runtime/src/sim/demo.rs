@@ -6,10 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use futures_util::future::{LocalBoxFuture, try_join_all};
 
-use super::{Voice, mom};
+use super::{Voice, mom, secs};
 use crate::site::{Running, Site};
 
-const STORIES: &[Story] = &[mom::STORY];
+const STORIES: &[Story] = &[mom::STORY, secs::STORY];
 
 /// The rest between two rounds of a story, which lets the reader keep up.
 const PAUSE: Duration = Duration::from_secs(4);
@@ -17,7 +17,7 @@ const PAUSE: Duration = Duration::from_secs(4);
 pub(super) struct Story {
     /// The example site's area. A site without it goes without the story.
     pub area: &'static str,
-    /// Overrides that shorten hours to seconds.
+    /// Overrides that shorten hours to seconds, or add a simulated machine's link.
     pub settings: &'static [&'static str],
     /// Plays one round. It starts from whatever an earlier round, or a killed demo, has left.
     pub round: for<'a> fn(&'a Scene<'a>) -> LocalBoxFuture<'a, Result<()>>,
@@ -38,14 +38,17 @@ impl Scene<'_> {
 }
 
 /// The overrides under which the demo serves the example site.
-pub(crate) fn settings() -> Vec<String> {
-    STORIES.iter().flat_map(|story| story.settings).map(|set| (*set).to_owned()).collect()
+pub(crate) fn settings(site: &Site) -> Vec<String> {
+    told(site).flat_map(|story| story.settings).map(|set| (*set).to_owned()).collect()
+}
+
+fn told(site: &Site) -> impl Iterator<Item = &'static Story> {
+    STORIES.iter().filter(|story| site.settings.areas.contains_key(story.area))
 }
 
 /// Ends only when the output is closed.
 pub(crate) async fn play(site: &Site, running: &Running) -> Result<()> {
-    let told = STORIES.iter().filter(|story| site.settings.areas.contains_key(story.area));
-    try_join_all(told.map(|story| tell(story, running))).await?;
+    try_join_all(told(site).map(|story| tell(story, running))).await?;
     std::future::pending().await
 }
 

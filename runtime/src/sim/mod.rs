@@ -2,6 +2,7 @@
 
 pub(crate) mod demo;
 mod mom;
+mod secs;
 
 use std::io::{self, Write};
 
@@ -9,12 +10,15 @@ use std::io::{self, Write};
 pub(crate) enum Command {
     /// Play battery equipment that binds, ages and releases trays, against any MOM
     Mom(mom::Args),
+    /// Play a fab's host or its equipment over HSMS, sending SML
+    Secs(secs::Args),
 }
 
 impl Command {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         match self {
             Self::Mom(args) => mom::run(args).await,
+            Self::Secs(args) => secs::run(args).await,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Sites in temporary folders, and gateways that serve them.
 
+mod capture;
 mod gateway;
 pub mod hsms;
 mod http;
@@ -7,17 +8,20 @@ mod line;
 mod mosquitto;
 mod service;
 mod site;
+mod talker;
 mod tls;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+pub use capture::Capture;
 pub use gateway::Gateway;
 pub use http::Http;
 pub use line::{Line, accept};
 pub use mosquitto::{Heard, Mosquitto};
 pub use service::Service;
 pub use site::Site;
+pub use talker::Talker;
 pub use tls::write_certificates;
 
 /// Long enough for a slow machine that runs many tests at once.

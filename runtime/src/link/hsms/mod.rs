@@ -132,3 +132,26 @@ impl Link for Hsms {
         Ok(())
     }
 }
+
+/// What a peer's engineer must know of a link, with the defaults filled in.
+pub(crate) fn describe(site: &Site, name: &str) -> Result<Vec<(&'static str, String)>> {
+    prepare(site, name)?;
+    let settings: Settings = site.link_settings(name)?;
+    let mode = match settings.listen {
+        Some(address) => format!("Passive, listens on {address}"),
+        None => format!("Active, connects to {}", settings.connect.unwrap_or_default()),
+    };
+    Ok(vec![
+        ("Role", if settings.role == Role::Host { "Host" } else { "Equipment" }.into()),
+        ("Connect mode", mode),
+        ("Device id", settings.device_id.to_string()),
+        ("Text encoding", settings.encoding),
+        ("Longest message", format!("{} bytes", settings.max_message)),
+        ("Linktest after a silence of", settings.linktest.to_string()),
+        ("T3, reply", settings.t3.to_string()),
+        ("T5, between connection attempts", settings.t5.to_string()),
+        ("T6, control reply", settings.t6.to_string()),
+        ("T7, not selected", settings.t7.to_string()),
+        ("T8, inside a frame", settings.t8.to_string()),
+    ])
+}
