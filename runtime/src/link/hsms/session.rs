@@ -8,6 +8,7 @@ use futures_util::stream::FuturesUnordered;
 use futures_util::{FutureExt, StreamExt};
 use tokio::io::AsyncReadExt;
 use tokio::sync::SemaphorePermit;
+use tokio::task::unconstrained;
 use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 
@@ -119,9 +120,7 @@ impl<'a> Session<'a> {
                 biased;
                 Some(decided) = self.deciding.next() => {
                     self.reply(decided);
-                    while let Some(Some(decided)) = self.deciding.next().now_or_never() {
-                        self.reply(decided);
-                    }
+                    self.reply_to_decided();
                 }
                 () = &mut stop => return Err("the gateway stops".into()),
                 taken = &mut greeting, if self.may_send(true) => {
@@ -129,6 +128,8 @@ impl<'a> Session<'a> {
                     greeting.set(take(true));
                 }
                 taken = &mut report, if self.may_send(false) => {
+                    // The report's event may have been decided since the first branch was polled.
+                    self.reply_to_decided();
                     self.send(taken).await?;
                     report.set(take(false));
                 }
@@ -146,6 +147,13 @@ impl<'a> Session<'a> {
                     rival.set(self.shared.rival.notified());
                 }
             }
+        }
+    }
+
+    /// Misses none that is ready, even when the task has used up its turn.
+    fn reply_to_decided(&mut self) {
+        while let Some(Some(decided)) = unconstrained(self.deciding.next()).now_or_never() {
+            self.reply(decided);
         }
     }
 
