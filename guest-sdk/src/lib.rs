@@ -48,6 +48,7 @@ pub mod http;
 pub mod log;
 pub mod mom;
 pub mod mqtt;
+pub mod plc;
 pub mod secs;
 pub mod site;
 pub mod state;

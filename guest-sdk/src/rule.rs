@@ -1,6 +1,7 @@
 //! The trait that a rule implements.
 
 use crate::effects::Outcome;
+use crate::plc;
 use crate::secs;
 use crate::timers::Timer;
 use crate::{Content, Result, Setting, TableUse, Verdict, frames, http, mom, mqtt, next, site};
@@ -87,6 +88,11 @@ pub trait Rule {
 
     /// The upstream MOM answered a request. Named by call.
     fn on_mom_upstream(&self, answer: &mom::UpstreamAnswer) -> Result<Verdict> {
+        next()
+    }
+
+    /// A control box on a `plc` link reported. Named by link.
+    fn on_plc(&self, status: &plc::Status) -> Result<Verdict> {
         next()
     }
 

@@ -28,6 +28,7 @@ pub mod http;
 pub mod mom;
 pub mod mqtt;
 pub mod outcome;
+pub mod plc;
 pub mod rule;
 pub mod secs;
 pub mod site;
@@ -45,6 +46,7 @@ pub mod kind {
     pub const mom_upstream: &str = "mom-upstream";
     pub const mqtt: &str = "mqtt";
     pub const outcome: &str = "outcome";
+    pub const plc: &str = "plc";
     pub const secs: &str = "secs";
     pub const start: &str = "start";
     pub const timer: &str = "timer";
@@ -112,6 +114,7 @@ macro_rules! __export {
         $crate::__export!($c mom if $($kind)+);
         $crate::__export!($c mqtt if $($kind)+);
         $crate::__export!($c outcome if $($kind)+);
+        $crate::__export!($c plc if $($kind)+);
         $crate::__export!($c secs if $($kind)+);
         $crate::__export!($c site if $($kind)+);
         $crate::__export!($c timer if $($kind)+);
@@ -123,6 +126,7 @@ macro_rules! __export {
     ($c:ident mom if mom $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident mom if mom_upstream $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident outcome if outcome $($rest:ident)*) => { $crate::__export!($c outcome); };
+    ($c:ident plc if plc $($rest:ident)*) => { $crate::__export!($c plc); };
     ($c:ident secs if secs $($rest:ident)*) => { $crate::__export!($c secs); };
     ($c:ident site if change $($rest:ident)*) => { $crate::__export!($c site); };
     ($c:ident site if link $($rest:ident)*) => { $crate::__export!($c site); };

@@ -6,6 +6,7 @@ pub(crate) use super::frames::imports as frames;
 pub(crate) use super::http::imports as http;
 pub(crate) use super::mom::imports as mom;
 pub(crate) use super::mqtt::imports as mqtt;
+pub(crate) use super::plc::imports as plc;
 pub(crate) use super::secs::imports as secs;
 
 pub(crate) mod state {
@@ -148,7 +149,10 @@ pub(crate) mod event {
 
     /// Files the event under a cell, tray, engine, device or job, for `journal --about`.
     pub fn about(id: &str) {
-        with(|memory| memory.about.push(id.into()));
+        with(|memory| {
+            memory.about.push(id.into());
+            memory.about.dedup();
+        });
     }
 }
 

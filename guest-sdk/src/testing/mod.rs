@@ -13,6 +13,7 @@ pub(crate) mod imports;
 mod memory;
 pub mod mom;
 mod mqtt;
+mod plc;
 mod secs;
 
 pub use area::Area;

@@ -65,6 +65,26 @@ impl Area {
         })
         .await
     }
+
+    /// Raises the host's alarm of exactly this key or, without a message, clears it.
+    pub(crate) async fn set_alarm(
+        &self,
+        key: &str,
+        message: Option<String>,
+    ) -> Result<(), Unavailable> {
+        let key = key.to_owned();
+        self.ask(move |worker, answer| {
+            if worker.store.alarm(HOST, &key)?.map(|raised| raised.message) != message {
+                let mut entry =
+                    worker.entry(Event::new(Payload::Notice { name: "alarm".into() }, Mode::Offer));
+                entry.alarms.push(AlarmChange::host(key, message));
+                worker.record(&entry)?;
+            }
+            worker.answer(answer, ());
+            Ok(())
+        })
+        .await
+    }
 }
 
 impl Worker {

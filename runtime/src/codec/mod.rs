@@ -2,6 +2,7 @@
 
 pub(crate) mod framing;
 pub(crate) mod mom;
+pub(crate) mod plc;
 pub(crate) mod secs;
 pub(crate) mod table;
 pub(crate) mod text;

@@ -15,6 +15,7 @@ mod http_client;
 mod listen;
 mod mom;
 mod mqtt;
+mod plc;
 mod serial;
 mod service;
 pub(crate) mod tls;
@@ -51,6 +52,7 @@ const KINDS: &[(&str, Prepare)] = &[
     ("mqtt", mqtt::prepare),
     ("mom", mom::prepare),
     ("hsms", hsms::prepare),
+    ("plc", plc::prepare),
 ];
 
 /// Checks the settings of the link of this name.

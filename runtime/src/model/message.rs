@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::Json;
 use crate::codec::{self, secs::stored};
-use crate::wit::{effects, frames, http, mom, mqtt, secs, site, timers, types};
+use crate::wit::{effects, frames, http, mom, mqtt, plc, secs, site, timers, types};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -45,6 +45,7 @@ pub(crate) enum Payload {
     Mom(mom::Request),
     MomUpstream(mom::UpstreamAnswer),
     Secs(#[serde(with = "stored::request")] secs::Request),
+    Plc(plc::Status),
 }
 
 impl Payload {
@@ -64,6 +65,7 @@ impl Payload {
             Self::Http(request) => ("http", &request.link),
             Self::Mqtt(message) => ("mqtt", &message.link),
             Self::Secs(request) => ("secs", &request.name),
+            Self::Plc(status) => ("plc", &status.link),
             Self::Mom(request) => ("mom", codec::mom::call_name(&request.call)),
             Self::MomUpstream(answer) => {
                 ("mom-upstream", codec::mom::call_name(&answer.request.call))
@@ -76,6 +78,7 @@ impl Payload {
         let (kind, name) = self.topic();
         match self {
             Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) | Self::Secs(_) => name,
+            Self::Plc(_) => "status",
             _ => kind,
         }
     }
@@ -96,6 +99,7 @@ impl Payload {
             Self::Http(request) => format!("{} {}", request.method, request.path),
             Self::Mqtt(message) => message.topic.clone(),
             Self::Secs(request) => codec::secs::sml::item_line(&request.message.body),
+            Self::Plc(status) => codec::plc::summary(status),
             _ => return None,
         })
     }
@@ -150,6 +154,7 @@ pub(crate) enum Body {
     Http(http::Outgoing),
     Mqtt(mqtt::Publication),
     Secs(#[serde(with = "stored::message")] secs::Message),
+    Plc(plc::Assignment),
 }
 
 impl types::Content {

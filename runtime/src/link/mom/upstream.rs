@@ -130,13 +130,8 @@ impl Upstream {
                         "the upstream MOM accepted a {} that the rules then refused: {why}",
                         event.payload.title()
                     );
-                    let _ = link
-                        .area
-                        .set_alarms(
-                            &format!("upstream:{}", link.name),
-                            [(String::new(), why)].into(),
-                        )
-                        .await;
+                    let _ =
+                        link.area.set_alarm(&format!("upstream:{}", link.name), Some(why)).await;
                 }
                 Ok(_) => {}
                 unavailable => return Served::Here(unavailable),

@@ -7,6 +7,7 @@ mod frames;
 mod http;
 mod mom;
 mod mqtt;
+mod plc;
 mod secs;
 mod services;
 mod state;
@@ -182,6 +183,7 @@ handlers! {
     "mom-upstream" => mom_upstream: "mom-handler" "on-upstream"
         (wit::mom::UpstreamAnswer) -> types::Verdict;
     "secs" => secs: "secs-handler" "on-request" (wit::secs::Request) -> wit::secs::Verdict;
+    "plc" => plc: "plc-handler" "on-status" (wit::plc::Status) -> types::Verdict;
 }
 
 impl Handlers {
@@ -214,6 +216,7 @@ impl Handlers {
             Payload::Secs(request) => {
                 return decision!(secs, call(&self.secs, store, request)?, secs::reply);
             }
+            Payload::Plc(status) => call(&self.plc, store, status)?,
             Payload::MomUpstream(answer) => call(&self.mom_upstream, store, answer)?,
         };
         decision!(types, verdict, json_reply)

@@ -33,7 +33,10 @@ impl event::Host for Host {
 
     fn about(&mut self, id: String) -> Result<()> {
         check_key("name", &id)?;
-        self.turn(id.len())?.about.push(id);
+        let about = &mut self.turn(id.len())?.about;
+        if about.last() != Some(&id) {
+            about.push(id);
+        }
         Ok(())
     }
 }

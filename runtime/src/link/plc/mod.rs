@@ -1,0 +1,85 @@
+//! The link `plc`: control boxes on a half-duplex serial line.
+
+mod line;
+
+use std::num::NonZeroU8;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use super::dial::{Dialer, Target};
+use super::{Context, Link, serial};
+use crate::codec::plc::Checksum;
+use crate::site::{Site, Span};
+use line::Line;
+
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Settings {
+    port: String,
+    baud: u32,
+    format: String,
+    checksum: Checksum,
+    /// The silence before a frame is sent.
+    gap: Span,
+    /// How long a box has to report an EID before it is sent its assignment again.
+    repeat: Span,
+    poll: Option<Poll>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Poll {
+    addresses: Vec<NonZeroU8>,
+    every: Span,
+    #[serde(default)]
+    command: u8,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            port: String::new(),
+            baud: 38_400,
+            format: "8N1".into(),
+            checksum: Checksum::default(),
+            gap: Span(Duration::from_millis(10)),
+            repeat: Span::seconds(1),
+            poll: None,
+        }
+    }
+}
+
+struct Plc(Target, Settings);
+
+pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    if !matches!(settings.checksum, Checksum { skip: 0..=6, bits: 8 | 16, .. }) {
+        return Err(
+            site.problem(&["links", name, "checksum"], "skip is from 0 to 6, and bits is 8 or 16")
+        );
+    }
+    if settings.poll.as_ref().is_some_and(|poll| matches!(poll.command, 1 | 2 | 4 | 6 | 8)) {
+        let why = "that command carries data, which would restart a box's test; choose another";
+        return Err(site.problem(&["links", name, "poll", "command"], why));
+    }
+    let target = serial::target(site, name, &settings.port, settings.baud, &settings.format)?;
+    Ok(Box::new(Plc(target, settings)))
+}
+
+impl Link for Plc {
+    fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let Self(target, settings) = *self;
+        link.clone().spawn(async move {
+            let mut dialer = Dialer::new(&link, target);
+            while let Some(stream) = dialer.open().await {
+                let port = dialer.target.name();
+                link.joined(port).await;
+                let Err(why) = Line::new(&link, &settings, stream, port).serve().await;
+                link.left(port, &why).await;
+            }
+        });
+        Ok(())
+    }
+}
