@@ -22,6 +22,7 @@ mod link;
 mod model;
 mod password;
 mod sandbox;
+mod signal;
 mod sim;
 mod site;
 mod store;

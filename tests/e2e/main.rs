@@ -17,6 +17,7 @@ mod mom_sim;
 mod mom_stations;
 mod mom_wire;
 mod mqtt;
+mod plc;
 mod reload;
 mod secs_peers;
 mod secs_tools;

@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 
-use super::run::{Overrides, stop_signal};
+use super::run::Overrides;
 use crate::gateway::Gateway;
+use crate::signal::stop_signal;
 use crate::sim;
 use crate::site::{SITE_FILE, Site, write_example};
 

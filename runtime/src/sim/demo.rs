@@ -6,10 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use futures_util::future::{LocalBoxFuture, try_join_all};
 
-use super::{Voice, mom, secs};
+use super::{Voice, mom, plc, secs};
 use crate::site::{Running, Site};
 
-const STORIES: &[Story] = &[mom::STORY, secs::STORY];
+const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY];
 
 /// The rest between two rounds of a story, which lets the reader keep up.
 const PAUSE: Duration = Duration::from_secs(4);
@@ -39,7 +39,8 @@ impl Scene<'_> {
 
 /// The overrides under which the demo serves the example site.
 pub(crate) fn settings(site: &Site) -> Vec<String> {
-    told(site).flat_map(|story| story.settings).map(|set| (*set).to_owned()).collect()
+    let fixed = told(site).flat_map(|story| story.settings).map(|set| (*set).to_owned());
+    fixed.chain(plc::device_server(site)).collect()
 }
 
 fn told(site: &Site) -> impl Iterator<Item = &'static Story> {

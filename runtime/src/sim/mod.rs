@@ -2,6 +2,7 @@
 
 pub(crate) mod demo;
 mod mom;
+mod plc;
 mod secs;
 
 use std::io::{self, Write};
@@ -12,6 +13,8 @@ pub(crate) enum Command {
     Mom(mom::Args),
     /// Play a fab's host or its equipment over HSMS, sending SML
     Secs(secs::Args),
+    /// Play the control boxes of an assembly station, with an operator who makes mistakes
+    Plc(plc::Args),
 }
 
 impl Command {
@@ -19,6 +22,7 @@ impl Command {
         match self {
             Self::Mom(args) => mom::run(args).await,
             Self::Secs(args) => secs::run(args).await,
+            Self::Plc(args) => plc::run(args).await,
         }
     }
 }
