@@ -39,6 +39,7 @@ mod table;
 mod verdict;
 
 pub mod alarms;
+pub mod alc;
 pub mod clock;
 pub mod deferred;
 pub mod effects;

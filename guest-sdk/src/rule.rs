@@ -1,5 +1,6 @@
 //! The trait that a rule implements.
 
+use crate::alc;
 use crate::effects::Outcome;
 use crate::plc;
 use crate::secs;
@@ -78,6 +79,11 @@ pub trait Rule {
 
     /// A broker delivered a message. Named by link.
     fn on_mqtt(&self, message: &mqtt::Message) -> Result<Verdict> {
+        next()
+    }
+
+    /// A module of an automated cell sent a request. Named by the message's name.
+    fn on_alc(&self, request: &alc::Request) -> Result<Verdict<alc::Message>> {
         next()
     }
 

@@ -23,6 +23,7 @@ macro_rules! exported {
     };
 }
 
+pub mod alc;
 pub mod frame;
 pub mod http;
 pub mod mom;
@@ -37,6 +38,7 @@ pub mod timer;
 /// The kinds of event, as `register!` spells them and as the host does.
 #[allow(non_upper_case_globals)]
 pub mod kind {
+    pub const alc: &str = "alc";
     pub const change: &str = "change";
     pub const frame: &str = "frame";
     pub const http: &str = "http";
@@ -109,6 +111,7 @@ macro_rules! register {
 macro_rules! __export {
     ($c:ident for $($kind:ident)+) => {
         $crate::__export!($c rule);
+        $crate::__export!($c alc if $($kind)+);
         $crate::__export!($c frame if $($kind)+);
         $crate::__export!($c http if $($kind)+);
         $crate::__export!($c mom if $($kind)+);
@@ -120,6 +123,7 @@ macro_rules! __export {
         $crate::__export!($c timer if $($kind)+);
     };
 
+    ($c:ident alc if alc $($rest:ident)*) => { $crate::__export!($c alc); };
     ($c:ident frame if frame $($rest:ident)*) => { $crate::__export!($c frame); };
     ($c:ident http if http $($rest:ident)*) => { $crate::__export!($c http); };
     ($c:ident mqtt if mqtt $($rest:ident)*) => { $crate::__export!($c mqtt); };

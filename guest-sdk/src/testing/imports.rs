@@ -2,6 +2,7 @@
 
 use super::memory::{Alarm, with};
 
+pub(crate) use super::alc::imports as alc;
 pub(crate) use super::frames::imports as frames;
 pub(crate) use super::http::imports as http;
 pub(crate) use super::mom::imports as mom;

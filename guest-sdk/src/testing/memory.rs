@@ -27,7 +27,7 @@ pub struct Alarm {
 /// Something that left the area after a commit.
 #[derive(Clone, Debug)]
 pub struct Effect {
-    /// What it is: `frame`, `disconnect`, `request`, `publish`, `plc` or `secs`. A deferred request ends in `answer` or `refuse`.
+    /// What it is: `alc`, `frame`, `disconnect`, `request`, `publish`, `plc` or `secs`. A deferred request ends in `answer` or `refuse`.
     pub kind: &'static str,
     /// The link, or the token of the deferred request.
     pub to: String,

@@ -4,6 +4,7 @@
 //! for and the tables that it declared, and a refusal drops the writes, timers and effects of the
 //! whole chain. What would fault a rule panics. Fuel and memory are not counted.
 
+pub mod alc;
 mod area;
 mod chain;
 mod frames;

@@ -46,13 +46,21 @@ impl Connections {
             Ok(connection) => !self.open().contains(&connection),
             Err(_) => !peer.is_empty() && peer.parse::<IpAddr>().is_err(),
         };
-        while let Some(strays) =
-            link.shutdown.run_until_cancelled(link.effects(is_stray.clone(), 64)).await
-        {
-            for stray in strays {
-                let why = format!("the peer {} is not connected", stray.effect.peer);
-                stray.finish(Status::Failed(why));
-            }
+        fail_strays(link, is_stray).await;
+    }
+}
+
+/// Fails the effects for the peers that `is_stray` picks, until the gateway stops.
+pub(super) async fn fail_strays(
+    link: Context,
+    is_stray: impl Fn(&str) -> bool + Clone + Send + 'static,
+) {
+    while let Some(strays) =
+        link.shutdown.run_until_cancelled(link.effects(is_stray.clone(), 64)).await
+    {
+        for stray in strays {
+            let why = format!("the peer {} is not connected", stray.effect.peer);
+            stray.finish(Status::Failed(why));
         }
     }
 }

@@ -4,6 +4,7 @@
 //! own protocol. Every kind has a `prepare` that reads its settings without touching anything,
 //! and gives a [`Link`] to start.
 
+mod alc;
 mod connections;
 mod context;
 mod dial;
@@ -50,6 +51,8 @@ const KINDS: &[(&str, Prepare)] = &[
     ("http", http::prepare),
     ("http-client", http_client::prepare),
     ("mqtt", mqtt::prepare),
+    ("alc-binary", alc::prepare),
+    ("alc-json", alc::prepare),
     ("mom", mom::prepare),
     ("hsms", hsms::prepare),
     ("plc", plc::prepare),

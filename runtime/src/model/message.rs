@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Json;
+use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored};
 use crate::wit::{effects, frames, http, mom, mqtt, plc, secs, site, timers, types};
 
@@ -42,6 +43,7 @@ pub(crate) enum Payload {
     Frame(frames::Frame),
     Http(http::Request),
     Mqtt(mqtt::Message),
+    Alc(#[serde(with = "alc::Request")] crate::wit::alc::Request),
     Mom(mom::Request),
     MomUpstream(mom::UpstreamAnswer),
     Secs(#[serde(with = "stored::request")] secs::Request),
@@ -63,6 +65,7 @@ impl Payload {
             Self::Notice { name } => ("notice", name),
             Self::Frame(frame) => ("frame", &frame.link),
             Self::Http(request) => ("http", &request.link),
+            Self::Alc(request) => ("alc", &request.message.name),
             Self::Mqtt(message) => ("mqtt", &message.link),
             Self::Secs(request) => ("secs", &request.name),
             Self::Plc(status) => ("plc", &status.link),
@@ -77,6 +80,7 @@ impl Payload {
     pub(crate) fn title(&self) -> &str {
         let (kind, name) = self.topic();
         match self {
+            Self::Alc(request) => &request.message.name,
             Self::Invalid { .. } | Self::Notice { .. } | Self::Mom(_) | Self::Secs(_) => name,
             Self::Plc(_) => "status",
             _ => kind,
@@ -97,6 +101,7 @@ impl Payload {
             },
             Self::Frame(frame) => frame.text.clone().unwrap_or_else(|| hex::encode(&frame.data)),
             Self::Http(request) => format!("{} {}", request.method, request.path),
+            Self::Alc(request) => request.message.summary(),
             Self::Mqtt(message) => message.topic.clone(),
             Self::Secs(request) => codec::secs::sml::item_line(&request.message.body),
             Self::Plc(status) => codec::plc::summary(status),
@@ -128,6 +133,7 @@ pub(crate) enum Reply {
     Json(Json),
     Frame(types::Content),
     Http(http::Response),
+    Alc(#[serde(with = "alc::Message")] crate::wit::alc::Message),
     Mom(mom::Reply),
     Secs(#[serde(with = "stored::item")] secs::Item),
 }
@@ -139,6 +145,7 @@ impl Reply {
             Self::Json(_) => kind == "message",
             Self::Frame(_) => kind == "frame",
             Self::Http(_) => kind == "http",
+            Self::Alc(_) => kind == "alc",
             Self::Mom(_) => kind == "mom",
             Self::Secs(_) => kind == "secs",
         }
@@ -152,6 +159,11 @@ pub(crate) enum Body {
     Frame(types::Content),
     Disconnect,
     Http(http::Outgoing),
+    Alc {
+        #[serde(with = "alc::Message")]
+        message: crate::wit::alc::Message,
+        within_ms: u32,
+    },
     Mqtt(mqtt::Publication),
     Secs(#[serde(with = "stored::message")] secs::Message),
     Plc(plc::Assignment),

@@ -102,6 +102,13 @@ impl Site {
         self.source.read(&["links", link], own)
     }
 
+    /// Refuses the keys that belong to another kind of link with the same settings.
+    pub(crate) fn forbid_link_keys(&self, name: &str, keys: &[&str]) -> Result<()> {
+        let link = &self.settings.links[name];
+        let Some(key) = keys.iter().find(|key| link.own.contains_key(**key)) else { return Ok(()) };
+        Err(self.problem(&["links", name, key], format!("a {} link has no such key", link.kind)))
+    }
+
     /// The area that a command means: the one it names, or the only one.
     pub(crate) fn area<'a>(&'a self, named: Option<&'a str>) -> Result<&'a str> {
         let areas: Vec<&str> = self.settings.areas.keys().map(String::as_str).collect();

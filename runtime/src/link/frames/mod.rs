@@ -22,31 +22,19 @@ struct Frames {
 
 pub(super) fn prepare_tcp(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    forbid(site, name, &["port", "baud", "format"])?;
+    site.forbid_link_keys(name, &["port", "baud", "format"])?;
     let end = End::new(site, name, settings.listen, settings.connect.as_deref())?;
     Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, false)? }))
 }
 
 pub(super) fn prepare_serial(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    forbid(site, name, &["listen", "connect"])?;
+    site.forbid_link_keys(name, &["listen", "connect"])?;
     let Settings { port, baud, format, .. } = &settings;
     let port = port.as_ref().ok_or_else(|| site.problem(&["links", name], "give its port"))?;
     let target =
         serial::target(site, name, port, baud.unwrap_or(9600), format.as_deref().unwrap_or("8N1"))?;
     Ok(Box::new(Frames { end: End::Dial(target), wire: Wire::new(site, name, settings, true)? }))
-}
-
-/// Refuses the keys that belong to the other of the two kinds.
-fn forbid(site: &Site, name: &str, keys: &[&str]) -> Result<()> {
-    let link = &site.settings.links[name];
-    match keys.iter().find(|key| link.own.contains_key(**key)) {
-        Some(key) => {
-            Err(site
-                .problem(&["links", name, key], format!("a {} link has no such key", link.kind)))
-        }
-        None => Ok(()),
-    }
 }
 
 impl Link for Frames {

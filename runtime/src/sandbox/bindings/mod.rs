@@ -1,6 +1,7 @@
 //! Both sides of the contract: the imports that the host implements, a file per interface or
 //! protocol, and here the exports that it calls.
 
+mod alc;
 mod deferred;
 mod effects;
 mod frames;
@@ -179,6 +180,7 @@ handlers! {
     "frame" => frame: "frame-handler" "on-frame" (wit::frames::Frame) -> wit::frames::Verdict;
     "http" => http: "http-handler" "on-request" (wit::http::Request) -> wit::http::Verdict;
     "mqtt" => mqtt: "mqtt-handler" "on-message" (wit::mqtt::Message) -> types::Verdict;
+    "alc" => alc: "alc-handler" "on-request" (wit::alc::Request) -> wit::alc::Verdict;
     "mom" => mom: "mom-handler" "on-request" (wit::mom::Request) -> wit::mom::Verdict;
     "mom-upstream" => mom_upstream: "mom-handler" "on-upstream"
         (wit::mom::UpstreamAnswer) -> types::Verdict;
@@ -210,6 +212,9 @@ impl Handlers {
                 return decision!(http, call(&self.http, store, request)?, http::reply);
             }
             Payload::Mqtt(message) => call(&self.mqtt, store, message)?,
+            Payload::Alc(request) => {
+                return decision!(alc, call(&self.alc, store, request)?, alc::reply);
+            }
             Payload::Mom(request) => {
                 return decision!(mom, call(&self.mom, store, request)?, mom::reply);
             }

@@ -1,0 +1,154 @@
+//! What a module sends, and the answers to it.
+
+use futures_util::FutureExt;
+use tokio::time::Instant;
+use tracing::warn;
+
+use super::{Decided, Session};
+use crate::area::{Outcome, Unavailable};
+use crate::codec::alc::stored::Answer;
+use crate::codec::alc::{Fault, Packet, REGISTER, Unreadable, json};
+use crate::model::{Event, Mode, Payload, Raw, Reply};
+use crate::wit::alc::{Message, Module, Request};
+use crate::wit::effects::Status;
+use crate::wit::types::Field;
+
+impl Session<'_> {
+    /// Handles the next whole message, and returns whether there may be another.
+    pub(super) async fn take_message(&mut self) -> bool {
+        let (read, raw) = match self.framer.next() {
+            Ok(None) => {
+                self.unfinished = self
+                    .framer
+                    .is_mid_frame()
+                    .then(|| self.unfinished.unwrap_or_else(Instant::now));
+                return false;
+            }
+            Ok(Some(frame)) => {
+                self.unfinished = None;
+                let Some((read, raw)) = self.wire.decode(&frame) else { return true };
+                (read, Some(raw))
+            }
+            Err(_) => {
+                let why = format!(
+                    "the line is longer than {} bytes (max_line)",
+                    self.wire.framing().max - 1
+                );
+                (Err(json::unreadable(why)), None)
+            }
+        };
+        match (read, self.module.clone()) {
+            (Err(Unreadable { why, partial }), _) => {
+                self.turn_down(&partial, Fault::Unreadable, &why, raw).await
+            }
+            (Ok(packet), _) if packet.message.command == REGISTER && !packet.is_answer => {
+                self.register(packet, raw).await
+            }
+            (Ok(packet), None) => {
+                let packet = Packet { is_answer: false, ..packet };
+                self.turn_down(&packet, Fault::Unregistered, "not registered: register first", raw)
+                    .await;
+            }
+            (Ok(packet), _) if packet.is_answer => match self.channels.close(&packet.channel) {
+                Some(delivery) => {
+                    self.link.health.heard();
+                    let answer = serde_json::to_string(&Answer(packet.message));
+                    delivery.finish(
+                        answer
+                            .map_or_else(|error| Status::Failed(error.to_string()), Status::Reply),
+                    );
+                }
+                None => {
+                    self.turn_down(
+                        &packet,
+                        Fault::Unreadable,
+                        "no request is open on its channel",
+                        raw,
+                    )
+                    .await
+                }
+            },
+            (Ok(packet), Some(module)) => {
+                let outcome = self
+                    .link
+                    .area
+                    .enqueue(self.link.submission(self.event(module, &packet, raw)))
+                    .await;
+                self.deciding.push(outcome.map(|outcome| (packet, outcome)).boxed());
+            }
+        }
+        true
+    }
+
+    fn event(&self, module: Module, packet: &Packet, raw: Option<Raw>) -> Event {
+        let peer = module.peer();
+        let request = Request {
+            link: self.link.name.clone(),
+            peer: peer.clone(),
+            module,
+            message: packet.message.clone(),
+        };
+        let event = Event::new(Payload::Alc(request), Mode::Request);
+        Event { raw, ..event.with_peer(&peer).with_about(vec![peer]) }
+    }
+
+    /// Journals a message that no rule is shown. A request gets an error; an answer never does.
+    async fn turn_down(&mut self, packet: &Packet, fault: Fault, why: &str, raw: Option<Raw>) {
+        let name =
+            Some(packet.message.name.as_str()).filter(|name| (1..=100).contains(&name.len()));
+        self.link.invalid(name.unwrap_or("unreadable"), why, &self.peer, raw).await;
+        if !packet.is_answer {
+            self.answer(packet, Message::fault(fault, why), &[]);
+        } else if let Some(delivery) = self.channels.close(&packet.channel) {
+            delivery.finish(Status::Failed(format!(
+                "the answer of {} cannot be read: {why}",
+                self.peer
+            )));
+        }
+    }
+
+    /// What follows a register is not read until the rules have decided on it.
+    async fn register(&mut self, packet: Packet, raw: Option<Raw>) {
+        let module = match packet.module() {
+            Ok(module) => module,
+            Err(why) => return self.turn_down(&packet, Fault::Unreadable, &why, raw).await,
+        };
+        let (peer, registry) = (module.peer(), &self.server.registry);
+        if self.module.is_some() && peer != self.peer {
+            self.leave(&format!("its connection registers as {peer}")).await;
+        }
+        registry.apply(self.address, Some(&peer));
+        let outcome = self.link.submit(self.event(module.clone(), &packet, raw)).await;
+        if matches!(&outcome, Ok(Outcome::Accepted { reply: Some(Reply::Alc(reply)), .. }) if reply.error == 0)
+        {
+            registry.admit(&peer, self.address, self.replaced.clone());
+            self.link.joined(&peer).await;
+            (self.module, self.peer, self.channels.as_text) =
+                (Some(module), peer, packet.channel.is_string());
+            self.wait_for_effects();
+        }
+        registry.apply(self.address, None);
+        self.link.area.reroute(&self.link.name);
+        self.reply((packet, outcome));
+    }
+
+    pub(super) fn reply(&mut self, (packet, outcome): Decided) {
+        let (fault, why) = match outcome {
+            Ok(Outcome::Accepted { reply: Some(Reply::Alc(reply)), fields }) => {
+                return self.answer(&packet, reply, &fields);
+            }
+            Ok(Outcome::Refused(why)) => (Fault::Refused, why),
+            Ok(_) => (Fault::Refused, "no rule answered".into()),
+            Err(Unavailable(why)) => (Fault::Unavailable, why),
+        };
+        self.answer(&packet, Message::fault(fault, &why), &[]);
+    }
+
+    fn answer(&mut self, packet: &Packet, message: Message, added: &[Field]) {
+        let bytes = self.wire.encode(&packet.answer(message), added).or_else(|why| {
+            warn!("link {}: the answer to {} cannot be sent: {why}", self.link.name, self.peer);
+            self.wire.encode(&packet.answer(Message::fault(Fault::Unfit, &why)), &[])
+        });
+        self.out.extend(bytes.unwrap_or_default());
+    }
+}
