@@ -2,6 +2,7 @@
 
 mod support;
 
+mod alc;
 mod chain;
 mod commands;
 mod durability;

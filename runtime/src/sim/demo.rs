@@ -6,10 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use futures_util::future::{LocalBoxFuture, try_join_all};
 
-use super::{Voice, mom, plc, secs};
+use super::{Voice, alc, mom, plc, secs};
 use crate::site::{Running, Site};
 
-const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY];
+const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY, alc::STORY];
 
 /// The rest between two rounds of a story, which lets the reader keep up.
 const PAUSE: Duration = Duration::from_secs(4);

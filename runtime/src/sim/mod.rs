@@ -1,5 +1,6 @@
 //! Simulated machines, for trying a site and for the demo.
 
+mod alc;
 pub(crate) mod demo;
 mod mom;
 mod plc;
@@ -9,6 +10,8 @@ use std::io::{self, Write};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    /// Play the binary and JSON modules of an automated cell, against an ALC server
+    Alc(alc::Args),
     /// Play battery equipment that binds, ages and releases trays, against any MOM
     Mom(mom::Args),
     /// Play a fab's host or its equipment over HSMS, sending SML
@@ -20,6 +23,7 @@ pub(crate) enum Command {
 impl Command {
     pub(crate) async fn run(self) -> anyhow::Result<()> {
         match self {
+            Self::Alc(args) => alc::run(args).await,
             Self::Mom(args) => mom::run(args).await,
             Self::Secs(args) => secs::run(args).await,
             Self::Plc(args) => plc::run(args).await,

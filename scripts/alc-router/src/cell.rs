@@ -1,0 +1,100 @@
+//! The cell's states, and the commands that lead from one to another.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use linegate_sdk::alarms::{self, Severity};
+use linegate_sdk::alc::Message;
+use linegate_sdk::{Result, Row, Table};
+use serde::{Deserialize, Serialize};
+
+pub const CELL: Table<Cell> = Table::new("cell", "Name");
+
+#[derive(Default, Deserialize, Serialize)]
+#[serde(default, rename_all = "PascalCase")]
+pub struct Cell {
+    pub state: State,
+    /// The keys of the alarms that Init and Reset clear.
+    pub alarms: BTreeSet<String>,
+    /// What modules missed through a restart, and are sent when they register.
+    pub owed: BTreeMap<String, Command>,
+}
+
+impl Cell {
+    pub fn load() -> Result<Row<Self>> {
+        CELL.get_or_default("cell")
+    }
+}
+
+pub fn raise(key: &str, severity: Severity, message: &str) -> Result<()> {
+    alarms::raise(key, severity, message);
+    let mut cell = Cell::load()?;
+    if cell.alarms.insert(key.into()) { cell.save() } else { Ok(()) }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, Serialize)]
+pub enum State {
+    #[default]
+    Idle,
+    Ready,
+    Running,
+    Paused,
+    Stopped,
+    Aborted,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
+pub enum Command {
+    Init = 2,
+    Start,
+    Stop,
+    Reset,
+    Pause,
+    Resume,
+    Continue,
+    Abort,
+}
+
+use Command::*;
+use State::*;
+
+const COMMANDS: [Command; 8] = [Init, Start, Stop, Reset, Pause, Resume, Continue, Abort];
+
+impl Command {
+    pub fn numbered(number: i32) -> Option<Self> {
+        COMMANDS.into_iter().find(|command| *command as i32 == number)
+    }
+
+    pub fn named(name: &str) -> Option<Self> {
+        COMMANDS.into_iter().find(|command| command.name().eq_ignore_ascii_case(name))
+    }
+
+    pub fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
+    pub fn message(self) -> Message {
+        Message::new(self as i32, self.name())
+    }
+
+    /// Such a command is never refused, and takes effect whatever the modules answer.
+    pub fn halts(self) -> bool {
+        matches!(self, Stop | Abort)
+    }
+
+    pub fn runs(self) -> bool {
+        matches!(self, Start | Resume | Continue)
+    }
+
+    /// The state that it leads to, if it is allowed in this one.
+    pub fn leads_from(self, state: State) -> Option<State> {
+        match (self, state) {
+            (Init, Idle | Ready | Stopped) => Some(Ready),
+            (Start, Ready) | (Resume | Continue, Paused) => Some(Running),
+            (Pause, Running) => Some(Paused),
+            (Abort, _) | (Stop, Aborted) => Some(Aborted),
+            (Stop, _) => Some(Stopped),
+            (Reset, Idle | Ready | Stopped | Aborted) => Some(Idle),
+            _ => None,
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The one registry of both listeners.
+
+use linegate_sdk::alarms::{self, Severity};
+use linegate_sdk::alc::{self, Request};
+use linegate_sdk::effects::SendOptions;
+use linegate_sdk::site::LinkState;
+use linegate_sdk::{Result, Row, Table, event};
+use serde::{Deserialize, Serialize};
+
+use crate::cell::{self, Cell};
+use crate::translate::Form;
+use crate::{AlcRouter, commands};
+
+/// By `TYPE/ID` in upper case, as the links name their peers.
+pub const MODULES: Table<Module> = Table::new("modules", "Module");
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Module {
+    pub link: String,
+    pub form: Form,
+    /// The row stays when its module goes: the end of an old connection may be reported between
+    /// a register and the new connection's start.
+    connected: bool,
+}
+
+/// A `TYPE` or `TYPE/ID` that a person wrote, as the links spell it.
+pub fn usual(name: &str) -> String {
+    Vec::from_iter(name.splitn(2, '/').map(str::trim)).join("/").to_uppercase()
+}
+
+/// Whether a `TYPE` or `TYPE/ID` means this module.
+fn means(name: &str, peer: &str) -> bool {
+    peer == name || peer.split('/').next() == Some(name)
+}
+
+fn connected_from(prefix: &str) -> impl Iterator<Item = Result<Row<Module>>> {
+    MODULES.scan(prefix).filter(|row| !matches!(row, Ok(module) if !module.connected))
+}
+
+pub fn connected() -> Result<Vec<Row<Module>>> {
+    connected_from("").collect()
+}
+
+/// The module that a route leads to. Of a type it is the one with the asker's id, or else the first.
+pub fn target(name: &str, asker: &Request) -> Result<Option<Row<Module>>> {
+    let is_one = name.contains('/');
+    let wanted = if is_one { name.into() } else { usual(&format!("{name}/{}", asker.module.id)) };
+    let found =
+        MODULES.get(&wanted)?.filter(|module| module.connected && module.key() != asker.peer);
+    if found.is_some() || is_one {
+        return Ok(found);
+    }
+    let prefix = format!("{name}/");
+    connected_from(&prefix)
+        .find(|row| !matches!(row, Ok(module) if module.key() == asker.peer))
+        .transpose()
+}
+
+pub fn forget_all() -> Result<()> {
+    let modules = MODULES.scan("").collect::<Result<Vec<_>>>()?;
+    modules.iter().try_for_each(|module| MODULES.delete(module.key()))
+}
+
+impl AlcRouter {
+    pub(crate) fn missing(&self, modules: &[Row<Module>]) -> Vec<&str> {
+        let is_missing = |name: &&str| !modules.iter().any(|module| means(name, module.key()));
+        self.expected.iter().map(String::as_str).filter(is_missing).collect()
+    }
+
+    pub(crate) fn register(&self, Request { link, peer, message, .. }: &Request) -> Result<()> {
+        // A link replaces connections of its own, and knows nothing of the other's.
+        if let Some(old) = MODULES.get(peer)?.filter(|old| old.connected && old.link != *link) {
+            alc::disconnect(&old.link, peer, SendOptions::default().ttl(self.command_timeout));
+        }
+        MODULES
+            .put(peer, &Module { link: link.clone(), form: Form::of(message), connected: true })?;
+        let mut cell = Cell::load()?;
+        if let Some(command) = cell.owed.remove(peer) {
+            self.tell(link, peer, command, "owed");
+            cell.save()?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn follow(&self, state: &LinkState) -> Result<()> {
+        let Some(peer) = &state.peer else { return Ok(()) };
+        let Some(mut module) = MODULES.get(peer)?.filter(|module| module.link == state.link) else {
+            return Ok(());
+        };
+        event::about(peer);
+        if module.connected != state.up {
+            module.connected = state.up;
+            module.save()?;
+        }
+        let alarm = format!("lost:{peer}");
+        if state.up {
+            alarms::clear(&alarm);
+        } else if self.expected.iter().any(|name| means(name, peer)) && commands::is_running()? {
+            let why = format!(
+                "{peer} was lost while the cell ran, so the cell is paused: {}",
+                state.reason
+            );
+            cell::raise(&alarm, Severity::Critical, &why)?;
+            self.pause()?;
+        }
+        Ok(())
+    }
+}
