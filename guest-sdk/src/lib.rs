@@ -40,6 +40,7 @@ mod verdict;
 
 pub mod alarms;
 pub mod alc;
+pub mod cable;
 pub mod clock;
 pub mod deferred;
 pub mod effects;

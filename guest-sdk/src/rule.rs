@@ -1,6 +1,7 @@
 //! The trait that a rule implements.
 
 use crate::alc;
+use crate::cable::{Production, Subfeedback};
 use crate::effects::Outcome;
 use crate::plc;
 use crate::secs;
@@ -84,6 +85,16 @@ pub trait Rule {
 
     /// A module of an automated cell sent a request. Named by the message's name.
     fn on_alc(&self, request: &alc::Request) -> Result<Verdict<alc::Message>> {
+        next()
+    }
+
+    /// A cable machine reported a row of `production.csv`. Named by link.
+    fn on_production(&self, row: &Production) -> Result<Verdict> {
+        next()
+    }
+
+    /// A cable machine reported a serial number in `subfeedback.csv`. Named by link.
+    fn on_subfeedback(&self, row: &Subfeedback) -> Result<Verdict> {
         next()
     }
 

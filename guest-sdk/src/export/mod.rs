@@ -24,6 +24,7 @@ macro_rules! exported {
 }
 
 pub mod alc;
+pub mod cable;
 pub mod frame;
 pub mod http;
 pub mod mom;
@@ -49,8 +50,10 @@ pub mod kind {
     pub const mqtt: &str = "mqtt";
     pub const outcome: &str = "outcome";
     pub const plc: &str = "plc";
+    pub const production: &str = "production";
     pub const secs: &str = "secs";
     pub const start: &str = "start";
+    pub const subfeedback: &str = "subfeedback";
     pub const timer: &str = "timer";
 }
 
@@ -112,6 +115,7 @@ macro_rules! __export {
     ($c:ident for $($kind:ident)+) => {
         $crate::__export!($c rule);
         $crate::__export!($c alc if $($kind)+);
+        $crate::__export!($c cable if $($kind)+);
         $crate::__export!($c frame if $($kind)+);
         $crate::__export!($c http if $($kind)+);
         $crate::__export!($c mom if $($kind)+);
@@ -124,6 +128,8 @@ macro_rules! __export {
     };
 
     ($c:ident alc if alc $($rest:ident)*) => { $crate::__export!($c alc); };
+    ($c:ident cable if production $($rest:ident)*) => { $crate::__export!($c cable); };
+    ($c:ident cable if subfeedback $($rest:ident)*) => { $crate::__export!($c cable); };
     ($c:ident frame if frame $($rest:ident)*) => { $crate::__export!($c frame); };
     ($c:ident http if http $($rest:ident)*) => { $crate::__export!($c http); };
     ($c:ident mqtt if mqtt $($rest:ident)*) => { $crate::__export!($c mqtt); };

@@ -6,6 +6,7 @@
 
 pub mod alc;
 mod area;
+mod cable;
 mod chain;
 mod frames;
 mod handled;

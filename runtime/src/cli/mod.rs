@@ -78,7 +78,7 @@ impl Cli {
             Command::Alarms(args) => alarms::run(&dir, args).await,
             Command::Send(args) => send::run(&dir, args).await,
             Command::Manual(args) => manual::run(&dir, args).await,
-            Command::Sim(command) => command.run().await,
+            Command::Sim(command) => command.run(&dir).await,
         }
     }
 }

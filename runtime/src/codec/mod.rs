@@ -1,6 +1,7 @@
 //! Bytes to messages and back, a module per format. Nothing here does I/O or runs a rule.
 
 pub(crate) mod alc;
+pub(crate) mod cable;
 pub(crate) mod framing;
 pub(crate) mod mom;
 pub(crate) mod plc;

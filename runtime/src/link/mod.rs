@@ -5,6 +5,7 @@
 //! and gives a [`Link`] to start.
 
 mod alc;
+mod cable;
 mod connections;
 mod context;
 mod dial;
@@ -53,6 +54,7 @@ const KINDS: &[(&str, Prepare)] = &[
     ("mqtt", mqtt::prepare),
     ("alc-binary", alc::prepare),
     ("alc-json", alc::prepare),
+    ("cable", cable::prepare),
     ("mom", mom::prepare),
     ("hsms", hsms::prepare),
     ("plc", plc::prepare),

@@ -6,10 +6,10 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use futures_util::future::{LocalBoxFuture, try_join_all};
 
-use super::{Voice, alc, mom, plc, secs};
+use super::{Voice, alc, cable, mom, plc, secs};
 use crate::site::{Running, Site};
 
-const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY, alc::STORY];
+const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY, alc::STORY, cable::STORY];
 
 /// The rest between two rounds of a story, which lets the reader keep up.
 const PAUSE: Duration = Duration::from_secs(4);
@@ -25,6 +25,7 @@ pub(super) struct Story {
 
 /// What a round is played with.
 pub(super) struct Scene<'a> {
+    pub site: &'a Site,
     pub running: &'a Running,
     pub voice: Voice,
 }
@@ -49,12 +50,12 @@ fn told(site: &Site) -> impl Iterator<Item = &'static Story> {
 
 /// Ends only when the output is closed.
 pub(crate) async fn play(site: &Site, running: &Running) -> Result<()> {
-    try_join_all(told(site).map(|story| tell(story, running))).await?;
+    try_join_all(told(site).map(|story| tell(story, site, running))).await?;
     std::future::pending().await
 }
 
-async fn tell(story: &Story, running: &Running) -> Result<()> {
-    let scene = Scene { running, voice: Voice { prefix: format!("{:<11}", story.area) } };
+async fn tell(story: &Story, site: &Site, running: &Running) -> Result<()> {
+    let scene = Scene { site, running, voice: Voice { prefix: format!("{:<11}", story.area) } };
     for set in story.settings.iter().filter(|set| is_in_force(set, &running.sets)) {
         scene.voice.say(format_args!("the demo runs with --set {set}"))?;
     }

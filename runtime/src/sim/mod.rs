@@ -1,6 +1,7 @@
 //! Simulated machines, for trying a site and for the demo.
 
 mod alc;
+mod cable;
 pub(crate) mod demo;
 mod mom;
 mod plc;
@@ -12,6 +13,8 @@ use std::io::{self, Write};
 pub(crate) enum Command {
     /// Play the binary and JSON modules of an automated cell, against an ALC server
     Alc(alc::Args),
+    /// Play a cable machine that reports jobs and serial numbers into a folder
+    Cable(cable::Args),
     /// Play battery equipment that binds, ages and releases trays, against any MOM
     Mom(mom::Args),
     /// Play a fab's host or its equipment over HSMS, sending SML
@@ -21,9 +24,10 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    pub(crate) async fn run(self) -> anyhow::Result<()> {
+    pub(crate) async fn run(self, dir: &std::path::Path) -> anyhow::Result<()> {
         match self {
             Self::Alc(args) => alc::run(args).await,
+            Self::Cable(args) => cable::run(dir, args).await,
             Self::Mom(args) => mom::run(args).await,
             Self::Secs(args) => secs::run(args).await,
             Self::Plc(args) => plc::run(args).await,

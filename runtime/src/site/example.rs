@@ -23,7 +23,10 @@ pub(crate) fn write_example(dir: &Path) -> Result<()> {
             .and_then(|()| std::fs::write(&path, file.contents()))
             .with_context(|| format!("cannot write {}", path.display()))?;
     }
-    Ok(())
+    // An empty folder can be neither committed nor embedded.
+    let exchange = dir.join("exchange");
+    std::fs::create_dir_all(&exchange)
+        .with_context(|| format!("cannot create {}", exchange.display()))
 }
 
 fn collect(dir: &'static Dir, files: &mut Vec<&'static File<'static>>) {

@@ -17,7 +17,7 @@ pub(super) struct Habits {
 }
 
 /// Without the padding, seen or unseen, that typing and pasting leave.
-pub(super) fn trim(cell: &str) -> &str {
+pub(crate) fn trim(cell: &str) -> &str {
     cell.trim_matches(|sign: char| sign.is_whitespace() || matches!(sign, '\u{200b}' | '\u{feff}'))
 }
 
@@ -34,7 +34,7 @@ pub(super) fn guard(text: String) -> String {
 }
 
 /// Undoes `guard`, and the `="007"` with which programs keep a spreadsheet from eating zeros.
-pub(super) fn unguard(cell: &str) -> &str {
+pub(crate) fn unguard(cell: &str) -> &str {
     let guarded =
         cell.strip_prefix('\'').filter(|rest| rest.trim_start_matches('\'').starts_with(FORMULA));
     let wrapped =
@@ -45,10 +45,7 @@ pub(super) fn unguard(cell: &str) -> &str {
 /// The value of a trimmed cell that is not empty. An error reads on from the cell's text.
 pub(super) fn read(text: &str, kind: Option<ColumnKind>, habits: Habits) -> Result<Value, String> {
     match kind {
-        // Spreadsheets shorten numbers from twelve digits on.
-        Some(ColumnKind::Text | ColumnKind::Integer) if exponent(text) > Some(10) => {
-            Err(SHORTENED.into())
-        }
+        Some(ColumnKind::Text | ColumnKind::Integer) if is_shortened(text) => Err(SHORTENED.into()),
         None | Some(ColumnKind::Text) => Ok(text.into()),
         Some(ColumnKind::Integer) => number::integer(text, habits.decimal),
         Some(ColumnKind::Number) => number::number(text, habits.decimal),
@@ -71,7 +68,12 @@ pub(super) fn read(text: &str, kind: Option<ColumnKind>, habits: Habits) -> Resu
     }
 }
 
-pub(super) const SHORTENED: &str = "is a long number that a spreadsheet has cut short; format the column as text, enter its values again and save";
+/// Spreadsheets shorten numbers from twelve digits on.
+pub(crate) fn is_shortened(text: &str) -> bool {
+    exponent(text) > Some(10)
+}
+
+pub(crate) const SHORTENED: &str = "is a long number that a spreadsheet has cut short; format the column as text, enter its values again and save";
 
 /// The exponent of a number in a spreadsheet's own notation, such as 1.23E+17.
 pub(super) fn exponent(text: &str) -> Option<u32> {

@@ -98,7 +98,7 @@ pub(super) fn is_password(name: &str) -> bool {
 }
 
 /// Names are the same whatever their letter case and the way their words are joined.
-pub(super) fn alike(one: &str, other: &str) -> bool {
+pub(crate) fn alike(one: &str, other: &str) -> bool {
     fn letters(name: &str) -> impl Iterator<Item = char> {
         name.chars()
             .filter(|sign| !sign.is_whitespace() && !"_-".contains(*sign))

@@ -15,9 +15,6 @@ use crate::wit::rule::{Column, ColumnKind};
 
 /// The rows of a file in its order, each key once.
 pub(crate) fn read(bytes: &[u8], options: &Options) -> Result<Vec<Row>, String> {
-    if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xD0\xCF\x11\xE0") {
-        return Err("this is a workbook (.xlsx, .xls or .ods) or an archive, not CSV; save the sheet as \"CSV UTF-8\"".into());
-    }
     let text = text::decode(bytes, options.encoding)?;
     // DOS programs end a file with Ctrl-Z.
     let text = text

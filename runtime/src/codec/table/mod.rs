@@ -4,13 +4,13 @@
 //! `heading` (what each column is), `cell` and `number` (cells to values), and `import` (rows).
 //! `export` writes a value plainly only where those read it back the same.
 
-mod cell;
+pub(super) mod cell;
 mod export;
-mod heading;
+pub(super) mod heading;
 mod import;
-mod number;
-mod shape;
-mod split;
+pub(super) mod number;
+pub(super) mod shape;
+pub(super) mod split;
 #[cfg(test)]
 mod tests;
 

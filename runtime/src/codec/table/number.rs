@@ -4,7 +4,7 @@ use serde_json::{Number, Value};
 
 /// What is known of a column's decimal sign, which decides what 1.234 and 1,234 are.
 #[derive(Clone, Copy)]
-pub(super) enum Decimal {
+pub(crate) enum Decimal {
     /// Other cells of the column show it.
     Shown(char),
     /// It usually goes with the file's separator.
@@ -26,7 +26,7 @@ pub(super) fn shown(text: &str) -> Option<char> {
     }
 }
 
-pub(super) fn number(text: &str, decimal: Decimal) -> Result<Value, String> {
+pub(crate) fn number(text: &str, decimal: Decimal) -> Result<Value, String> {
     let digits = settle(text, decimal)?;
     let whole = digits
         .parse::<i64>()
@@ -36,7 +36,7 @@ pub(super) fn number(text: &str, decimal: Decimal) -> Result<Value, String> {
     number.map(Value::Number).ok_or_else(|| "is too large for a number; check the cell".into())
 }
 
-pub(super) fn integer(text: &str, decimal: Decimal) -> Result<Value, String> {
+pub(crate) fn integer(text: &str, decimal: Decimal) -> Result<Value, String> {
     // Where fractions have no place, 1.000 is as likely a thousand as one, whatever the separator.
     let decimal = if let Decimal::Likely(_) = decimal { Decimal::Unknown } else { decimal };
     let mut digits = settle(text, decimal)?;

@@ -5,7 +5,7 @@ use super::split::{Record, records};
 use crate::wit::rule::Column;
 
 /// In the order that settles a tie.
-pub(super) const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
+pub(crate) const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 /// How many records are looked at.
 const SAMPLE: usize = 50;
 

@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use super::cell::trim;
 
 /// A line of the file, or several where a quoted cell spans them.
-pub(super) struct Record<'a> {
+pub(crate) struct Record<'a> {
     pub line: usize,
     pub cells: Vec<Cow<'a, str>>,
     /// The first cell whose quotes do not pair up. It is kept as written, since it may be a
@@ -24,7 +24,7 @@ impl Record<'_> {
 }
 
 /// The records that are not empty. Lines end in `\n` alone.
-pub(super) fn records(mut rest: &str, separator: char) -> impl Iterator<Item = Record<'_>> {
+pub(crate) fn records(mut rest: &str, separator: char) -> impl Iterator<Item = Record<'_>> {
     let mut line = 1;
     let all = std::iter::from_fn(move || {
         if rest.is_empty() {

@@ -2,6 +2,7 @@
 //! protocol, and here the exports that it calls.
 
 mod alc;
+mod cable;
 mod deferred;
 mod effects;
 mod frames;
@@ -181,6 +182,10 @@ handlers! {
     "http" => http: "http-handler" "on-request" (wit::http::Request) -> wit::http::Verdict;
     "mqtt" => mqtt: "mqtt-handler" "on-message" (wit::mqtt::Message) -> types::Verdict;
     "alc" => alc: "alc-handler" "on-request" (wit::alc::Request) -> wit::alc::Verdict;
+    "production" => production: "cable-handler" "on-production"
+        (wit::cable::Production) -> types::Verdict;
+    "subfeedback" => subfeedback: "cable-handler" "on-subfeedback"
+        (wit::cable::Subfeedback) -> types::Verdict;
     "mom" => mom: "mom-handler" "on-request" (wit::mom::Request) -> wit::mom::Verdict;
     "mom-upstream" => mom_upstream: "mom-handler" "on-upstream"
         (wit::mom::UpstreamAnswer) -> types::Verdict;
@@ -215,6 +220,8 @@ impl Handlers {
             Payload::Alc(request) => {
                 return decision!(alc, call(&self.alc, store, request)?, alc::reply);
             }
+            Payload::Production(row) => call(&self.production, store, row)?,
+            Payload::Subfeedback(row) => call(&self.subfeedback, store, row)?,
             Payload::Mom(request) => {
                 return decision!(mom, call(&self.mom, store, request)?, mom::reply);
             }

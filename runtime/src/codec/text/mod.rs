@@ -3,7 +3,11 @@
 //! Unicode shows itself. A legacy code page does not, so one is chosen only where no common
 //! rival reads the same bytes as other plausible text.
 
+mod lines;
+
 use encoding_rs::{DecoderResult, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+pub(crate) use lines::{Line, Lines};
 
 /// What a file's first bytes say of its encoding.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -56,11 +60,20 @@ pub(crate) fn detect(head: &[u8]) -> Option<Detected> {
     Some(Detected { encoding, mark: 0 })
 }
 
-/// The text of a whole file. A byte-order mark outranks `declared`.
-pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
-    if bytes.starts_with(b"\xFF\xFE\0\0") || bytes.starts_with(b"\0\0\xFE\xFF") {
+/// Refuses the kinds of file that their first bytes give away.
+fn check_head(head: &[u8]) -> Result<(), String> {
+    if head.starts_with(b"PK\x03\x04") || head.starts_with(b"\xD0\xCF\x11\xE0") {
+        return Err("this is a workbook (.xlsx, .xls or .ods) or an archive, not CSV; save the sheet as \"CSV UTF-8\"".into());
+    }
+    if head.starts_with(b"\xFF\xFE\0\0") || head.starts_with(b"\0\0\xFE\xFF") {
         return Err("the file is in UTF-32; save it as UTF-8".into());
     }
+    Ok(())
+}
+
+/// The text of a whole file. A byte-order mark outranks `declared`.
+pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
+    check_head(bytes)?;
     let utf16 = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
     let text = match (detect(bytes), declared) {
         (Some(Detected { encoding, mark: mark @ 1.. }), _) => strictly(&bytes[mark..], encoding)

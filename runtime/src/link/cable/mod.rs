@@ -1,0 +1,114 @@
+//! The link `cable`: a folder in which a cable machine leaves its reports.
+//!
+//! `folder` does the renaming, `intake` hands each row to the area once, and `aside` keeps what
+//! cannot be read. They share a thread of their own, which is all that a hung share can hold up.
+
+mod aside;
+mod folder;
+mod intake;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use serde::Deserialize;
+use tokio::runtime::Handle;
+use tokio::sync::Notify;
+
+use super::{Context, Link};
+use crate::codec::cable::Options;
+use crate::codec::text;
+use crate::codec::time::DateOrder;
+use crate::site::{Site, Span};
+use intake::Intake;
+
+/// How much longer than `poll` the thread may show no progress before the link counts as down.
+const HUNG: Duration = Duration::from_secs(30);
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Settings {
+    folder: PathBuf,
+    archive: Option<PathBuf>,
+    #[serde(default)]
+    claim: Claim,
+    poll: Option<Span>,
+    settle: Option<Span>,
+    encoding: Option<String>,
+    dates: Option<DateOrder>,
+}
+
+/// The name under which a file is read.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Claim {
+    #[default]
+    Own,
+    Client,
+}
+
+struct Cable {
+    folder: PathBuf,
+    archive: Option<PathBuf>,
+    claim: Claim,
+    poll: Duration,
+    /// How long a claimed file must stay as it is to count as complete.
+    settle: Duration,
+    options: Options,
+}
+
+pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    let settings: Settings = site.link_settings(name)?;
+    let problem = |key, why: String| site.problem(&["links", name, key], why);
+    let folder = site.dir.join(&settings.folder);
+    for (other, link) in site.settings.links.iter().filter(|(other, _)| *other != name) {
+        let theirs = link.own.get("folder").and_then(|folder| folder.as_str());
+        if theirs.is_some_and(|theirs| site.dir.join(theirs) == folder) {
+            let why = format!("link {other} has this folder too; give each machine its own");
+            return Err(problem("folder", why));
+        }
+    }
+    let archive = settings.archive.map(|archive| site.dir.join(archive));
+    if archive.as_ref() == Some(&folder) {
+        let why = "files would be read again from there; choose another folder";
+        return Err(problem("archive", why.into()));
+    }
+    let encoding = settings.encoding.as_deref().map(text::encoding).transpose();
+    Ok(Box::new(Cable {
+        folder,
+        archive,
+        claim: settings.claim,
+        poll: settings.poll.map_or(Duration::from_millis(500), |poll| poll.0),
+        settle: settings.settle.unwrap_or(Span::seconds(2)).0,
+        options: Options {
+            link: name.to_owned(),
+            zone: site.settings.site.zone.clone(),
+            encoding: encoding.map_err(|why| problem("encoding", why))?,
+            dates: settings.dates,
+        },
+    }))
+}
+
+impl Link for Cable {
+    fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let progress = Arc::new(Notify::new());
+        let hung = format!("{} does not answer; check the share", self.folder.display());
+        link.spawn(watch(link.clone(), progress.clone(), self.poll + HUNG, hung));
+        let runtime = Handle::current();
+        // A stopping gateway does not wait for it: it may end at any point, as in a crash.
+        std::thread::Builder::new()
+            .name(format!("link {}", link.name))
+            .spawn(move || Intake::new(&self, &link, &runtime, &progress).run())?;
+        Ok(())
+    }
+}
+
+async fn watch(link: Context, progress: Arc<Notify>, patience: Duration, hung: String) {
+    let wait = || tokio::time::timeout(patience, progress.notified());
+    while let Some(waited) = link.shutdown.run_until_cancelled(wait()).await {
+        if waited.is_err() {
+            link.set_up(false, &hung).await;
+        }
+    }
+}
