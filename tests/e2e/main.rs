@@ -3,6 +3,7 @@
 mod support;
 
 mod alc;
+mod cable;
 mod chain;
 mod commands;
 mod durability;
