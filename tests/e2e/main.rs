@@ -23,5 +23,6 @@ mod plc;
 mod reload;
 mod secs_peers;
 mod secs_tools;
+mod signing;
 mod subfab;
 mod upstream;

@@ -6,6 +6,7 @@ mod demo;
 mod journal;
 mod manual;
 mod output;
+mod rule;
 mod run;
 mod send;
 mod site;
@@ -58,6 +59,9 @@ enum Command {
     Send(send::Args),
     /// Write an area's interface manual from its settings, rules and master data
     Manual(manual::Args),
+    /// Write, build, test, inspect and sign a rule
+    #[command(subcommand)]
+    Rule(rule::Command),
     /// Play a machine
     #[command(subcommand)]
     Sim(crate::sim::Command),
@@ -78,6 +82,7 @@ impl Cli {
             Command::Alarms(args) => alarms::run(&dir, args).await,
             Command::Send(args) => send::run(&dir, args).await,
             Command::Manual(args) => manual::run(&dir, args).await,
+            Command::Rule(command) => command.run(),
             Command::Sim(command) => command.run(&dir).await,
         }
     }

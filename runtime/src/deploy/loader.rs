@@ -1,15 +1,16 @@
 //! Building an area's chain from the site's files, away from the area's thread.
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::PathBuf;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 
-use super::versions;
+use super::{RuleFile, versions};
 use crate::area::{Chain, Slot};
+use crate::codec::signature;
 use crate::model::Serving;
 use crate::sandbox::{self, Code, Rule, Sandbox, Terms};
 use crate::site::{RuleSettings, Site};
+use crate::wit::rule::Subscription;
 use crate::wit::state::Access;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,11 +31,6 @@ pub(crate) struct Loader {
     sandbox: Sandbox,
     /// The code that each area's chain was last built from, by hash.
     in_use: HashMap<String, HashMap<String, Code>>,
-}
-
-/// Where a rule's file is, from the site's folder.
-pub(super) fn rule_file(rule: &str) -> PathBuf {
-    ["rules", &format!("{rule}.wasm")].iter().collect()
 }
 
 impl Loader {
@@ -89,22 +85,22 @@ impl Loader {
     ) -> (Slot, Option<String>) {
         let wanted = site.settings.rules.get(name).cloned().unwrap_or_default();
         let start = |bytes: &[u8], settings: &RuleSettings| {
-            Rule::start(self.compile(bytes)?, terms(site, area, name, settings.clone()))
+            self.start(site, area, name, bytes, settings.clone())
         };
-        let file = rule_file(name);
-        let read = std::fs::read(site.dir.join(&file));
-        let missing =
-            read.as_ref().is_err_and(|error| error.kind() == std::io::ErrorKind::NotFound);
-        let fresh = match read {
-            Ok(bytes) => start(&bytes, &wanted)
-                .with_context(|| file.display().to_string())
-                .and_then(|rule| match occasion {
-                    Occasion::Check => Ok(rule),
-                    _ => versions::keep(site, &rule.code.hash, &bytes).map(|()| rule),
-                }),
-            Err(_) if missing => Err(anyhow!("there is no {}; add it", file.display())),
-            Err(error) => Err(anyhow!("cannot read {}: {error}", file.display())),
-        };
+        let read = RuleFile::find(site, name);
+        let missing = matches!(read, Ok(None));
+        let fresh = read.and_then(|file| {
+            let file = file.ok_or_else(|| {
+                anyhow!("there is no rules/{name}.wasm or rules/{name}.js; add one")
+            })?;
+            let checked =
+                start(&file.bytes, &wanted).and_then(|rule| keeps_its_events(rule, before));
+            let rule = checked.with_context(|| format!("rules/{}", file.file_name()))?;
+            if occasion != Occasion::Check {
+                versions::keep(site, &rule.code.hash, &file.bytes)?;
+            }
+            Ok(rule)
+        });
         let error = match fresh {
             Ok(rule) => {
                 let problem = missing_grants(site, &rule);
@@ -132,18 +128,58 @@ impl Loader {
                 (loaded(rule), Some(problem))
             }
             None => {
-                let serving = Serving { rule: name.to_owned(), hash: None, terms: wanted };
+                let serving = Serving {
+                    rule: name.to_owned(),
+                    hash: None,
+                    version: String::new(),
+                    events: Vec::new(),
+                    terms: wanted,
+                };
                 (Slot { serving, rule: Err(format!("{error:#}")) }, Some(problem.to_string()))
             }
         }
     }
 
-    fn compile(&self, bytes: &[u8]) -> Result<Code> {
-        let hash = sandbox::hash(bytes);
-        match self.in_use.values().find_map(|codes| codes.get(&hash)) {
-            Some(code) => Ok(code.clone()),
-            None => self.sandbox.compile(bytes),
+    /// The one way from bytes to a running rule, so that none escapes the check of its signature.
+    pub(crate) fn start(
+        &self,
+        site: &Site,
+        area: &str,
+        name: &str,
+        bytes: &[u8],
+        settings: RuleSettings,
+    ) -> Result<Rule> {
+        let signing = &site.settings.signing;
+        if signing.require {
+            let Some(key) = signature::signer(bytes)? else {
+                bail!("it is not signed, and the site requires that; see `linegate rule sign`");
+            };
+            if !signing.keys.values().any(|trusted| *trusted == key) {
+                bail!("it is signed with the key {key}, which is not among signing.keys");
+            }
         }
+        let hash = sandbox::hash(bytes);
+        let code = match self.in_use.values().find_map(|codes| codes.get(&hash)) {
+            Some(code) => code.clone(),
+            None => self.sandbox.compile(bytes)?,
+        };
+        Rule::start(code, terms(site, area, name, settings))
+    }
+}
+
+/// Half a script can still parse, and a wrong file can still load. Either would drop a guard.
+fn keeps_its_events(rule: Rule, before: Option<&Serving>) -> Result<Rule> {
+    let is_kept = |old: &&Subscription| {
+        let covers =
+            |name: &String| old.name.as_ref().is_some_and(|old| old.eq_ignore_ascii_case(name));
+        rule.description
+            .events
+            .iter()
+            .any(|new| new.kind == old.kind && new.name.as_ref().is_none_or(covers))
+    };
+    match before.and_then(|before| before.events.iter().find(|old| !is_kept(old))) {
+        Some(lost) => bail!("it no longer handles {lost}; if that is meant, use `linegate deploy`"),
+        None => Ok(rule),
     }
 }
 
@@ -161,6 +197,8 @@ fn loaded(rule: Rule) -> Slot {
     let serving = Serving {
         rule: rule.terms.name.to_string(),
         hash: Some(rule.code.hash.clone()),
+        version: rule.description.version.clone(),
+        events: rule.description.events.clone(),
         terms: rule.terms.settings.clone(),
     };
     Slot { serving, rule: Ok(rule) }

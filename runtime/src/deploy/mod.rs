@@ -1,10 +1,12 @@
 //! Getting rules from files into areas: loading them, keeping their versions, and watching for
 //! changes.
 
+mod files;
 mod loader;
 mod versions;
 mod watch;
 
+pub(crate) use files::RuleFile;
 pub(crate) use loader::{Loaded, Loader, Occasion};
 pub(crate) use watch::Watcher;
 

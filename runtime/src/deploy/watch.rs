@@ -12,13 +12,15 @@ use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
 use tracing::{error, info};
 
-use super::loader::rule_file;
-use super::{Loader, Occasion, RULE_ALARM, install};
+use super::{Loader, Occasion, RULE_ALARM, RuleFile, install};
 use crate::area::{self, Area};
 use crate::site::{Running, SITE_FILE, Site};
 use crate::wit::site::Start;
 
 const POLL: Duration = Duration::from_millis(100);
+
+/// How many looks a script must stand still for. Unlike half a component, half of one may load.
+const SCRIPT_LOOKS: u32 = 5;
 
 /// How long a reload that failed, as on a full disk, waits for its next try.
 const RETRY: Duration = Duration::from_secs(2);
@@ -48,8 +50,14 @@ impl Stamps {
     /// Of the site file and the files of the rules in its chains.
     fn of(site: &Site) -> Self {
         let rules = site.settings.areas.values().flat_map(|area| &area.rules);
-        let files = rules.map(|rule| rule_file(rule)).chain([SITE_FILE.into()]);
+        let files = rules.flat_map(|rule| RuleFile::places(rule)).chain([SITE_FILE.into()]);
         Self(files.map(|file| (file.clone(), stamp(&site.dir.join(file)))).collect())
+    }
+
+    fn scripts(&self) -> impl Iterator<Item = (&PathBuf, &Stamp)> {
+        self.0.iter().filter(|(file, stamp)| {
+            stamp.is_some() && file.extension().is_some_and(|end| end == "js")
+        })
     }
 }
 
@@ -63,21 +71,24 @@ pub(crate) struct Watcher {
 impl Watcher {
     pub(crate) async fn run(mut self, shutdown: CancellationToken) {
         // The first look reloads, since files may have changed while the gateway was starting.
-        let (mut loaded, mut seen) = (None, None);
-        let mut pause = POLL;
+        let (mut loaded, mut seen): (Option<Stamps>, _) = (None, None);
+        let (mut pause, mut still) = (POLL, 0u32);
         while shutdown.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
             pause = POLL;
-            let now = Some(block_in_place(|| Stamps::of(&self.site)));
-            if now == seen && now != loaded {
+            let now = block_in_place(|| Stamps::of(&self.site));
+            still = if seen.as_ref() == Some(&now) { still.saturating_add(1) } else { 0 };
+            let same_scripts = loaded.iter().flat_map(Stamps::scripts).eq(now.scripts());
+            if still >= if same_scripts { 1 } else { SCRIPT_LOOKS } && loaded.as_ref() != Some(&now)
+            {
                 match self.reload().await {
-                    Ok(()) => loaded.clone_from(&now),
+                    Ok(()) => loaded = Some(now.clone()),
                     Err(error) => {
                         error!("cannot reload the rules: {error:#}");
                         pause = RETRY;
                     }
                 }
             }
-            seen = now;
+            seen = Some(now);
         }
     }
 

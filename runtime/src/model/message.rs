@@ -6,7 +6,7 @@ use serde_json::json;
 use super::Json;
 use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored};
-use crate::wit::{effects, frames, http, mom, mqtt, plc, secs, site, timers, types};
+use crate::wit::{effects, frames, http, mom, mqtt, plc, rule, secs, site, timers, types};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -129,6 +129,9 @@ pub(crate) struct Serving {
     pub rule: String,
     /// The SHA-256 of its file, or none if it could not be loaded.
     pub hash: Option<String>,
+    /// What it calls its version, and what it wants.
+    pub version: String,
+    pub events: Vec<rule::Subscription>,
     pub terms: crate::site::RuleSettings,
 }
 
@@ -185,5 +188,12 @@ impl types::Content {
             Self::Text(text) => text.as_bytes(),
             Self::Bytes(bytes) => bytes,
         }
+    }
+}
+
+impl std::fmt::Display for rule::Subscription {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str(&self.kind)?;
+        self.name.iter().try_for_each(|name| write!(formatter, " {name}"))
     }
 }

@@ -1,6 +1,7 @@
 //! Turning a file into code that is ready to instantiate.
 
 use std::path::PathBuf;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, anyhow, ensure};
 use sha2::{Digest, Sha256};
@@ -9,15 +10,21 @@ use wasmtime::{Config, Engine};
 
 use super::cache::Cache;
 use super::host::Host;
+use crate::codec::text;
 use crate::wit::Imports;
 
 /// How deep a rule may recurse. Every thread that calls a rule has at least twice this.
 const STACK: usize = 1 << 20;
 
+/// The component that runs any script.
+const SCRIPT_ENGINE: &[u8] = include_bytes!("../../script/engine.wasm");
+
 pub(crate) struct Sandbox {
     engine: Engine,
     linker: Linker<Host>,
     cache: Option<Cache>,
+    /// Compiled when the first script needs it.
+    script_engine: OnceLock<InstancePre<Host>>,
 }
 
 /// One version of a rule, compiled and linked.
@@ -25,6 +32,13 @@ pub(crate) struct Sandbox {
 pub(crate) struct Code {
     pub hash: String,
     pub(super) linked: InstancePre<Host>,
+    /// The source, if `linked` is the script engine.
+    pub(super) script: Option<Arc<str>>,
+}
+
+/// Whether a rule's bytes are a script, and not WebAssembly.
+pub(crate) fn is_script(bytes: &[u8]) -> bool {
+    !bytes.starts_with(b"\0asm")
 }
 
 /// The SHA-256 by which a version is known.
@@ -46,24 +60,38 @@ impl Sandbox {
         let mut linker = Linker::new(&engine);
         Imports::add_to_linker::<_, HasSelf<_>>(&mut linker, |host| host)?;
         let cache = cache.map(|dir| Cache::new(dir, &engine));
-        Ok(Self { engine, linker, cache })
+        Ok(Self { engine, linker, cache, script_engine: OnceLock::new() })
     }
 
+    /// Compiles a component, or readies a script.
     pub(crate) fn compile(&self, bytes: &[u8]) -> Result<Code> {
-        let hash = hash(bytes);
-        let component = self.component(&hash, bytes)?;
-        let linked = self.linker.instantiate_pre(&component).map_err(|error| {
+        let version = hash(bytes);
+        if !is_script(bytes) {
+            return Ok(Code { linked: self.link(&version, bytes)?, hash: version, script: None });
+        }
+        let source =
+            text::decode(bytes, None).map_err(|why| anyhow!("{why}; save the script as UTF-8"))?;
+        let linked = match self.script_engine.get() {
+            Some(linked) => linked,
+            None => {
+                let linked = self.link(&hash(SCRIPT_ENGINE), SCRIPT_ENGINE)?;
+                self.script_engine.get_or_init(|| linked)
+            }
+        };
+        Ok(Code { hash: version, linked: linked.clone(), script: Some(source.into()) })
+    }
+
+    fn link(&self, hash: &str, bytes: &[u8]) -> Result<InstancePre<Host>> {
+        let linked = self.linker.instantiate_pre(&self.component(hash, bytes)?);
+        linked.map_err(|error| {
             anyhow!("it needs an import that this linegate does not offer: {error:#}")
-        })?;
-        Ok(Code { hash, linked })
+        })
     }
 
     fn component(&self, hash: &str, bytes: &[u8]) -> Result<Component> {
         if let Some(cached) = self.cache.as_ref().and_then(|cache| cache.load(&self.engine, hash)) {
             return Ok(cached);
         }
-        ensure!(!bytes.is_empty(), "the file is empty");
-        ensure!(bytes.starts_with(b"\0asm"), "it is not a WebAssembly component");
         ensure!(
             !bytes.starts_with(b"\0asm\x01\0\0\0"),
             "it is a core WebAssembly module, not a component; wrap it into one"

@@ -11,7 +11,7 @@ mod rule;
 mod turn;
 
 pub(crate) use bindings::Decision;
-pub(crate) use engine::{Code, Sandbox, hash};
+pub(crate) use engine::{Code, Sandbox, hash, is_script};
 pub(crate) use host::Terms;
 pub(crate) use rule::{Rejected, Rule};
 pub(crate) use turn::{Turn, View, Visit};

@@ -54,6 +54,11 @@ impl Instance {
         store.set_fuel(terms.settings.fuel)?;
         let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
         let instance = code.linked.instantiate(&mut store).map_err(failed)?;
+        if let Some(source) = &code.script {
+            let load = bindings::script_loader(&mut store, &instance)?;
+            let (loaded,) = load.call(&mut store, (&terms.name, source)).map_err(failed)?;
+            loaded.map_err(|why| anyhow!("{}", clip(&why, 2_000)))?;
+        }
         let exports = bindings::Start::find(&mut store, &instance)?;
         let (description,) = exports.describe.call(&mut store, ()).map_err(failed)?;
         let settings = serde_json::to_string(&terms.settings.settings)?;

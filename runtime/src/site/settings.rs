@@ -8,6 +8,7 @@ use ipnet::IpNet;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use crate::codec::signature::PublicKey;
 use crate::model::HOST;
 
 #[derive(Clone, Default, Deserialize)]
@@ -15,6 +16,7 @@ use crate::model::HOST;
 pub(crate) struct Settings {
     pub site: SiteSettings,
     pub admin: AdminSettings,
+    pub signing: Signing,
     pub areas: BTreeMap<String, AreaSettings>,
     pub links: BTreeMap<String, LinkSettings>,
     pub rules: BTreeMap<String, RuleSettings>,
@@ -52,6 +54,15 @@ impl Default for AdminSettings {
     fn default() -> Self {
         Self { listen: (Ipv4Addr::LOCALHOST, 7700).into() }
     }
+}
+
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Signing {
+    /// Whether every rule must be signed with one of the keys.
+    pub require: bool,
+    /// By the name of whoever holds them.
+    pub keys: BTreeMap<String, PublicKey>,
 }
 
 #[derive(Clone, PartialEq, Deserialize)]
@@ -160,6 +171,12 @@ impl Settings {
         let named = |path: &[&str], name| check_name(name).map_err(|why| problem(path, &why));
         if self.areas.is_empty() {
             return Err(problem(&["areas"], "the site has no area; add one, such as [areas.line]"));
+        }
+        if self.signing.require && self.signing.keys.is_empty() {
+            return Err(problem(
+                &["signing", "require"],
+                "no key is trusted; add one to signing.keys",
+            ));
         }
         for (name, area) in &self.areas {
             named(&["areas", name], name)?;

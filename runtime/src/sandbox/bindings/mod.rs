@@ -92,7 +92,8 @@ where
     P: ComponentNamedList + Lower,
     R: ComponentNamedList + Lift,
 {
-    let interface = format!("linegate:rules/{interface}@1.0.0");
+    let package = if interface.contains(':') { "" } else { "linegate:rules/" };
+    let interface = format!("{package}{interface}@1.0.0");
     let index = instance
         .get_export_index(&mut *store, None, &interface)
         .and_then(|parent| instance.get_export_index(&mut *store, Some(&parent), function))
@@ -117,6 +118,13 @@ impl Start<'_> {
             init: export(store, instance, "rule", "init")?,
         })
     }
+}
+
+type Load<'a> = TypedFunc<(&'a str, &'a str), (Result<(), String>,)>;
+
+/// The script engine's own export, which takes a rule's name and its source.
+pub(super) fn script_loader<'a>(store: &mut Store<Host>, instance: &Instance) -> Result<Load<'a>> {
+    export(store, instance, "linegate:script/loader", "load")
 }
 
 /// A handler whose type has been checked.

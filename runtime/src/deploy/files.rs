@@ -1,0 +1,66 @@
+//! A rule as a file: `NAME.wasm` or `NAME.js`.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use crate::sandbox::is_script;
+use crate::site::{Site, check_name};
+
+/// The most bytes in a rule. A Python component has about 20 MiB.
+pub(crate) const MAX_RULE: usize = 128 << 20;
+
+#[derive(Clone)]
+pub(crate) struct RuleFile {
+    pub name: String,
+    pub bytes: Vec<u8>,
+}
+
+impl RuleFile {
+    pub(crate) fn new(name: &str, bytes: Vec<u8>) -> Result<Self> {
+        check_name(name).map_err(|why| anyhow!(why))?;
+        ensure!(!bytes.is_empty(), "the file is empty");
+        Ok(Self { name: name.to_owned(), bytes })
+    }
+
+    /// Reads a file whose stem names the rule, and checks that it is what its ending says.
+    pub(crate) fn read(path: &Path) -> Result<Self> {
+        let read = || {
+            ensure!(path.metadata()?.len() <= MAX_RULE as u64, "it is larger than 128 MiB");
+            let file = Self::new(
+                &path.file_stem().unwrap_or_default().to_string_lossy(),
+                std::fs::read(path)?,
+            )?;
+            let ending =
+                path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
+            match (ending.as_str(), is_script(&file.bytes)) {
+                ("wasm", false) | ("js", true) => Ok(file),
+                ("wasm", true) => bail!("it is not a WebAssembly component"),
+                ("js", false) => bail!("it is WebAssembly; name it {}", file.file_name()),
+                _ => bail!("a rule's file ends in .wasm or .js"),
+            }
+        };
+        read().with_context(|| path.display().to_string())
+    }
+
+    /// Where a rule's file may be, from the site's folder.
+    pub(super) fn places(rule: &str) -> [PathBuf; 2] {
+        ["wasm", "js"].map(|ending| Path::new("rules").join(format!("{rule}.{ending}")))
+    }
+
+    /// The site's file for a rule, if it has one.
+    pub(crate) fn find(site: &Site, rule: &str) -> Result<Option<Self>> {
+        let mut found = Self::places(rule)
+            .into_iter()
+            .map(|file| site.dir.join(file))
+            .filter(|path| path.exists());
+        match (found.next(), found.next()) {
+            (Some(_), Some(_)) => bail!("rules/ has both {rule}.wasm and {rule}.js; remove one"),
+            (path, _) => path.map(|path| Self::read(&path)).transpose(),
+        }
+    }
+
+    pub(crate) fn file_name(&self) -> String {
+        format!("{}.{}", self.name, if is_script(&self.bytes) { "js" } else { "wasm" })
+    }
+}

@@ -1,0 +1,66 @@
+//! Signed rules.
+
+use serde_json::json;
+
+use crate::support::{Site, assert_has};
+
+fn keygen(site: &Site, file: &str) -> String {
+    site.run(&["rule", "keygen", file]).trim().to_owned()
+}
+
+#[test]
+fn a_site_that_requires_signatures_takes_no_other_rule_however_it_arrives() {
+    let site = Site::probe();
+    let unsigned = std::fs::read(site.path("rules/probe.wasm")).unwrap();
+    site.start().stop();
+    site.set(&format!(
+        "signing = {{ require = true, keys.acme = '{}' }}",
+        keygen(&site, "acme.key")
+    ));
+    keygen(&site, "other.key");
+    assert_has(site.fail(&["check"]), "it is not signed");
+    assert_has(site.start().probe(json!([])).unwrap_err(), "it is not signed");
+
+    let signed = |key: &str| {
+        site.write("probe.wasm", &unsigned);
+        site.run(&["rule", "sign", "probe.wasm", "--key", "other.key"]);
+        site.run(&["rule", "sign", "probe.wasm", "--key", key]);
+        std::fs::read(site.path("probe.wasm")).unwrap()
+    };
+    let mut altered = signed("acme.key");
+    site.write("rules/probe.wasm", &altered);
+    altered[1000] ^= 1;
+    let gateway = site.start();
+    for (bytes, words) in [
+        (altered, "altered since it was signed"),
+        (signed("other.key"), "not among signing.keys"),
+        (unsigned.clone(), "it is not signed"),
+    ] {
+        site.write("probe.wasm", &bytes);
+        site.write("rules/probe.wasm", &bytes);
+        crate::support::wait_until(words, || site.alarm(words).is_some());
+        gateway.probe(json!([])).unwrap();
+    }
+}
+
+#[test]
+fn a_scripts_signature_is_its_last_line_and_nothing_may_follow() {
+    let site = Site::new("areas.line.rules = ['hello']");
+    site.set(&format!(
+        "signing = {{ require = true, keys.acme = '{}' }}",
+        keygen(&site, "acme.key")
+    ));
+    site.write("rules/hello.js", r#"on("message", "hello", () => answer("hi"));"#);
+    site.run(&["rule", "sign", "rules/hello.js", "--key", "acme.key"]);
+    assert_eq!(site.records(&["send", "hello"]), ["hi"]);
+    let signed = site.read("rules/hello.js");
+    site.write("rules/hello.js", signed.replace("hi", "ho"));
+    assert_has(site.fail(&["check"]), "altered");
+    site.write("rules/hello.js", signed + "on('timer', () => {});");
+    assert_has(site.fail(&["check"]), "not signed");
+    assert_has(site.fail(&["rule", "keygen", "acme.key"]), "exists already");
+    assert_has(
+        site.fail(&["rule", "sign", "rules/hello.js", "--key", "linegate.toml"]),
+        "is no key",
+    );
+}
