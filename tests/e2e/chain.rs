@@ -34,10 +34,7 @@ fn a_later_rule_sees_earlier_writes_and_the_reply_gains_earlier_fields() {
 
     let entry = &site.records(&["journal", "--link", "mom"])[0];
     assert_eq!((&entry["event"], &entry["verdict"]), (&json!("Probe"), &json!("answer")));
-    assert_eq!(
-        entry["writes"],
-        json!([{ "table": "t", "key": "k", "old": null, "new": { "n": 1 } }])
-    );
+    assert_eq!(entry["writes"], json!([{ "table": "t", "key": "k", "new": { "n": 1 } }]));
     assert_eq!(entry["rules"][0]["rule"], "first");
     assert_eq!(entry["rules"][1]["version"].as_str().unwrap().len(), 12);
 }

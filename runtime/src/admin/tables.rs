@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use axum::Json;
 use axum::extract::{Path, Query, State};
+use axum::{Extension, Json};
 use bytes::Bytes;
 use clap::ValueEnum;
 use jiff::tz::TimeZone;
@@ -11,7 +11,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::task::block_in_place;
 
-use super::{Admin, Failure, OWNER, accepted};
+use super::{Admin, Caller, Failure, accepted};
 use crate::area::{self, Area, RowChange, RowEdit};
 use crate::codec::table::{self, DateOrder};
 use crate::codec::text;
@@ -87,9 +87,10 @@ pub(super) async fn import(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(options): Query<ImportOptions>,
+    Extension(Caller(by)): Extension<Caller>,
     file: Bytes,
 ) -> Result<Json<Value>, Failure> {
-    let rows = import_file(admin.area(&area)?, &table, &file, &options, &admin.zone, OWNER).await?;
+    let rows = import_file(admin.area(&area)?, &table, &file, &options, &admin.zone, &by).await?;
     Ok(Json(json!({ "rows": rows })))
 }
 
@@ -102,32 +103,39 @@ pub(super) async fn put(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(Key { key }): Query<Key>,
+    Extension(Caller(by)): Extension<Caller>,
     body: String,
 ) -> Result<Json<Value>, Failure> {
     let mut document: Value = serde_json::from_str(&body)
         .map_err(|error| Failure::bad(format!("the document is not JSON: {error}")))?;
+    if document.is_null() {
+        return Err(Failure::bad("a row cannot be null; delete it instead"));
+    }
     let secret = match document.as_object_mut() {
         Some(fields) => block_in_place(|| take_password(fields))?,
         None => None,
     };
-    edit(&admin, &area, &table, RowEdit { key, change: RowChange::Put(document), secret }).await
+    edit(&admin, &area, &table, &by, RowEdit { key, change: RowChange::Put(document), secret })
+        .await
 }
 
 pub(super) async fn delete(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(Key { key }): Query<Key>,
+    Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
-    edit(&admin, &area, &table, RowEdit { key, change: RowChange::Delete, secret: None }).await
+    edit(&admin, &area, &table, &by, RowEdit { key, change: RowChange::Delete, secret: None }).await
 }
 
 async fn edit(
     admin: &Admin,
     area: &str,
     table: &str,
+    by: &str,
     row: RowEdit,
 ) -> Result<Json<Value>, Failure> {
     check_name(table).map_err(Failure::bad)?;
-    accepted(admin.area(area)?.edit(table, vec![row], OWNER).await?)?;
+    accepted(admin.area(area)?.edit(table, vec![row], by).await?)?;
     Ok(Json(json!({ "rows": 1 })))
 }

@@ -115,7 +115,8 @@ impl Chain {
             _ => ("", Some(0..self.slots.len())),
         };
         let Some(range) = range else {
-            let fault = format!("rule {named} is no longer in the chain");
+            let fault =
+                format!("rule {named} is no longer in the chain; see `linegate parked list`");
             entry.alarms.push(AlarmChange::host(fault_alarm(named), Some(fault.clone())));
             return Ok((turn, End::Fault(fault)));
         };
@@ -123,7 +124,9 @@ impl Chain {
         let mut seen = entry.resumes_after.is_some();
         for Slot { serving, rule } in &mut self.slots[range] {
             // An event that is for one rule alone would be lost by skipping that rule.
-            let advisory = serving.terms.on_fault == OnFault::Skip && payload.addressee().is_none();
+            let is_its_own =
+                payload.addressee().is_some() || matches!(payload, Payload::Migrate(_));
+            let advisory = serving.terms.on_fault == OnFault::Skip && !is_its_own;
             let rule = match rule {
                 Ok(rule) if rule.wants(payload) => rule,
                 Err(why) if !advisory && !passes_missing_rules(payload) => {
@@ -165,7 +168,11 @@ impl Chain {
 fn passes_missing_rules(payload: &Payload) -> bool {
     matches!(
         payload,
-        Payload::Start { .. } | Payload::Link(_) | Payload::Notice { .. } | Payload::Edit { .. }
+        Payload::Start { .. }
+            | Payload::Migrate(_)
+            | Payload::Link(_)
+            | Payload::Notice { .. }
+            | Payload::Edit { .. }
     )
 }
 

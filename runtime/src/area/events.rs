@@ -35,7 +35,7 @@ impl Worker {
         }
         let asked = self.decide(&mut entry)?;
         if entry.verdict == Verdict::Park && self.parked >= MAX_PARKED {
-            let why = format!("{MAX_PARKED} events are parked; mend the rule that they wait for");
+            let why = format!("{MAX_PARKED} events are parked; see `linegate parked list`");
             drop(answer.send(Err(Unavailable(why))));
             return Ok(());
         }
@@ -55,12 +55,12 @@ impl Worker {
             && entry.retries.is_none()
             && let Some(first) = self.store.first_parked(stream)?
         {
-            entry.fail(format!("it waits behind the parked event {first}"));
+            entry.overrule(format!("it waits behind the parked event {first}"));
             return Ok(false);
         }
         let asked = self.chain.decide(self.view.clone(), entry)?;
         if let Some(why) = self.deferred.objection(entry) {
-            entry.fail(why);
+            entry.overrule(why);
         }
         self.check_outbox(entry);
         self.drop_idle_changes(entry)?;
@@ -97,10 +97,13 @@ impl Worker {
         asked: bool,
         sender: Option<Sender>,
     ) -> Result<()> {
-        let quiet = sender.as_ref().is_some_and(|sender| sender.quiet);
+        // A shadow learns of events from the journal.
+        let quiet =
+            sender.as_ref().is_some_and(|sender| sender.quiet) && !self.shared.is_shadowed();
         if !quiet || entry.verdict == Verdict::Refuse || entry.changes_store() {
             self.record(&entry)?;
         }
+        self.judge_trials(&entry)?;
         let settles = std::mem::take(&mut entry.settles);
         match (entry.verdict, sender) {
             (_, None) => {}
@@ -180,20 +183,6 @@ impl Worker {
         };
         let mode = Mode::Fact { stream: Mode::timer_stream(&rule, &timer.key) };
         self.handle(self.entry(Event::new(Payload::Timer { rule, timer }, mode)), None)?;
-        Ok(true)
-    }
-
-    /// Runs the next parked event again, at its own time, if a pass over them is under way.
-    pub(super) fn retry_parked(&mut self) -> Result<bool> {
-        let Some(after) = self.retried_up_to else { return Ok(false) };
-        let next = self.store.parked_after(after, 1)?.pop();
-        self.retried_up_to = next.as_ref().map(|parked| parked.seq);
-        let Some(parked) = next else { return Ok(false) };
-        if self.store.first_parked(&parked.stream)? == Some(parked.seq) {
-            let mut entry = Entry::new(self.seq + 1, parked.time, parked.event);
-            entry.retries = Some(parked.seq);
-            self.handle(entry, None)?;
-        }
         Ok(true)
     }
 }

@@ -9,10 +9,13 @@ mod deferred;
 mod edit;
 mod events;
 mod outbox;
+mod parked;
 mod swap;
+mod trial;
 mod worker;
 
 use std::future::Future;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::JoinHandle;
 
@@ -22,10 +25,11 @@ use tokio::sync::{Semaphore, oneshot};
 pub(crate) use chain::{Chain, Slot};
 pub(crate) use edit::{RowChange, RowEdit};
 pub(crate) use outbox::Delivery;
-pub(crate) use swap::{columns, serving};
+pub(crate) use swap::{Cause, columns};
+pub(crate) use trial::{Bar, bars};
 use worker::Worker;
 
-use crate::model::{Event, Reply};
+use crate::model::{Event, Mode, Payload, Reply};
 use crate::store::Store;
 use crate::wit::rule::Subscription;
 use crate::wit::types::Field;
@@ -102,9 +106,16 @@ struct Shared {
     failure: Mutex<Option<String>>,
     /// What the chain subscribes to, or none if a rule of it is not loaded.
     wanted: Mutex<Option<Vec<Subscription>>>,
+    /// A version has failed its trial, and the chain is yet to be loaded without it.
+    wants_reload: AtomicBool,
+    shadows: AtomicUsize,
 }
 
 impl Shared {
+    fn is_shadowed(&self) -> bool {
+        self.shadows.load(Ordering::Relaxed) > 0
+    }
+
     fn failure(&self) -> std::sync::MutexGuard<'_, Option<String>> {
         self.failure.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -122,6 +133,8 @@ impl Area {
             room,
             failure: Mutex::default(),
             wanted: Mutex::default(),
+            wants_reload: false.into(),
+            shadows: 0.into(),
         });
         let worker = Worker::new(shared.clone(), store)?;
         let thread = std::thread::Builder::new()
@@ -143,6 +156,21 @@ impl Area {
     /// Why the area refuses everything, if it does.
     pub(crate) fn failure(&self) -> Option<String> {
         self.shared.failure().clone()
+    }
+
+    /// Whether the chain must be loaded anew though no file has changed. True once.
+    pub(crate) fn wants_reload(&self) -> bool {
+        self.shared.wants_reload.swap(false, Ordering::Relaxed)
+    }
+
+    /// Notes that a shadow begins or ends. While there is one, every event is journalled.
+    pub(crate) fn set_shadowed(&self, begins: bool) {
+        let shadows = &self.shared.shadows;
+        if begins {
+            shadows.fetch_add(1, Ordering::Relaxed)
+        } else {
+            shadows.fetch_sub(1, Ordering::Relaxed)
+        };
     }
 
     /// Whether any rule may want an event of this kind whose name passes the test.
@@ -194,6 +222,13 @@ impl Area {
         event: impl Into<Submission>,
     ) -> Result<Outcome, Unavailable> {
         self.enqueue(event.into()).await.await
+    }
+
+    /// Journals what the person `by` did about something.
+    pub(crate) async fn note(&self, name: &str, about: &str, by: &str) -> Result<(), Unavailable> {
+        let event = Event::new(Payload::Notice { name: name.to_owned() }, Mode::Offer);
+        self.submit(event.with_peer(by).with_about(vec![about.to_owned()])).await?;
+        self.sync().await
     }
 
     /// Reads the store between two events. The answer comes once what it read is on disk.

@@ -182,7 +182,7 @@ impl Worker {
                 "the outbox of link {link} is full at {limit} effects (areas.{area}.outbox_limit)"
             );
             entry.alarms.push(AlarmChange::host(format!("{FULL_ALARM}{link}"), Some(why.clone())));
-            entry.fail(why);
+            entry.overrule(why);
             self.dispatch.full.insert(link);
         }
     }

@@ -1,26 +1,32 @@
 //! Putting a chain in place between two events, and the host's alarms about doing so.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::PoisonError;
 
 use anyhow::Result;
 
 use super::chain::fault_alarm;
+use super::trial::migrates;
 use super::worker::Worker;
 use super::{Area, Chain, Unavailable};
-use crate::model::{AlarmChange, Event, HOST, Mode, Payload, Serving};
+use crate::model::{AlarmChange, Entry, Event, HOST, How, Mode, Payload, Swap, Verdict};
 use crate::site::AreaSettings;
 use crate::store::Store;
+use crate::wit::migrate_handler::Previous;
 use crate::wit::rule::Column;
 use crate::wit::site::Start;
 
-/// Bookmarks that hold the chain that last served, and the columns that its rules declared.
-const SERVING: &str = "serving";
+/// The bookmark that holds the columns that the serving rules declare.
 const COLUMNS: &str = "columns";
 
-/// The chain that last served this store.
-pub(crate) fn serving(store: &Store) -> Result<Vec<Serving>> {
-    Ok(serde_json::from_str(store.mark(SERVING)?.as_deref().unwrap_or("[]"))?)
+/// Why a chain is put in place.
+#[derive(Clone)]
+pub(crate) struct Cause {
+    pub by: String,
+    pub how: How,
+    /// With a start, the rules are told, parked events run again and the area does its own work.
+    /// Without one the chain serves only the events that are submitted.
+    pub start: Option<Start>,
 }
 
 /// The columns that the area's rules declare for a table.
@@ -31,23 +37,28 @@ pub(crate) fn columns(store: &Store, table: &str) -> Result<Vec<Column>> {
 }
 
 impl Area {
-    /// Puts a chain in place, and returns when that is on disk.
-    ///
-    /// With a `start`, the rules are told, parked events run again and the area does its own work.
-    /// Without one the chain serves only the events that are submitted.
+    /// Puts a chain in place, and returns when that is on disk. If a rule's migration fails,
+    /// nothing changes but that this version is barred, and the inner error says why.
     pub(crate) async fn swap(
         &self,
         chain: Chain,
         settings: AreaSettings,
-        start: Option<Start>,
-    ) -> Result<(), Unavailable> {
+        cause: Cause,
+    ) -> Result<Result<(), String>, Unavailable> {
         self.ask(move |worker, answer| {
             worker.settings = settings;
-            worker.swap(chain, start)?;
-            worker.answer(answer, ());
+            let swapped = worker.swap(chain, cause)?;
+            worker.answer(answer, swapped);
             Ok(())
         })
         .await
+    }
+
+    pub(crate) fn set_settings(&self, settings: AreaSettings) {
+        self.tell(|worker| {
+            worker.settings = settings;
+            Ok(())
+        });
     }
 
     /// Makes the host's alarms whose keys begin with `prefix` be exactly `wanted`, which maps the
@@ -88,30 +99,79 @@ impl Area {
 }
 
 impl Worker {
-    fn swap(&mut self, chain: Chain, start: Option<Start>) -> Result<()> {
-        let (before, now) = (serving(&self.store)?, chain.serving());
-        let marks = vec![
-            (SERVING.into(), Some(serde_json::to_string(&now)?)),
-            (COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?)),
-        ];
+    fn swap(
+        &mut self,
+        mut chain: Chain,
+        Cause { by, how, start }: Cause,
+    ) -> Result<Result<(), String>> {
+        let (before, now) = (self.store.serving()?, chain.serving());
+        let mut swap =
+            (before != now).then(|| Box::new(Swap { by: by.clone(), how, chain: now.clone() }));
+        let mut replaced = Vec::new();
+        for rule in now.iter().filter(|rule| rule.hash.is_some()) {
+            replaced.extend(
+                self.store
+                    .last_loaded(&rule.rule)?
+                    .filter(|old| old.hash != rule.hash)
+                    .map(|old| (old, rule)),
+            );
+        }
+
+        let previous = replaced.iter().filter(|(_, new)| migrates(new)).map(|(old, _)| {
+            let previous = Previous {
+                version: old.version.clone(),
+                hash: old.hash.clone().unwrap_or_default(),
+            };
+            (old.rule.clone(), previous)
+        });
+        let previous = BTreeMap::from_iter(previous);
+        let mut migrated = false;
+        if !previous.is_empty() {
+            let mut entry =
+                self.entry(Event::new(Payload::Migrate(previous), Mode::Offer).with_peer(&by));
+            chain.decide(self.view.clone(), &mut entry)?;
+            self.check_outbox(&mut entry);
+            if entry.verdict == Verdict::Refuse {
+                // The alarm is that of a rule which is not loaded, not of one that faults.
+                entry.alarms.clear();
+                self.record(&entry)?;
+                let why = format!("its migration failed: {}", entry.reason.unwrap_or_default());
+                let last = entry.rules.last().map(|step| &*step.rule);
+                for (old, new) in
+                    replaced.iter().filter(|(old, _)| last.is_none_or(|last| last == old.rule))
+                {
+                    self.bar(new, old, &why)?;
+                }
+                return Ok(Err(why));
+            }
+            (migrated, entry.swap) = (!entry.writes.is_empty(), swap.take());
+            self.conclude(entry, false, None)?;
+        }
+        self.begin_trials(&now, &replaced, how, migrated)?;
+
+        let marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
         *self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner) = chain.subscriptions();
         self.chain = chain;
-        // A rule that has changed starts with a clean record.
-        let changed = now.iter().filter(|rule| !before.contains(rule));
-        let alarms = changed.map(|rule| AlarmChange::host(fault_alarm(&rule.rule), None)).collect();
-        let mut entry = match start {
+        // A rule that has changed or gone starts with a clean record.
+        let changed =
+            now.iter().chain(&before).filter(|rule| before.contains(rule) != now.contains(rule));
+        let changed = BTreeSet::from_iter(changed.map(|rule| rule.rule.clone()));
+        let event = match start {
             Some(start) => {
                 self.serving = true;
                 self.retried_up_to = Some(0);
-                let mode = Mode::Fact { stream: "start".into() };
-                self.entry(Event::new(Payload::Start { start, chain: now }, mode))
+                Event::new(
+                    Payload::Start { start, chain: now },
+                    Mode::Fact { stream: "start".into() },
+                )
             }
-            None if before == now => return Ok(()),
-            None => self.entry(Event::new(Payload::Notice { name: "load".into() }, Mode::Offer)),
+            None if before == now => return Ok(Ok(())),
+            None => Event::new(Payload::Notice { name: "load".into() }, Mode::Offer),
         };
-        entry.marks = marks;
-        entry.alarms = alarms;
-        self.handle(entry, None)
+        let alarms =
+            changed.iter().map(|rule| AlarmChange::host(fault_alarm(rule), None)).collect();
+        let event = event.with_peer(by).with_about(changed.into_iter().collect());
+        self.handle(Entry { marks, alarms, swap, ..self.entry(event) }, None).map(Ok)
     }
 
     fn set_alarms(&mut self, prefix: &str, mut wanted: BTreeMap<String, String>) -> Result<()> {

@@ -9,6 +9,7 @@ use tracing::{error, info};
 
 use super::deferred::Deferred;
 use super::outbox::Dispatch;
+use super::trial::Trial;
 use super::{Answer, Chain, Job, Shared};
 use crate::model::{self, Millis};
 use crate::sandbox::{View, Visit};
@@ -33,6 +34,7 @@ pub(super) struct Worker {
     pub settings: AreaSettings,
     pub deferred: Deferred,
     pub dispatch: Dispatch,
+    pub trials: Vec<Trial>,
     /// The last journal entry, committed or not.
     pub seq: u64,
     /// No timer is due before this. It may be too early, never too late.
@@ -84,6 +86,7 @@ impl Worker {
             settings: AreaSettings::default(),
             deferred,
             dispatch: Dispatch::default(),
+            trials: Vec::new(),
             seq: 0,
             timers_from: None,
             retried_up_to: None,

@@ -7,13 +7,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, bail};
 use axum::body::Body;
-use axum::http::{Method, Request, header};
+use axum::http::{HeaderMap, HeaderName, Method, Request, header};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 use serde_json::Value;
 use tower::ServiceExt;
 
 use crate::admin;
-use crate::deploy::Loader;
 use crate::gateway::{self, Areas};
 use crate::site::{Claim, Running, Site};
 use crate::store::Store;
@@ -73,7 +73,8 @@ impl Call {
         let _ = self.url.set_ip_host(admin.ip());
         let _ = self.url.set_port(Some(admin.port()));
         let client = reqwest::Client::builder().no_proxy().tls_certs_only([]).build()?;
-        let request = client.request(self.method, self.url).bearer_auth(&running.token);
+        let request =
+            client.request(self.method, self.url).bearer_auth(&running.token).headers(user());
         let exchange = async {
             let response = request.body(self.body).send().await?;
             reqwest::Result::Ok((response.status().is_success(), response.bytes().await?))
@@ -83,17 +84,27 @@ impl Call {
 
     async fn in_process(self, site: &Site, claim: Claim) -> Result<(bool, bytes::Bytes)> {
         let token = gateway::new_token()?;
-        let request = Request::builder()
+        let mut request = Request::builder()
             .method(self.method)
             .uri(self.url.as_str())
             .header(header::AUTHORIZATION, format!("Bearer {token}"))
             .body(Body::from(self.body))?;
-        let areas = Areas::open(site, claim, &mut Loader::new(site)?, None).await?;
+        request.headers_mut().extend(user());
+        let areas = Areas::open(site, claim, None).await?;
         let response = admin::router(areas.admin(site, token)).oneshot(request).await?;
         areas.close().await;
         let succeeded = response.status().is_success();
         Ok((succeeded, axum::body::to_bytes(response.into_body(), usize::MAX).await?))
     }
+}
+
+/// The header that tells the journal who runs the command, where the system says.
+fn user() -> HeaderMap {
+    let name =
+        ["SUDO_USER", "USER", "USERNAME"].iter().find_map(|variable| std::env::var(variable).ok());
+    let value =
+        name.and_then(|name| utf8_percent_encode(&name, NON_ALPHANUMERIC).to_string().parse().ok());
+    value.map(|value| (HeaderName::from_static(admin::USER_HEADER), value)).into_iter().collect()
 }
 
 /// An area's store as it is now, unchanging for as long as it is held.

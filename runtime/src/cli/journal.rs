@@ -112,9 +112,12 @@ fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
         _ => parts.push(format!("[{}]", about.join(", "))),
     }
     parts.extend(event.payload.summary().map(brief));
-    parts.push(match entry.rules.last() {
-        Some(step) => format!("{verdict} ({}@{})", step.rule, step.version),
-        None => verdict,
+    let rules =
+        Vec::from_iter(entry.rules.iter().map(|step| format!("{}@{}", step.rule, step.version)));
+    parts.push(if rules.is_empty() {
+        verdict
+    } else {
+        format!("{verdict} ({})", rules.join(", "))
     });
     parts.extend(entry.reason.clone());
     let raised = entry.alarms.iter().filter_map(|alarm| alarm.raised.as_ref());

@@ -3,12 +3,16 @@
 mod access;
 mod alarms;
 mod demo;
+mod deploy;
 mod journal;
 mod manual;
 mod output;
+mod parked;
+mod replay;
 mod rule;
 mod run;
 mod send;
+mod shadow;
 mod site;
 mod state;
 mod transfer;
@@ -59,6 +63,19 @@ enum Command {
     Send(send::Args),
     /// Write an area's interface manual from its settings, rules and master data
     Manual(manual::Args),
+    /// List, retry and dismiss the events that wait for a rule to be mended
+    #[command(subcommand)]
+    Parked(parked::Command),
+    /// Show what a changed rule would have done to the journal's events
+    Replay(replay::Args),
+    /// Run a changed rule beside the live one, or show what it would have done otherwise
+    Shadow(shadow::Args),
+    /// Put a new version of a rule in place
+    Deploy(deploy::Deploy),
+    /// Go back to an earlier version of a rule
+    Rollback(deploy::Rollback),
+    /// Show who changed which rule when
+    History(deploy::History),
     /// Write, build, test, inspect and sign a rule
     #[command(subcommand)]
     Rule(rule::Command),
@@ -82,6 +99,12 @@ impl Cli {
             Command::Alarms(args) => alarms::run(&dir, args).await,
             Command::Send(args) => send::run(&dir, args).await,
             Command::Manual(args) => manual::run(&dir, args).await,
+            Command::Parked(command) => parked::run(&dir, command).await,
+            Command::Replay(args) => replay::run(&dir, args).await,
+            Command::Shadow(args) => shadow::run(&dir, args).await,
+            Command::Deploy(args) => deploy::deploy(&dir, args).await,
+            Command::Rollback(args) => deploy::rollback(&dir, args).await,
+            Command::History(args) => deploy::history(&dir, args).await,
             Command::Rule(command) => command.run(),
             Command::Sim(command) => command.run(&dir).await,
         }

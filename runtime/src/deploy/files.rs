@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 
-use crate::sandbox::is_script;
-use crate::site::{Site, check_name};
+use super::versions;
+use crate::sandbox::{hash, is_script};
+use crate::site::{Site, check_name, write_atomically};
 
 /// The most bytes in a rule. A Python component has about 20 MiB.
 pub(crate) const MAX_RULE: usize = 128 << 20;
@@ -58,6 +59,21 @@ impl RuleFile {
             (Some(_), Some(_)) => bail!("rules/ has both {rule}.wasm and {rule}.js; remove one"),
             (path, _) => path.map(|path| Self::read(&path)).transpose(),
         }
+    }
+
+    /// Makes it the site's file for its rule. What stood there is kept among the versions.
+    pub(super) fn replace_in(&self, site: &Site) -> Result<()> {
+        let path = site.dir.join("rules").join(self.file_name());
+        let places = Self::places(&self.name).map(|place| site.dir.join(place));
+        for old in places.iter().filter_map(|place| std::fs::read(place).ok()) {
+            versions::keep(site, &hash(&old), &old)?;
+        }
+        write_atomically(&path, &self.bytes)?;
+        for other in places.iter().filter(|place| **place != path && place.exists()) {
+            std::fs::remove_file(other)
+                .with_context(|| format!("cannot remove {}", other.display()))?;
+        }
+        Ok(())
     }
 
     pub(crate) fn file_name(&self) -> String {

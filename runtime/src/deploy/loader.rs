@@ -5,20 +5,36 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::{RuleFile, versions};
-use crate::area::{Chain, Slot};
+use crate::area::{Bar, Chain, Slot, bars};
 use crate::codec::signature;
 use crate::model::Serving;
 use crate::sandbox::{self, Code, Rule, Sandbox, Terms};
 use crate::site::{RuleSettings, Site};
+use crate::store::Store;
 use crate::wit::rule::Subscription;
 use crate::wit::state::Access;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Occasion {
+#[derive(Clone, Copy)]
+pub(crate) enum Occasion<'a> {
     /// The files as they are, with nothing kept and nothing to fall back on.
     Check,
     Start,
     Reload,
+    /// As a reload, with this file in place of its rule's.
+    Deploy(&'a RuleFile),
+}
+
+/// What an area remembers of its rules.
+#[derive(Default)]
+pub(crate) struct Past {
+    pub serving: Vec<Serving>,
+    pub bars: BTreeMap<String, Bar>,
+}
+
+impl Past {
+    pub(crate) fn read(store: &Store) -> Result<Self> {
+        Ok(Self { serving: store.serving()?, bars: bars(store)? })
+    }
 }
 
 pub(crate) struct Loaded {
@@ -40,19 +56,19 @@ impl Loader {
     }
 
     /// Builds the chain that the site file asks for. Where a rule cannot be loaded, the version
-    /// in `before` stays, under the grants that the site file gives now.
+    /// that last served stays, under the grants that the site file gives now.
     pub(crate) fn load(
         &mut self,
         site: &Site,
         area: &str,
-        before: &[Serving],
+        past: &Past,
         occasion: Occasion,
     ) -> Loaded {
+        let before = &past.serving;
         let mut problems = BTreeMap::new();
         let mut slots = |names: Vec<&String>| -> Vec<Slot> {
             let slot = |name: &String| {
-                let before = before.iter().find(|serving| serving.rule == *name);
-                let (slot, problem) = self.slot(site, area, name, before, occasion);
+                let (slot, problem) = self.slot(site, area, name, past, occasion);
                 problems.extend(problem.map(|problem| (name.clone(), problem)));
                 slot
             };
@@ -63,16 +79,22 @@ impl Loader {
         // A rule that is not loaded stops the line, so a slip in an edit must not add one.
         let is_new = |slot: &&Slot| before.iter().all(|old| old.rule != slot.serving.rule);
         let stranger = chain.iter().filter(is_new).find(|slot| slot.rule.is_err());
-        if let (Some(stranger), Occasion::Reload) = (stranger, occasion) {
+        if let (Some(stranger), Occasion::Reload | Occasion::Deploy(_)) = (stranger, occasion) {
             let name = stranger.serving.rule.clone();
             chain = slots(before.iter().map(|serving| &serving.rule).collect());
             problems.entry(name).or_default().push_str("; the chain stays as it was");
         }
 
-        let rules = chain.iter().filter_map(|slot| slot.rule.as_ref().ok());
+        let chain = Chain::new(chain);
+        self.keep_compiled(area, &chain);
+        Loaded { chain, problems }
+    }
+
+    /// Holds on to a chain's code, so that loading the same files again compiles nothing.
+    pub(super) fn keep_compiled(&mut self, area: &str, chain: &Chain) {
+        let rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
         let codes = rules.map(|rule| (rule.code.hash.clone(), rule.code.clone()));
         self.in_use.insert(area.to_owned(), codes.collect());
-        Loaded { chain: Chain::new(chain), problems }
     }
 
     fn slot(
@@ -80,23 +102,40 @@ impl Loader {
         site: &Site,
         area: &str,
         name: &str,
-        before: Option<&Serving>,
+        past: &Past,
         occasion: Occasion,
     ) -> (Slot, Option<String>) {
         let wanted = site.settings.rules.get(name).cloned().unwrap_or_default();
         let start = |bytes: &[u8], settings: &RuleSettings| {
             self.start(site, area, name, bytes, settings.clone())
         };
-        let read = RuleFile::find(site, name);
+        let mut before = past.serving.iter().find(|serving| serving.rule == name);
+        let (read, is_deployed) = match occasion {
+            Occasion::Deploy(file) if file.name == name => (Ok(Some(file.clone())), true),
+            _ => (RuleFile::find(site, name), false),
+        };
         let missing = matches!(read, Ok(None));
+        let mut check = |file: &RuleFile| {
+            let rule = start(&file.bytes, &wanted)?;
+            let is_barred = |bar: &&Bar| {
+                bar.version.hash.as_ref() == Some(&rule.code.hash) && bar.version.terms == wanted
+            };
+            match past.bars.get(name).filter(is_barred) {
+                _ if is_deployed => Ok(rule),
+                Some(bar) => {
+                    before = Some(&bar.fallback);
+                    bail!("version {}: {}", rule.version, bar.why)
+                }
+                None => keeps_its_events(rule, before),
+            }
+        };
         let fresh = read.and_then(|file| {
             let file = file.ok_or_else(|| {
                 anyhow!("there is no rules/{name}.wasm or rules/{name}.js; add one")
             })?;
-            let checked =
-                start(&file.bytes, &wanted).and_then(|rule| keeps_its_events(rule, before));
-            let rule = checked.with_context(|| format!("rules/{}", file.file_name()))?;
-            if occasion != Occasion::Check {
+            let folder = if is_deployed { "" } else { "rules/" };
+            let rule = check(&file).with_context(|| format!("{folder}{}", file.file_name()))?;
+            if !matches!(occasion, Occasion::Check) {
                 versions::keep(site, &rule.code.hash, &file.bytes)?;
             }
             Ok(rule)
@@ -108,20 +147,22 @@ impl Loader {
             }
             Err(error) => error,
         };
-        let place: &[&str] = match error.downcast_ref::<sandbox::Rejected>() {
-            Some(_) => &["rules", name, "settings"],
-            None => &["areas", area, "rules"],
+        let problem = match error.downcast_ref::<sandbox::Rejected>() {
+            Some(_) => site.problem(&["rules", name, "settings"], format_args!("{error:#}")),
+            None if missing => site.problem(&["areas", area, "rules"], &error),
+            None => anyhow!("{error:#}"),
         };
-        let problem = site.problem(place, format_args!("{error:#}"));
 
         // A file that is gone at a start was taken away. One that goes while serving may be
         // in the middle of being replaced.
-        let old = before.filter(|_| !missing || occasion == Occasion::Reload).and_then(|before| {
-            let bytes = versions::fetch(site, before.hash.as_ref()?).ok()?;
-            let RuleSettings { settings, fuel, memory_mib, .. } = before.terms.clone();
-            let as_before = RuleSettings { settings, fuel, memory_mib, ..wanted.clone() };
-            start(&bytes, &wanted).or_else(|_| start(&bytes, &as_before)).ok()
-        });
+        let old = before.filter(|_| !missing || !matches!(occasion, Occasion::Start)).and_then(
+            |before| {
+                let bytes = versions::fetch(site, before.hash.as_ref()?).ok()?;
+                let RuleSettings { settings, fuel, memory_mib, .. } = before.terms.clone();
+                let as_before = RuleSettings { settings, fuel, memory_mib, ..wanted.clone() };
+                start(&bytes, &wanted).or_else(|_| start(&bytes, &as_before)).ok()
+            },
+        );
         match old {
             Some(rule) => {
                 let problem = format!("{problem}; version {} goes on serving", rule.version);
@@ -193,7 +234,7 @@ fn terms(site: &Site, area: &str, name: &str, settings: RuleSettings) -> Terms {
     }
 }
 
-fn loaded(rule: Rule) -> Slot {
+pub(super) fn loaded(rule: Rule) -> Slot {
     let serving = Serving {
         rule: rule.terms.name.to_string(),
         hash: Some(rule.code.hash.clone()),

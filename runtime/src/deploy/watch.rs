@@ -5,17 +5,17 @@
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use anyhow::Result;
+use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
-use tracing::{error, info};
+use tracing::error;
 
-use super::{Loader, Occasion, RULE_ALARM, RuleFile, install};
-use crate::area::{self, Area};
-use crate::site::{Running, SITE_FILE, Site};
-use crate::wit::site::Start;
+use super::{Deployer, RuleFile};
+use crate::area::Area;
+use crate::site::{SITE_FILE, Site};
 
 const POLL: Duration = Duration::from_millis(100);
 
@@ -24,8 +24,6 @@ const SCRIPT_LOOKS: u32 = 5;
 
 /// How long a reload that failed, as on a full disk, waits for its next try.
 const RETRY: Duration = Duration::from_secs(2);
-
-const SITE_ALARM: &str = "site-file";
 
 /// What tells that a file has changed. None if it is not there.
 type Stamp = Option<(u64, Option<SystemTime>, [i64; 2])>;
@@ -61,65 +59,27 @@ impl Stamps {
     }
 }
 
-pub(crate) struct Watcher {
-    pub site: Site,
-    pub loader: Loader,
-    pub areas: Vec<Area>,
-    pub running: Running,
-}
-
-impl Watcher {
-    pub(crate) async fn run(mut self, shutdown: CancellationToken) {
-        // The first look reloads, since files may have changed while the gateway was starting.
-        let (mut loaded, mut seen): (Option<Stamps>, _) = (None, None);
-        let (mut pause, mut still) = (POLL, 0u32);
-        while shutdown.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
-            pause = POLL;
-            let now = block_in_place(|| Stamps::of(&self.site));
-            still = if seen.as_ref() == Some(&now) { still.saturating_add(1) } else { 0 };
-            let same_scripts = loaded.iter().flat_map(Stamps::scripts).eq(now.scripts());
-            if still >= if same_scripts { 1 } else { SCRIPT_LOOKS } && loaded.as_ref() != Some(&now)
-            {
-                match self.reload().await {
-                    Ok(()) => loaded = Some(now.clone()),
-                    Err(error) => {
-                        error!("cannot reload the rules: {error:#}");
-                        pause = RETRY;
-                    }
+pub(crate) async fn watch(deployer: Arc<Mutex<Deployer>>, shutdown: CancellationToken) {
+    // The first look reloads, since files may have changed while the gateway was starting.
+    let (mut loaded, mut seen): (Option<Stamps>, _) = (None, None);
+    let (mut pause, mut still, mut asked) = (POLL, 0u32, false);
+    while shutdown.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
+        pause = POLL;
+        let mut deployer = deployer.lock().await;
+        let now = block_in_place(|| Stamps::of(&deployer.site));
+        still = if seen.as_ref() == Some(&now) { still.saturating_add(1) } else { 0 };
+        asked |= deployer.areas.values().any(Area::wants_reload);
+        let same_scripts = loaded.iter().flat_map(Stamps::scripts).eq(now.scripts());
+        let is_stable = still >= if same_scripts { 1 } else { SCRIPT_LOOKS };
+        if is_stable && (asked || loaded.as_ref() != Some(&now)) {
+            match deployer.reload().await {
+                Ok(()) => (loaded, asked) = (Some(now.clone()), false),
+                Err(error) => {
+                    error!("cannot reload the rules: {error:#}");
+                    pause = RETRY;
                 }
             }
-            seen = Some(now);
         }
-    }
-
-    async fn reload(&mut self) -> Result<()> {
-        let old = self.site.settings.areas.clone();
-        let problem = match block_in_place(|| self.site.reload()) {
-            Ok((site, waiting)) => {
-                self.site = site;
-                (!waiting.is_empty()).then(|| {
-                    let sections = waiting.join("] and [");
-                    format!("{SITE_FILE}: the change under [{sections}] needs a restart")
-                })
-            }
-            Err(error) => Some(format!("{error:#}; the earlier settings stay in force")),
-        };
-        for area in &self.areas {
-            let name = area.name();
-            let before = area.read(area::serving).await?;
-            let loaded =
-                block_in_place(|| self.loader.load(&self.site, name, &before, Occasion::Reload));
-            let now = loaded.chain.serving();
-            if now == before && old[name] == self.site.settings.areas[name] {
-                area.set_alarms(RULE_ALARM, loaded.problems).await?;
-            } else {
-                let described = loaded.chain.to_string();
-                install(area, &self.site, loaded, Some(Start::Swap)).await?;
-                info!("{name}: swapped to {described}");
-            }
-            let alarm = problem.iter().map(|problem| (String::new(), problem.clone()));
-            area.set_alarms(SITE_ALARM, alarm.collect()).await?;
-        }
-        block_in_place(|| self.running.publish(&self.site))
+        seen = Some(now);
     }
 }

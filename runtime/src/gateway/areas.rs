@@ -1,79 +1,80 @@
 //! A site's areas, open for writing: for a gateway, or for one command while none runs.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use anyhow::Result;
+use tokio::sync::Mutex;
 use tokio::task::block_in_place;
-use tracing::info;
 
 use super::master_data;
 use crate::admin::Admin;
-use crate::area::{self, Area};
-use crate::deploy::{self, Loader, Occasion};
+use crate::area::Area;
+use crate::deploy::{Deployer, Shadows};
 use crate::site::{Claim, Site};
 use crate::store::Store;
 use crate::wit::site::Start;
 
 pub(crate) struct Areas {
     pub by_name: BTreeMap<String, Area>,
+    pub deployer: Arc<Mutex<Deployer>>,
+    shadows: Arc<Shadows>,
     threads: Vec<JoinHandle<()>>,
     claim: Claim,
 }
 
 impl Areas {
     /// Opens each area with its chain and its master data. With a `start` they begin to serve.
-    pub(crate) async fn open(
-        site: &Site,
-        claim: Claim,
-        loader: &mut Loader,
-        start: Option<Start>,
-    ) -> Result<Self> {
-        let mut areas = Self { by_name: BTreeMap::new(), threads: Vec::new(), claim };
+    pub(crate) async fn open(site: &Site, claim: Claim, start: Option<Start>) -> Result<Self> {
+        let deployer = Arc::new(Mutex::new(Deployer::new(site.clone())?));
+        let shadows = Arc::new(Shadows::new(start.is_some()));
+        let mut areas =
+            Self { by_name: BTreeMap::new(), deployer, shadows, threads: Vec::new(), claim };
         for name in site.settings.areas.keys() {
-            if let Err(error) = areas.open_one(site, name, loader, start).await {
+            if let Err(error) = areas.open_one(site, name, start).await {
                 areas.close().await;
                 return Err(error);
             }
         }
+        areas.deployer.lock().await.areas.clone_from(&areas.by_name);
+        block_in_place(|| areas.shadows.resume(site, &areas.by_name));
         Ok(areas)
     }
 
-    async fn open_one(
-        &mut self,
-        site: &Site,
-        name: &str,
-        loader: &mut Loader,
-        start: Option<Start>,
-    ) -> Result<()> {
+    async fn open_one(&mut self, site: &Site, name: &str, start: Option<Start>) -> Result<()> {
         let store = Store::open(&site.database(name))?;
-        let before = area::serving(&store)?;
         let is_new = !master_data::is_loaded(&store)?;
         let (area, thread) = Area::spawn(name, store)?;
         self.by_name.insert(name.to_owned(), area.clone());
         self.threads.push(thread);
 
-        let mut load = || block_in_place(|| loader.load(site, name, &before, Occasion::Start));
+        let mut deployer = self.deployer.lock().await;
         // The rules say how to read master data, and must find it there when they start.
         if is_new {
-            deploy::install(&area, site, load(), None).await?;
+            deployer.open(&area, None).await?;
             master_data::load(site, &area).await?;
         }
-        let loaded = load();
-        if start.is_some() {
-            info!("{name}: serving {}", loaded.chain);
-        }
-        Ok(deploy::install(&area, site, loaded, start).await?)
+        deployer.open(&area, start).await
     }
 
     pub(crate) fn admin(&self, site: &Site, token: String) -> Admin {
-        Admin { areas: self.by_name.clone(), zone: site.settings.site.zone.clone(), token }
+        Admin {
+            areas: self.by_name.clone(),
+            zone: site.settings.site.zone.clone(),
+            token,
+            deployer: self.deployer.clone(),
+            shadows: self.shadows.clone(),
+        }
     }
 
     /// Returns when all that the areas took is on disk.
     pub(crate) async fn close(self) -> Claim {
         self.by_name.values().for_each(Area::stop);
-        block_in_place(|| self.threads.into_iter().for_each(|thread| drop(thread.join())));
+        block_in_place(|| {
+            self.shadows.pause();
+            self.threads.into_iter().for_each(|thread| drop(thread.join()));
+        });
         self.claim
     }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::master_data;
 use crate::codec::table;
-use crate::deploy::{Loader, Occasion};
+use crate::deploy::{Loader, Occasion, Past};
 use crate::link::{self, Link};
 use crate::site::Site;
 
@@ -40,7 +40,7 @@ pub(crate) fn check(site: &Site) -> Result<Vec<String>> {
     let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
     let mut loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
-        let loaded = loader.load(site, name, &[], Occasion::Check);
+        let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());
         for rule in &area.rules {
             let sends = site.settings.rules.get(rule).into_iter().flat_map(|rule| &rule.send);

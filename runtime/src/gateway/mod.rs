@@ -18,10 +18,9 @@ pub(crate) use areas::Areas;
 pub(crate) use check::check;
 pub(crate) use master_data::is_loaded;
 
-use crate::deploy::{Loader, Watcher};
 use crate::site::{Claim, Running, Site};
 use crate::wit::site::Start;
-use crate::{admin, link};
+use crate::{admin, deploy, link};
 
 /// How long links may take to answer what they hold when the gateway stops.
 const GRACE: Duration = Duration::from_secs(3);
@@ -51,8 +50,7 @@ impl Gateway {
             sets: Vec::new(),
             settings: String::new(),
         };
-        let mut loader = Loader::new(&site)?;
-        let areas = Areas::open(&site, claim, &mut loader, Some(Start::Boot)).await?;
+        let areas = Areas::open(&site, claim, Some(Start::Boot)).await?;
         let (shutdown, tasks) = (CancellationToken::new(), TaskTracker::new());
         let mut gateway = Self { running, areas, shutdown, tasks };
         if let Err(error) = gateway.start_links(&site, links) {
@@ -61,14 +59,13 @@ impl Gateway {
         }
 
         let Self { running, areas, shutdown, tasks } = &gateway;
+        areas.deployer.lock().await.running = Some(running.clone());
         let router = admin::router(areas.admin(&site, running.token.clone()));
         let served = axum::serve(listener, router);
         tasks
             .spawn(served.with_graceful_shutdown(shutdown.clone().cancelled_owned()).into_future());
         info!("serving {}; health at http://{}/healthz", site.dir.display(), running.admin);
-        let areas = areas.by_name.values().cloned().collect();
-        tasks
-            .spawn(Watcher { site, loader, areas, running: running.clone() }.run(shutdown.clone()));
+        tasks.spawn(deploy::watch(areas.deployer.clone(), shutdown.clone()));
         Ok(gateway)
     }
 

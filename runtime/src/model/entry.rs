@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{Body, Event, Json, Millis, Mode, Reply, show_time};
+use super::{Body, Event, Json, Millis, Mode, Reply, Swap, show_time};
 use crate::wit::{alarms, effects, log, types};
 
 /// The source of the alarms that the host raises. No rule may have this name.
@@ -26,6 +26,9 @@ pub(crate) struct Entry {
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub resumes_after: Option<String>,
     pub verdict: Verdict,
+    /// The host, or a person, decided in the rules' place. A replay has nothing to compare.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub overruled: bool,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -51,6 +54,9 @@ pub(crate) struct Entry {
     /// What the rules filed it under, beside the event's own `about`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub about: Vec<String>,
+    /// The chain that serves from this event on, if that has changed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub swap: Option<Box<Swap>>,
     /// The host's bookmarks that moved with this event, whatever its verdict.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub marks: Vec<(String, Option<String>)>,
@@ -67,6 +73,20 @@ pub(crate) enum Verdict {
     Park,
     /// No rule answered, and the link passed it on.
     Forward,
+}
+
+impl Verdict {
+    /// As in "the event was ...".
+    pub(crate) fn participle(self) -> &'static str {
+        match self {
+            Self::Next => "accepted",
+            Self::Answer => "answered",
+            Self::Refuse => "refused",
+            Self::Defer => "deferred",
+            Self::Park => "parked",
+            Self::Forward => "forwarded",
+        }
+    }
 }
 
 /// One rule's part in an event.
@@ -93,7 +113,10 @@ pub(crate) enum StepVerdict {
 pub(crate) struct Write {
     pub table: String,
     pub key: String,
+    /// Left out where there was no row, or is none.
+    #[serde(default, deserialize_with = "super::present", skip_serializing_if = "Option::is_none")]
     pub old: Option<Json>,
+    #[serde(default, deserialize_with = "super::present", skip_serializing_if = "Option::is_none")]
     pub new: Option<Json>,
 }
 
@@ -190,6 +213,7 @@ impl Entry {
             retries: None,
             resumes_after: None,
             verdict: Verdict::Next,
+            overruled: false,
             reason: None,
             reply: None,
             fields: Vec::new(),
@@ -202,6 +226,7 @@ impl Entry {
             alarms: Vec::new(),
             log: Vec::new(),
             about: Vec::new(),
+            swap: None,
             marks: Vec::new(),
         }
     }
@@ -228,6 +253,12 @@ impl Entry {
         self.undo(if is_fact { Verdict::Park } else { Verdict::Refuse }, Some(reason));
     }
 
+    /// Fails it for a reason that lies with the host and not with a rule.
+    pub(crate) fn overrule(&mut self, reason: String) {
+        self.overruled = true;
+        self.fail(reason);
+    }
+
     /// Whether it holds anything that a commit of the chain would carry out.
     pub(crate) fn asks(&self) -> bool {
         !(self.writes.is_empty()
@@ -241,6 +272,7 @@ impl Entry {
     pub(crate) fn changes_store(&self) -> bool {
         self.asks()
             || !self.marks.is_empty()
+            || self.swap.is_some()
             || self.retries.is_some()
             || self.event.payload.addressee().is_some()
             || matches!(self.verdict, Verdict::Park | Verdict::Defer)

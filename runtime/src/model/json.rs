@@ -38,6 +38,13 @@ impl Json {
     }
 }
 
+/// Reads a field that is there. A document may itself be `null`, which serde would take for none.
+pub(crate) fn present<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Json>, D::Error> {
+    Json::deserialize(deserializer).map(Some)
+}
+
 impl PartialEq for Json {
     fn eq(&self, other: &Self) -> bool {
         self.text() == other.text()

@@ -1,12 +1,14 @@
 //! The kinds of event, reply and effect. A protocol adds its cases here.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::Json;
 use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored};
-use crate::wit::{effects, frames, http, mom, mqtt, plc, rule, secs, site, timers, types};
+use crate::wit::{effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -15,6 +17,8 @@ pub(crate) enum Payload {
         start: site::Start,
         chain: Vec<Serving>,
     },
+    /// The rules whose files have changed, each with the version that it replaces.
+    Migrate(BTreeMap<String, migrate_handler::Previous>),
     Message(site::Message),
     /// A person's change to a table: each row's new document, or none where it is deleted.
     Edit {
@@ -58,6 +62,7 @@ impl Payload {
         match self {
             Self::Start { start: site::Start::Boot, .. } => ("start", "boot"),
             Self::Start { start: site::Start::Swap, .. } => ("start", "swap"),
+            Self::Migrate(_) => ("migrate", ""),
             Self::Message(message) => ("message", &message.topic),
             Self::Edit { table, .. } => ("change", table),
             Self::Link(state) => ("link", &state.link),
@@ -94,6 +99,10 @@ impl Payload {
     /// What it says, on one line, where its title does not tell enough.
     pub(crate) fn summary(&self) -> Option<String> {
         Some(match self {
+            Self::Start { chain, .. } => {
+                let rules = chain.iter().map(|rule| format!("{}@{}", rule.rule, rule.short_hash()));
+                Vec::from_iter(rules).join(" ")
+            }
             Self::Message(message) => message.body.clone(),
             Self::Link(state) => {
                 format!("{}: {}", if state.up { "up" } else { "down" }, state.reason)
@@ -135,6 +144,30 @@ pub(crate) struct Serving {
     pub terms: crate::site::RuleSettings,
 }
 
+impl Serving {
+    pub(crate) fn short_hash(&self) -> &str {
+        self.hash.as_deref().map_or("none", super::short_hash)
+    }
+}
+
+/// A chain that began to serve.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Swap {
+    /// Who caused it.
+    pub by: String,
+    pub how: How,
+    pub chain: Vec<Serving>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum How {
+    /// The site's files changed.
+    File,
+    Deploy,
+    Rollback,
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Reply {
@@ -147,15 +180,15 @@ pub(crate) enum Reply {
 }
 
 impl Reply {
-    /// Whether it can answer an event of this kind.
-    pub(crate) fn fits(&self, kind: &str) -> bool {
+    /// The kind of event that it answers.
+    pub(crate) fn kind(&self) -> &'static str {
         match self {
-            Self::Json(_) => kind == "message",
-            Self::Frame(_) => kind == "frame",
-            Self::Http(_) => kind == "http",
-            Self::Alc(_) => kind == "alc",
-            Self::Mom(_) => kind == "mom",
-            Self::Secs(_) => kind == "secs",
+            Self::Json(_) => "message",
+            Self::Frame(_) => "frame",
+            Self::Http(_) => "http",
+            Self::Mom(_) => "mom",
+            Self::Secs(_) => "secs",
+            Self::Alc(_) => "alc",
         }
     }
 }

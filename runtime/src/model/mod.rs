@@ -12,8 +12,8 @@ pub(crate) use entry::{
     TimerChange, Verdict, Write,
 };
 pub(crate) use event::{Event, FORWARDED, Mode, Raw};
-pub(crate) use json::Json;
-pub(crate) use message::{Body, Payload, Reply, Serving};
+pub(crate) use json::{Json, present};
+pub(crate) use message::{Body, How, Payload, Reply, Serving, Swap};
 
 /// Milliseconds since the Unix epoch.
 pub(crate) type Millis = i64;
@@ -37,3 +37,8 @@ pub(crate) const MAX_KEY: usize = 512;
 
 /// The most bytes in a document.
 pub(crate) const MAX_DOCUMENT: usize = 1 << 20;
+
+/// The start of a version's hash, as it is shown and journalled.
+pub(crate) fn short_hash(hash: &str) -> &str {
+    hash.get(..12).unwrap_or(hash)
+}

@@ -45,6 +45,7 @@ pub(super) struct Host {
     pub turn: Option<Box<Turn>>,
     /// The fuel that host calls have cost in the present call into the rule.
     pub charged: u64,
+    pub budget: u64,
     /// A failure of the store during a host call. It is not the rule's fault.
     pub store_failure: Option<anyhow::Error>,
     memory: usize,
@@ -53,13 +54,22 @@ pub(super) struct Host {
 
 impl Host {
     pub(super) fn new(terms: Arc<Terms>) -> Self {
-        Self { terms, turn: None, charged: 0, store_failure: None, memory: 0, table_elements: 0 }
+        let budget = terms.settings.fuel;
+        Self {
+            terms,
+            turn: None,
+            charged: 0,
+            budget,
+            store_failure: None,
+            memory: 0,
+            table_elements: 0,
+        }
     }
 
     /// Charges for a host call that moves this many bytes.
     pub(super) fn charge(&mut self, bytes: usize) -> Result<()> {
         self.charged = self.charged.saturating_add(CALL + BYTE * bytes as u64);
-        if self.charged > self.terms.settings.fuel {
+        if self.charged > self.budget {
             return Err(wasmtime::Trap::OutOfFuel.into());
         }
         Ok(())

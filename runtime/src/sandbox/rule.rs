@@ -8,11 +8,11 @@ use wasmtime::{Store, Trap};
 use super::bindings::{self, Decision, Handlers};
 use super::host::{Host, Terms, clip};
 use super::{Code, Turn};
-use crate::model::Payload;
+use crate::model::{Payload, short_hash};
 use crate::wit::rule::Description;
 
-/// How many characters of a version's hash are shown and journalled.
-const SHORT_HASH: usize = 12;
+/// How many times its usual fuel a rule has to migrate its tables.
+const MIGRATION_FUEL: u64 = 100;
 
 /// The most bytes that a rule may hand over in one call or verdict. Without it a list could name
 /// the same memory many times, and make the host copy far more than the rule has.
@@ -76,11 +76,14 @@ impl Rule {
         let terms = Arc::new(terms);
         let (instance, description) = Instance::start(&code, &terms)?;
         ensure!(!description.events.is_empty(), "it handles no event");
-        let version = code.hash[..SHORT_HASH].into();
+        let version = short_hash(&code.hash).into();
         Ok(Self { terms, code, version, description, instance: Some(instance) })
     }
 
     pub(crate) fn wants(&self, payload: &Payload) -> bool {
+        if matches!(payload, Payload::Migrate(rules) if !rules.contains_key(&*self.terms.name)) {
+            return false;
+        }
         let (kind, name) = payload.topic();
         self.description.events.iter().any(|wanted| {
             wanted.kind == kind
@@ -99,10 +102,12 @@ impl Rule {
                 }
             },
         };
-        let budget = self.terms.settings.fuel;
+        let times = if let Payload::Migrate(_) = payload { MIGRATION_FUEL } else { 1 };
+        let budget = self.terms.settings.fuel.saturating_mul(times);
         let Instance { store, handlers } = &mut instance;
         store.set_fuel(budget)?;
         store.data_mut().charged = 0;
+        store.data_mut().budget = budget;
         store.data_mut().turn = Some(turn);
 
         let mut decision = handlers.call(store, payload);

@@ -23,12 +23,10 @@ pub(crate) trait View: Send + Sync {
 
 pub(crate) type Visit<'a> = dyn FnMut(&str, &str) -> Result<bool> + 'a;
 
-/// Scans a view with other rows laid over it, which are in order and begin at `from`. A row
-/// without a document hides the view's. Returns how many of those it stepped over.
+/// Runs a scan with other rows laid over it, which are in order and begin where it does. A row
+/// without a document hides the scanned one. Returns how many of those it stepped over.
 pub(crate) fn scan_over<'a>(
-    view: &dyn View,
-    table: &str,
-    from: &str,
+    scan: impl FnOnce(&mut Visit) -> Result<()>,
     rows: impl Iterator<Item = (&'a str, Option<&'a str>)>,
     visit: &mut Visit,
 ) -> Result<usize> {
@@ -37,7 +35,7 @@ pub(crate) fn scan_over<'a>(
         hidden += usize::from(document.is_none());
         document.map_or(Ok(true), |document| visit(key, document))
     };
-    view.scan(table, from, &mut |key, stored| {
+    scan(&mut |key, stored| {
         while let Some((next, document)) = rows.next_if(|(next, _)| *next <= key) {
             more = offer(next, document)?;
             if !more || next == key {
@@ -125,7 +123,7 @@ impl Turn {
         let rows =
             self.wishes.writes.get(table).into_iter().flat_map(|rows| rows.range::<str, _>(range));
         let rows = rows.map(|(key, change)| (key.as_str(), change.new.as_ref().map(Json::text)));
-        scan_over(&*self.view, table, from, rows, visit)
+        scan_over(|visit| self.view.scan(table, from, visit), rows, visit)
     }
 
     /// What to go back to, with [`Turn::restore`], if the next rule faults.

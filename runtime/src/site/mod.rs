@@ -58,6 +58,23 @@ impl Site {
         }
     }
 
+    /// The site as it would be under further overrides.
+    pub(crate) fn with_sets(&self, sets: &[String]) -> Result<Self> {
+        let site = Self::new(&self.dir, Source::parse(&self.source.table.to_string(), sets)?)?;
+        site.settings.validate(|path, problem| site.problem(path, problem))?;
+        Ok(site)
+    }
+
+    /// The areas whose chains have this rule.
+    pub(crate) fn areas_of<'a>(&'a self, rule: &'a str) -> impl Iterator<Item = &'a str> {
+        let areas = self
+            .settings
+            .areas
+            .iter()
+            .filter(move |(_, area)| area.rules.iter().any(|it| it == rule));
+        areas.map(|(name, _)| name.as_str())
+    }
+
     fn new(dir: &Path, source: Source) -> Result<Self> {
         let settings = source.read(&[], source.table.clone())?;
         Ok(Self { dir: dir.to_owned(), settings, source })

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 
 use anyhow::Result;
 use ipnet::IpNet;
@@ -71,11 +72,26 @@ pub(crate) struct AreaSettings {
     pub rules: Vec<String>,
     /// The most effects that may wait for one link.
     pub outbox_limit: u64,
+    pub trial: TrialSettings,
+}
+
+/// A new version is rolled back if it faults this often in its first events.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TrialSettings {
+    pub events: u32,
+    pub faults: NonZeroU32,
+}
+
+impl Default for TrialSettings {
+    fn default() -> Self {
+        Self { events: 100, faults: const { NonZeroU32::new(5).unwrap() } }
+    }
 }
 
 impl Default for AreaSettings {
     fn default() -> Self {
-        Self { rules: Vec::new(), outbox_limit: 100_000 }
+        Self { rules: Vec::new(), outbox_limit: 100_000, trial: TrialSettings::default() }
     }
 }
 

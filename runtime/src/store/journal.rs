@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result};
 use rusqlite::named_params;
+use serde::de::DeserializeOwned;
 
 use super::{Store, signed, text};
-use crate::model::{Entry, Payload};
+use crate::model::{Entry, Millis, Payload};
 
 /// Which entries to read.
 #[derive(Clone, Default)]
@@ -29,6 +30,7 @@ impl Store {
         entry.alarms.iter().try_for_each(|change| self.change_alarm(change, entry.time))?;
         entry.marks.iter().try_for_each(|(key, value)| self.set_mark(key, value.as_deref()))?;
         self.queue_effects(entry)?;
+        self.note_swap(entry)?;
 
         let seq = signed(entry.seq);
         let row = (seq, entry.time, &entry.event.link, serde_json::to_string(entry)?);
@@ -42,6 +44,24 @@ impl Store {
     pub(crate) fn last_seq(&self) -> Result<u64> {
         let last: Option<i64> = self.value("SELECT max(seq) FROM journal", [])?;
         Ok(u64::try_from(last.unwrap_or(0))?)
+    }
+
+    /// The entry before the first that is from this time or later. Times need not rise, since a
+    /// clock can be set back, so this goes through the journal from its start.
+    pub(crate) fn seq_before(&self, time: Millis) -> Result<u64> {
+        let first: Option<i64> =
+            self.value("SELECT seq FROM journal WHERE time >= ? ORDER BY seq LIMIT 1", [time])?;
+        first.map_or_else(|| self.last_seq(), |first| Ok(u64::try_from(first - 1)?))
+    }
+
+    /// Visits the entries after `seq`, as far as `T` cares for them, until `visit` returns false.
+    pub(crate) fn visit_entries<T: DeserializeOwned>(
+        &self,
+        seq: u64,
+        mut visit: impl FnMut(T) -> bool,
+    ) -> Result<()> {
+        let sql = "SELECT seq, entry FROM journal WHERE seq > ? ORDER BY seq";
+        self.visit(sql, [signed(seq)], |row| read_entry(row).map(&mut visit))
     }
 
     /// Up to `limit` entries after `seq`, oldest first.
@@ -76,10 +96,11 @@ impl Store {
         let Filter { link, about } = filter;
         let params =
             named_params![":about": about, ":link": link, ":seq": signed(seq), ":limit": limit];
-        self.collect(&sql, params, |row| {
-            let seq: i64 = row.get(0)?;
-            serde_json::from_str(text(row, 1)?)
-                .with_context(|| format!("journal entry {seq} is damaged"))
-        })
+        self.collect(&sql, params, read_entry)
     }
+}
+
+fn read_entry<T: DeserializeOwned>(row: &rusqlite::Row) -> Result<T> {
+    let seq: i64 = row.get(0)?;
+    serde_json::from_str(text(row, 1)?).with_context(|| format!("journal entry {seq} is damaged"))
 }

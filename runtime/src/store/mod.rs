@@ -9,6 +9,7 @@ mod outbox;
 mod parked;
 mod schema;
 mod state;
+mod swaps;
 mod timers;
 
 use std::path::Path;
@@ -21,6 +22,7 @@ use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
 
 pub(crate) use journal::Filter;
 pub(crate) use outbox::{Fate, Queued};
+pub(crate) use parked::Parked;
 
 pub(crate) struct Store {
     /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.

@@ -1,9 +1,11 @@
 //! Events that wait for a rule to be mended.
 
 use anyhow::Result;
+use jiff::tz::TimeZone;
+use serde_json::{Value, json};
 
 use super::{Store, signed, text, unsigned};
-use crate::model::{Entry, Event, Millis, Mode, Verdict};
+use crate::model::{Entry, Event, Millis, Mode, Verdict, show_time};
 
 pub(crate) struct Parked {
     /// The journal entry that parked it.
@@ -11,15 +13,38 @@ pub(crate) struct Parked {
     pub stream: String,
     pub time: Millis,
     pub event: Event,
+    pub reason: String,
+}
+
+impl Parked {
+    /// As `parked list --json` prints it.
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
+        json!({
+            "seq": self.seq,
+            "time": show_time(self.time, zone),
+            "area": area,
+            "link": self.event.link,
+            "event": self.event.payload.title(),
+            "stream": self.stream,
+            "reason": self.reason,
+            "payload": self.event.payload,
+        })
+    }
 }
 
 impl Store {
     /// Up to `limit` parked events after `seq`, oldest first.
     pub(crate) fn parked_after(&self, seq: u64, limit: u32) -> Result<Vec<Parked>> {
-        let sql = "SELECT seq, stream, time, event FROM parked WHERE seq > ? ORDER BY seq LIMIT ?";
+        let sql = "SELECT seq, stream, time, event, reason FROM parked WHERE seq > ? ORDER BY seq LIMIT ?";
         self.collect(sql, (signed(seq), limit), |row| {
             let event = serde_json::from_str(text(row, 3)?)?;
-            Ok(Parked { seq: unsigned(row, 0)?, stream: row.get(1)?, time: row.get(2)?, event })
+            Ok(Parked {
+                seq: unsigned(row, 0)?,
+                stream: row.get(1)?,
+                time: row.get(2)?,
+                event,
+                reason: row.get(4)?,
+            })
         })
     }
 

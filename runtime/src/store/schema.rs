@@ -39,6 +39,7 @@ const MIGRATIONS: &[&str] = &["
         reason TEXT NOT NULL, event TEXT NOT NULL
     );
     CREATE INDEX parked_by_stream ON parked (stream);
+    CREATE TABLE swaps (seq INTEGER PRIMARY KEY, time INTEGER NOT NULL, swap TEXT NOT NULL);
     CREATE TABLE marks (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     INSERT INTO marks VALUES ('identity', lower(hex(randomblob(6))));
 "];

@@ -12,7 +12,7 @@ impl Host {
     pub(super) fn settle(&mut self, token: String, how: Settle) -> Result<bool> {
         let turn = self.turn(token.len() + serde_json::to_vec(&how)?.len())?;
         let Some(kind) = turn.view.waiting(&token) else { return Ok(false) };
-        let fits = !matches!(&how, Settle::Answer(reply) if !reply.fits(kind));
+        let fits = !matches!(&how, Settle::Answer(reply) if reply.kind() != kind);
         if !fits || turn.wishes.settles.iter().any(|settled| settled.token == token) {
             return Ok(false);
         }

@@ -181,6 +181,7 @@ macro_rules! handlers {
 
 handlers! {
     "start" => start: "site-handler" "on-start" (site::Start) -> types::Verdict;
+    "migrate" => migrate: "migrate-handler" "on-migrate" (wit::migrate_handler::Previous) -> types::Verdict;
     "message" => message: "site-handler" "on-message" (site::Message) -> types::Verdict;
     "change" => change: "site-handler" "on-change" (site::Change) -> types::Verdict;
     "link" => link: "site-handler" "on-link" (site::LinkState) -> types::Verdict;
@@ -209,6 +210,14 @@ impl Handlers {
     ) -> wasmtime::Result<Decision> {
         let verdict = match payload {
             Payload::Start { start, .. } => call(&self.start, store, start)?,
+            Payload::Migrate(rules) => {
+                let previous = &rules[&*store.data().terms.name];
+                // No rule's verdict but a refusal keeps the next from migrating.
+                match call(&self.migrate, store, previous)? {
+                    refusal @ types::Verdict::Refuse(_) => refusal,
+                    _ => types::Verdict::Next(Vec::new()),
+                }
+            }
             Payload::Message(message) => call(&self.message, store, message)?,
             Payload::Edit { table, rows } => {
                 let keys = rows.iter().map(|(key, _)| key.clone()).collect();

@@ -1,0 +1,39 @@
+//! Retrying and dismissing parked events.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, State};
+use axum::{Extension, Json};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{Admin, Caller, Failure};
+
+#[derive(Deserialize)]
+pub(super) struct Seq<T> {
+    seq: T,
+}
+
+fn left(done: Result<u64, String>) -> Result<Json<Value>, Failure> {
+    Ok(Json(json!({ "parked": done.map_err(anyhow::Error::msg)? })))
+}
+
+pub(super) async fn retry(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+    Query(Seq { seq }): Query<Seq<Option<u64>>>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Value>, Failure> {
+    let area = admin.area(&area)?;
+    area.note("retry", "parked", &by).await?;
+    left(area.retry(seq).await?)
+}
+
+pub(super) async fn dismiss(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+    Query(Seq { seq }): Query<Seq<u64>>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Value>, Failure> {
+    left(admin.area(&area)?.dismiss(seq, &by).await?)
+}

@@ -1,0 +1,124 @@
+//! Deploying, rolling back and shadowing rules.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, RawQuery, State};
+use axum::{Extension, Json};
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::task::block_in_place;
+
+use super::{Admin, Caller, Failure};
+use crate::deploy::{Deployed, RuleFile};
+use crate::model::How;
+use crate::site::check_name;
+
+/// Runs a change to its end, also if the caller hangs up between the swap and the file.
+async fn complete(
+    change: impl Future<Output = anyhow::Result<Deployed>> + Send + 'static,
+) -> Result<Json<Deployed>, Failure> {
+    Ok(Json(tokio::spawn(change).await.map_err(anyhow::Error::new)??))
+}
+
+pub(super) async fn deploy(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Extension(Caller(by)): Extension<Caller>,
+    body: Bytes,
+) -> Result<Json<Deployed>, Failure> {
+    let file = RuleFile::new(&rule, body.into()).map_err(Failure::bad)?;
+    complete(async move { admin.deployer.lock().await.deploy(&file, &by, How::Deploy).await }).await
+}
+
+#[derive(Deserialize)]
+pub(super) struct To {
+    to: Option<String>,
+}
+
+pub(super) async fn rollback(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Query(To { to }): Query<To>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Deployed>, Failure> {
+    complete(async move { admin.deployer.lock().await.rollback(&rule, to.as_deref(), &by).await })
+        .await
+}
+
+/// The values of a query's `set`, which may be repeated.
+fn sets(query: Option<String>) -> Vec<String> {
+    let query = query.unwrap_or_default();
+    let pairs = form_urlencoded::parse(query.as_bytes());
+    pairs.filter(|(name, _)| name == "set").map(|(_, value)| value.into_owned()).collect()
+}
+
+pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
+    let mut shown = Vec::new();
+    for shadow in admin.shadows.list() {
+        let mut behind = 0;
+        for (area, position) in &shadow.positions {
+            if let Some(area) = admin.areas.get(area) {
+                behind += area.read(|store| store.last_seq()).await?.saturating_sub(*position);
+            }
+        }
+        let mut shadow = json!(shadow);
+        shadow["behind"] = behind.into();
+        shown.push(shadow);
+    }
+    Ok(Json(shown.into()))
+}
+
+/// An empty body tries only the settings.
+pub(super) async fn shadow(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    RawQuery(query): RawQuery,
+    Extension(Caller(by)): Extension<Caller>,
+    body: Bytes,
+) -> Result<Json<Value>, Failure> {
+    check_name(&rule).map_err(Failure::bad)?;
+    let file = (!body.is_empty()).then(|| RuleFile::new(&rule, body.into())).transpose()?;
+    let site = admin.deployer.lock().await.site.clone();
+    for area in admin.areas.values() {
+        area.sync().await?;
+    }
+    let shadow =
+        block_in_place(|| admin.shadows.begin(&site, &admin.areas, &rule, file, sets(query), &by))?;
+    note(&admin, "shadow", &rule, &by).await?;
+    Ok(Json(json!(shadow)))
+}
+
+pub(super) async fn drop_shadow(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Value>, Failure> {
+    let shadow = block_in_place(|| admin.shadows.remove(&rule))?;
+    note(&admin, "drop-shadow", &rule, &by).await?;
+    Ok(Json(json!(shadow)))
+}
+
+pub(super) async fn promote(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Deployed>, Failure> {
+    complete(async move {
+        let mut deployer = admin.deployer.lock().await;
+        deployer.reload().await?;
+        let file = admin.shadows.file(&deployer.site, &rule)?;
+        let deployed = deployer.deploy(&file, &by, How::Deploy).await?;
+        admin.shadows.remove(&rule).map(|_| deployed)
+    })
+    .await
+}
+
+/// Journals what someone did about a rule, in the areas that have it.
+async fn note(admin: &Admin, name: &str, rule: &str, by: &str) -> Result<(), Failure> {
+    let site = admin.deployer.lock().await.site.clone();
+    for area in site.areas_of(rule) {
+        admin.area(area)?.note(name, rule, by).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,190 @@
+//! Running the journal through a candidate, and finding where it would have decided otherwise.
+//!
+//! A replay reads one snapshot of the store and changes nothing. The `rewind` shows the rules the
+//! tables as they were, with their own writes laid over them. A shadow is a replay that follows the
+//! journal as it grows.
+
+mod candidate;
+mod compare;
+mod report;
+mod rewind;
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use anyhow::{Result, bail, ensure};
+use jiff::tz::TimeZone;
+
+pub(crate) use candidate::Candidate;
+pub(crate) use compare::Difference;
+pub(crate) use report::{Report, Summary};
+use rewind::Rewind;
+
+use super::Loader;
+use crate::area::Chain;
+use crate::codec::time;
+use crate::model::{self, Entry, Event, Millis, Mode, Payload, Serving, Verdict};
+use crate::site::Span;
+use crate::store::{Filter, Store};
+
+/// How many entries are read at a time.
+const PAGE: u32 = 256;
+
+/// When a replay begins: a length of time ago, or a date and time. None is the journal's start.
+pub(crate) fn since(when: Option<&str>, zone: &TimeZone) -> Result<Millis> {
+    let Some(when) = when else { return Ok(Millis::MIN) };
+    match (when.parse::<Span>(), time::parse(when, zone)) {
+        (Ok(Span(ago)), _) => Ok(model::now() - Millis::try_from(ago.as_millis())?),
+        (_, Ok(time)) => Ok(time.as_millisecond()),
+        _ => bail!("{when:?} is neither a length of time, such as 24h, nor a date and time"),
+    }
+}
+
+/// What came of one entry.
+pub(crate) enum Seen {
+    /// No rule had a part in it, or would have.
+    Passed,
+    Same,
+    Different(Box<Difference>),
+}
+
+pub(crate) struct Replay {
+    pub area: String,
+    /// The last entry that has been dealt with.
+    pub position: u64,
+    candidate: Candidate,
+    loader: Loader,
+    store: Arc<Store>,
+    rewind: Arc<Rewind>,
+    chain: Chain,
+    /// Whether the candidate is yet to migrate the tables.
+    is_fresh: bool,
+}
+
+impl Replay {
+    /// Begins after the entry that `start` picks.
+    pub(crate) fn new(
+        candidate: &Candidate,
+        area: &str,
+        start: impl FnOnce(&Store) -> Result<u64>,
+    ) -> Result<Self> {
+        let store = Arc::new(Store::open_read_only(&candidate.site.database(area))?);
+        let mut replay = Self {
+            area: area.to_owned(),
+            position: start(&store)?,
+            candidate: candidate.clone(),
+            loader: Loader::new(&candidate.site)?,
+            rewind: Arc::new(Rewind::new(store.clone())),
+            store,
+            chain: Chain::default(),
+            is_fresh: true,
+        };
+        replay.load(&replay.store.serving_at(replay.position)?)?;
+        Ok(replay)
+    }
+
+    fn load(&mut self, served: &[Serving]) -> Result<()> {
+        self.chain = self.candidate.chain(&mut self.loader, &self.area, served)?;
+        Ok(())
+    }
+
+    /// How many entries there are still to deal with.
+    pub(crate) fn backlog(&self) -> Result<u64> {
+        Ok(self.store.last_seq()?.saturating_sub(self.position))
+    }
+
+    /// How many rows the candidate's tables differ in, between two runs.
+    pub(crate) fn divergence(&self) -> usize {
+        self.rewind.len()
+    }
+
+    /// Passes over the backlog, and goes on from the tables as they are. Returns its length.
+    pub(crate) fn skip(&mut self) -> Result<u64> {
+        let skipped = self.backlog()?;
+        self.position += skipped;
+        (self.rewind, self.is_fresh) = (Arc::new(Rewind::new(self.store.clone())), true);
+        self.load(&self.store.serving_at(self.position)?)?;
+        Ok(skipped)
+    }
+
+    /// Deals with the entries that there are now, until `visit` breaks off.
+    pub(crate) fn run(
+        &mut self,
+        mut visit: impl FnMut(&Entry, Seen) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        self.store.begin()?;
+        let mut run = || {
+            self.rewind.wind_back(self.position)?;
+            loop {
+                let page = self.store.entries_after(self.position, &Filter::default(), PAGE)?;
+                if page.is_empty() {
+                    return self.rewind.forget_what_agrees();
+                }
+                for live in page {
+                    let seen = self.step(&live)?;
+                    self.position = live.seq;
+                    if visit(&live, seen)?.is_break() {
+                        return Ok(());
+                    }
+                }
+            }
+        };
+        let result = run();
+        self.store.rollback();
+        result
+    }
+
+    fn step(&mut self, live: &Entry) -> Result<Seen> {
+        if let Some(swap) = &live.swap {
+            self.load(&swap.chain)?;
+        }
+        if std::mem::take(&mut self.is_fresh) {
+            self.migrate(live)?;
+        }
+        self.rewind.begin(live);
+        let is_input = !matches!(
+            live.event.payload,
+            Payload::Invalid { .. } | Payload::Notice { .. } | Payload::Migrate(_)
+        );
+        if live.overruled || !is_input {
+            self.rewind.end(live, &live.writes);
+            return Ok(Seen::Passed);
+        }
+        let event = Event { raw: None, ..live.event.clone() };
+        let mut ours = Entry {
+            resumes_after: live.resumes_after.clone(),
+            ..Entry::new(live.seq, live.time, event)
+        };
+        self.chain.decide(self.rewind.clone(), &mut ours)?;
+        // An event that was parked comes again, and must count only then.
+        let follows_live = self.candidate.isolated || live.verdict == Verdict::Park;
+        self.rewind.end(live, if follows_live { &live.writes } else { &ours.writes });
+        Ok(
+            match Difference::between(
+                live,
+                &ours,
+                &self.area,
+                &self.candidate.site.settings.site.zone,
+            )? {
+                Some(difference) => Seen::Different(difference.into()),
+                None if ours.rules.is_empty() => Seen::Passed,
+                None => Seen::Same,
+            },
+        )
+    }
+
+    /// Lets the candidate reshape its tables, as it would when deployed.
+    fn migrate(&mut self, first: &Entry) -> Result<()> {
+        let previous = self.candidate.replaces(&self.store.serving_at(first.seq)?);
+        let mut entry =
+            Entry::new(first.seq, first.time, Event::new(Payload::Migrate(previous), Mode::Offer));
+        self.chain.decide(self.rewind.clone(), &mut entry)?;
+        ensure!(
+            entry.verdict != Verdict::Refuse,
+            "its migration failed: {}",
+            entry.reason.unwrap_or_default()
+        );
+        self.rewind.write(&entry.writes);
+        Ok(())
+    }
+}

@@ -1,0 +1,126 @@
+//! The tables as a candidate would have found them.
+//!
+//! A snapshot shows the end of the range. Each row that the range changed is held in memory with
+//! the value that it had at the start, and from then on follows the candidate's writes.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Bound;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use crate::model::{Entry, Json, Payload, Settle, Verdict, Write};
+use crate::sandbox::{View, Visit, scan_over};
+use crate::store::Store;
+use crate::wit::site::Start;
+
+pub(super) struct Rewind {
+    store: Arc<Store>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// By table and key. None hides the snapshot's row.
+    rows: BTreeMap<String, BTreeMap<String, Option<Json>>>,
+    /// The requests that really were waiting, by token.
+    waiting: HashMap<String, &'static str>,
+}
+
+impl Rewind {
+    pub(super) fn new(store: Arc<Store>) -> Self {
+        Self { store, state: Mutex::default() }
+    }
+
+    fn state(&self) -> MutexGuard<'_, State> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.state().rows.values().map(BTreeMap::len).sum()
+    }
+
+    /// Hides the writes of the entries after `seq`. A row that is held already stays as it is.
+    pub(super) fn wind_back(&self, seq: u64) -> Result<()> {
+        #[derive(Deserialize)]
+        struct Changes {
+            #[serde(default)]
+            writes: Vec<Old>,
+        }
+        #[derive(Deserialize)]
+        struct Old {
+            table: String,
+            key: String,
+            #[serde(default, deserialize_with = "crate::model::present")]
+            old: Option<Json>,
+        }
+        let rows = &mut self.state().rows;
+        self.store.visit_entries(seq, |Changes { writes }| {
+            for Old { table, key, old } in writes {
+                rows.entry(table).or_default().entry(key).or_insert(old);
+            }
+            true
+        })
+    }
+
+    /// At the snapshot's end, only the rows in which the candidate differs need holding.
+    pub(super) fn forget_what_agrees(&self) -> Result<()> {
+        for (table, rows) in &mut self.state().rows {
+            for (key, ours) in std::mem::take(rows) {
+                if self.store.get(table, &key)?.as_deref() != ours.as_ref().map(Json::text) {
+                    rows.insert(key, ours);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn write(&self, writes: &[Write]) {
+        let rows = &mut self.state().rows;
+        for Write { table, key, new, .. } in writes {
+            rows.entry(table.clone()).or_default().insert(key.clone(), new.clone());
+        }
+    }
+
+    /// A request that was deferred before the range shows only when it is settled.
+    pub(super) fn begin(&self, live: &Entry) {
+        let waiting = &mut self.state().waiting;
+        if let Payload::Start { start: Start::Boot, .. } = live.event.payload {
+            waiting.clear();
+        }
+        for settled in &live.settles {
+            let kind = if let Settle::Answer(reply) = &settled.how { reply.kind() } else { "" };
+            waiting.entry(settled.token.clone()).or_insert(kind);
+        }
+    }
+
+    pub(super) fn end(&self, live: &Entry, writes: &[Write]) {
+        self.write(writes);
+        let waiting = &mut self.state().waiting;
+        live.settles.iter().for_each(|settled| _ = waiting.remove(&settled.token));
+        if let (Verdict::Defer, Some(deferral)) = (live.verdict, &live.deferral) {
+            waiting.insert(deferral.token.clone(), live.event.payload.topic().0);
+        }
+    }
+}
+
+impl View for Rewind {
+    fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
+        match self.state().rows.get(table).and_then(|rows| rows.get(key)) {
+            Some(held) => Ok(held.as_ref().map(|document| document.text().to_owned())),
+            None => self.store.get(table, key),
+        }
+    }
+
+    fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<()> {
+        let (state, range) = (self.state(), (Bound::Included(from), Bound::Unbounded));
+        let rows = state.rows.get(table).into_iter().flat_map(|rows| rows.range::<str, _>(range));
+        let rows = rows.map(|(key, document)| (key.as_str(), document.as_ref().map(Json::text)));
+        scan_over(|visit| self.store.scan(table, from, visit), rows, visit).map(drop)
+    }
+
+    fn waiting(&self, token: &str) -> Option<&'static str> {
+        self.state().waiting.get(token).copied()
+    }
+}
