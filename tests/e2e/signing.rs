@@ -37,10 +37,14 @@ fn a_site_that_requires_signatures_takes_no_other_rule_however_it_arrives() {
         (unsigned.clone(), "it is not signed"),
     ] {
         site.write("probe.wasm", &bytes);
+        for command in ["deploy", "replay", "shadow"] {
+            assert_has(site.fail(&[command, "probe.wasm"]), words);
+        }
         site.write("rules/probe.wasm", &bytes);
         crate::support::wait_until(words, || site.alarm(words).is_some());
         gateway.probe(json!([])).unwrap();
     }
+    assert_has(site.fail(&["rollback", "probe"]), "it is not signed");
 }
 
 #[test]

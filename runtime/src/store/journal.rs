@@ -5,7 +5,7 @@ use rusqlite::named_params;
 use serde::de::DeserializeOwned;
 
 use super::{Store, signed, text};
-use crate::model::{Entry, Millis, Payload};
+use crate::model::{Entry, Millis, Payload, StepVerdict};
 
 /// Which entries to read.
 #[derive(Clone, Default)]
@@ -35,7 +35,14 @@ impl Store {
         let seq = signed(entry.seq);
         let row = (seq, entry.time, &entry.event.link, serde_json::to_string(entry)?);
         self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", row)?;
-        for id in entry.event.about.iter().chain(&entry.about) {
+        // A rule's faults and log lines are filed under its name.
+        let faulted = entry
+            .rules
+            .iter()
+            .filter(|step| step.verdict == StepVerdict::Fault)
+            .map(|step| &*step.rule);
+        let rules = faulted.chain(entry.log.iter().map(|line| &*line.rule));
+        for id in entry.event.about.iter().chain(&entry.about).map(String::as_str).chain(rules) {
             self.execute("INSERT OR IGNORE INTO about VALUES (?, ?)", (id, seq))?;
         }
         Ok(())
