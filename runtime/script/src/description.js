@@ -1,0 +1,73 @@
+// What a script says of itself with `rule()`, and its settings.
+
+import { explain } from "./errors.js";
+import { subscriptions } from "./handlers.js";
+import { isObject, json, record, text, wrong } from "./values.js";
+
+const COLUMN_KINDS = ["text", "integer", "number", "flag", "time"];
+
+const description = { name: "", version: "0.0.0", tables: [], settings: [] };
+let declared;
+let settings;
+
+function table([name, use]) {
+  const { write, optional, columns = {} } =
+    record(use, `table ${name}`, ["write", "optional", "columns"]);
+  const column = ([name, kind]) => {
+    if (COLUMN_KINDS.includes(kind)) return { name, kind };
+    throw wrong(`column ${name}`, `one of ${COLUMN_KINDS.join(", ")}`, kind);
+  };
+  return {
+    name,
+    writes: Boolean(write),
+    optional: Boolean(optional),
+    columns: Object.entries(columns).map(column),
+  };
+}
+
+function setting([name, about]) {
+  const { default: usual, help = "" } = record(about, `setting ${name}`, ["default", "help"]);
+  return { name, default: usual === undefined ? null : json(usual, name), help: text(help, "help") };
+}
+
+export function nameRule(name) {
+  description.name = name;
+}
+
+export function declare(about) {
+  declared = record(about, "rule()", ["name", "version", "tables", "settings", "check"]);
+  Object.assign(description, {
+    name: text(about.name ?? description.name, "name"),
+    version: text(about.version ?? description.version, "version"),
+    tables: Object.entries(record(about.tables ?? {}, "tables")).map(table),
+    settings: Object.entries(record(about.settings ?? {}, "settings")).map(setting),
+  });
+}
+
+export function currentSettings() {
+  if (!settings) throw new Error("settings are not known yet; read them inside a handler");
+  return settings;
+}
+
+function freeze(value) {
+  if (isObject(value)) Object.values(Object.freeze(value)).forEach(freeze);
+  return value;
+}
+
+export const rule = {
+  describe: () => ({ ...description, events: subscriptions() }),
+  init(written) {
+    try {
+      const known = declared?.settings;
+      const given = record(JSON.parse(written), "the settings", known && Object.keys(known));
+      for (const [name, about] of Object.entries(known ?? {})) {
+        given[name] ??= about.default;
+        if (given[name] === undefined) throw new Error(`setting ${name} is missing; give it a value`);
+      }
+      settings = freeze(given);
+      declared?.check?.(settings);
+    } catch (error) {
+      throw explain(error);
+    }
+  },
+};

@@ -1,0 +1,2 @@
+// The host's interfaces, which wit/ describes.
+declare module "linegate:rules/*";

@@ -1,0 +1,43 @@
+// The component's exports, and the globals that a script sees. editor/linegate.d.ts declares them.
+
+import { currentSettings, declare, nameRule } from "./description.js";
+import { makeDeterministic } from "./determinism.js";
+import { explain, nameScript } from "./errors.js";
+import { on } from "./handlers.js";
+import { alc } from "./links/alc.js";
+import { mom } from "./links/mom.js";
+import { frames, http, mqtt } from "./links/open.js";
+import { plc } from "./links/plc.js";
+import { secs } from "./links/secs.js";
+import { alarms, clock, deferred, event, log, state, timers } from "./services.js";
+import { answer, defer, next, refuse } from "./verdicts.js";
+
+export { rule } from "./description.js";
+export { alcHandler } from "./links/alc.js";
+export { cableHandler } from "./links/cable.js";
+export { momHandler } from "./links/mom.js";
+export { frameHandler, httpHandler, mqttHandler } from "./links/open.js";
+export { plcHandler } from "./links/plc.js";
+export { secsHandler } from "./links/secs.js";
+export { migrateHandler, outcomeHandler, siteHandler, timerHandler } from "./site.js";
+
+makeDeterministic();
+Object.assign(globalThis, {
+  on, rule: declare, next, answer, refuse, defer,
+  state, clock, timers, alarms, event, deferred, log, console: { ...log, log: log.info },
+  frames, http, mqtt, mom, secs, plc, alc,
+});
+Object.defineProperty(globalThis, "settings", { get: currentSettings, configurable: true });
+
+export const loader = {
+  load(name, source) {
+    nameScript(name);
+    nameRule(name);
+    try {
+      // An indirect eval sees only globals, and adds no line to the source.
+      (0, eval)(source);
+    } catch (error) {
+      throw explain(error);
+    }
+  },
+};

@@ -1,0 +1,98 @@
+// State, time, timers, alarms and the log, with plain values.
+
+import hostAlarms from "linegate:rules/alarms@1.0.0";
+import hostClock from "linegate:rules/clock@1.0.0";
+import hostDeferred from "linegate:rules/deferred@1.0.0";
+import hostEvent from "linegate:rules/event@1.0.0";
+import hostLog from "linegate:rules/log@1.0.0";
+import hostState from "linegate:rules/state@1.0.0";
+import hostTimers from "linegate:rules/timers@1.0.0";
+import { show } from "./errors.js";
+import { duringEvents, needEvent } from "./turn.js";
+import { duration, instant, json, optionalText, plain, record, text, whole, wrong } from "./values.js";
+
+const PAGE = 1000;
+
+export const state = duringEvents("state", {
+  granted: (table) => hostState.granted(text(table, "the table")),
+  get(table, key) {
+    const found = hostState.get(text(table, "the table"), text(key, "the key"));
+    return found == null ? undefined : JSON.parse(found);
+  },
+  put(table, key, value) {
+    hostState.put(text(table, "the table"), text(key, "the key"), json(value, "the row"));
+  },
+  delete(table, key) {
+    hostState.delete(text(table, "the table"), text(key, "the key"));
+  },
+  scan(table, options = {}) {
+    record(options, "the options", ["prefix", "after", "limit"]);
+    const prefix = text(options.prefix ?? "", "prefix");
+    const limit = whole(options.limit ?? 2 ** 32, "limit", 2 ** 32);
+    let after = optionalText(options.after, "after");
+    const rows = [];
+    while (rows.length < limit) {
+      const page = hostState.scan(text(table, "the table"), prefix, after, Math.min(PAGE, limit - rows.length));
+      for (const { key, value } of page) rows.push({ key, value: JSON.parse(value) });
+      if (page.length < PAGE) break;
+      after = page[PAGE - 1].key;
+    }
+    return rows;
+  },
+});
+
+export const clock = {
+  now() {
+    needEvent("the time");
+    return Number(hostClock.now());
+  },
+  parse(written) {
+    written = text(written, "the time");
+    try {
+      return Number(hostClock.parse(written));
+    } catch (/** @type {any} */ error) {
+      throw new RangeError(error?.payload ?? error?.message ?? error);
+    }
+  },
+  format: (time, pattern = "%Y-%m-%d %H:%M:%S") =>
+    hostClock.format(instant(time), text(pattern, "the pattern")),
+  duration,
+};
+
+function setTimer(key, due, data) {
+  hostTimers.set({ key: text(key, "the key"), due: instant(due), data: json(data ?? null, "the data") });
+}
+
+export const timers = duringEvents("timers", {
+  at: setTimer,
+  after: (key, wait, data) => setTimer(key, clock.now() + duration(wait), data),
+  cancel: (key) => void hostTimers.cancel(text(key, "the key")),
+});
+
+export const alarms = duringEvents("alarms", {
+  raise(key, severity, message) {
+    if (!["info", "warning", "critical"].includes(severity)) {
+      throw wrong("the severity", "info, warning or critical", severity);
+    }
+    hostAlarms.raise(text(key, "the key"), severity, text(message, "the message"));
+  },
+  clear: (key) => void hostAlarms.clear(text(key, "the key")),
+});
+
+export const event = duringEvents("event", {
+  id: () => plain(hostEvent.id()),
+  link: () => hostEvent.link(),
+  peer: () => hostEvent.peer(),
+  chain: () => hostEvent.chain(),
+  about: (id) => void hostEvent.about(text(id, "the id")),
+});
+
+export const deferred = duringEvents("deferred", {
+  answer: (token, reply) => hostDeferred.answer(text(token, "the token"), json(reply ?? null, "the answer")),
+  refuse: (token, reason) => hostDeferred.refuse(text(token, "the token"), text(reason, "the reason")),
+  resume: (token) => hostDeferred.resume(text(token, "the token")),
+});
+
+const writer = (level) => (...values) => void hostLog.write(level, values.map(show).join(" ").toWellFormed());
+
+export const log = { debug: writer("debug"), info: writer("info"), warn: writer("warn"), error: writer("error") };

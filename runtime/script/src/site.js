@@ -1,0 +1,36 @@
+// Events from the gateway itself.
+
+import { dispatch } from "./handlers.js";
+import { alcReply } from "./links/alc.js";
+import { secsReply } from "./links/secs.js";
+
+export const siteHandler = {
+  onStart: (reason) => dispatch("start", "", { reason }),
+  onMessage: ({ topic, body }) => dispatch("message", topic, { topic, body: JSON.parse(body) }),
+  onChange: (change) => dispatch("change", change.table, change),
+  onLink: (state) => dispatch("link", state.link, state),
+};
+
+export const migrateHandler = { onMigrate: (previous) => dispatch("migrate", "", previous) };
+
+export const timerHandler = {
+  onTimer: ({ key, due, data }) => dispatch("timer", key, { key, due: Number(due), data: JSON.parse(data) }),
+};
+
+/** An outcome does not say its link's kind, but each protocol's reply has fields of its own. */
+function reply(written) {
+  const parsed = JSON.parse(written);
+  if (parsed?.stream !== undefined) return secsReply(written);
+  return parsed?.command === undefined ? parsed : alcReply(parsed);
+}
+
+export const outcomeHandler = {
+  onOutcome: ({ link, peer, tag, status }) => dispatch("outcome", link, {
+    link,
+    peer,
+    tag,
+    status: status.tag,
+    reply: status.tag === "reply" ? reply(status.val) : undefined,
+    reason: status.tag === "failed" ? status.val : undefined,
+  }),
+};
