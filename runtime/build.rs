@@ -2,5 +2,6 @@
 
 fn main() {
     println!("cargo::rerun-if-changed=runtime/example");
+    println!("cargo::rerun-if-changed=runtime/script/editor");
     println!("cargo::rerun-if-changed=wit");
 }

@@ -23,6 +23,7 @@ mod mqtt;
 mod plc;
 mod reload;
 mod replay;
+mod scripts;
 mod secs_peers;
 mod secs_tools;
 mod signing;

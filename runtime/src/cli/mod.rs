@@ -6,6 +6,7 @@ mod demo;
 mod deploy;
 mod journal;
 mod manual;
+mod notices;
 mod output;
 mod parked;
 mod replay;
@@ -79,6 +80,8 @@ enum Command {
     /// Write, build, test, inspect and sign a rule
     #[command(subcommand)]
     Rule(rule::Command),
+    /// Print the licences of what the JavaScript engine embeds
+    Notices,
     /// Play a machine
     #[command(subcommand)]
     Sim(crate::sim::Command),
@@ -107,6 +110,7 @@ impl Cli {
             Command::History(args) => deploy::history(&dir, args).await,
             Command::Rule(command) => command.run(),
             Command::Sim(command) => command.run(&dir).await,
+            Command::Notices => notices::run(),
         }
     }
 }

@@ -7,10 +7,14 @@ use include_dir::{Dir, File, include_dir};
 
 static EXAMPLE: Dir = include_dir!("$CARGO_MANIFEST_DIR/runtime/example");
 
+/// What an editor needs to check and complete scripts.
+static EDITOR: Dir = include_dir!("$CARGO_MANIFEST_DIR/runtime/script/editor");
+
 /// Writes the example site into a folder, unless that would replace a file.
 pub(crate) fn write_example(dir: &Path) -> Result<()> {
     let mut files = Vec::new();
     collect(&EXAMPLE, &mut files);
+    collect(&EDITOR, &mut files);
     // That file ties the built rules to this repository's sources.
     files.retain(|file| file.path() != Path::new("rules.sha256"));
     for file in &files {
