@@ -1,9 +1,16 @@
 import js from "@eslint/js";
 import globals from "globals";
 
+// What a script finds in its scope.
+const script = "on rule next answer refuse defer settings state clock timers alarms event log console deferred frames http mqtt mom secs plc alc";
+
 export default [
   { ignores: ["**/target/"] },
   js.configs.recommended,
   { files: ["runtime/src/**/*.js"], languageOptions: { globals: globals.browser } },
+  {
+    files: ["examples/*.js"],
+    languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },
+  },
   { files: ["tests/**/*.mjs"], languageOptions: { globals: globals.node } },
 ];

@@ -102,7 +102,8 @@ fn a_fault_costs_one_event() {
     ];
     let mut script = "on('message', 'fine', () => answer(state.scan('t')));\n".to_owned();
     for (index, (code, _)) in faults.iter().enumerate() {
-        script += &format!("on('message', '{index}', () => {{ state.put('t', 'k', 1); {code} }});\n");
+        script +=
+            &format!("on('message', '{index}', () => {{ state.put('t', 'k', 1); {code} }});\n");
     }
     let site = site(&script);
     let gateway = site.start();

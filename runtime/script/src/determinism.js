@@ -14,6 +14,7 @@ function random() {
   return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
 }
 
+/** @returns {never} */
 function neverWaits() {
   throw new TypeError(NO_WAITING);
 }

@@ -3,7 +3,7 @@
 import log from "linegate:rules/log@1.0.0";
 import { explain, lineOf } from "./errors.js";
 import { turn } from "./turn.js";
-import { json, text, wrong } from "./values.js";
+import { json, text, withFields, wrong } from "./values.js";
 import { NO_WAITING, checkReturned } from "./verdicts.js";
 
 const KINDS = [
@@ -36,11 +36,11 @@ export function subscriptions() {
   });
 }
 
-const jsonReply = (reply) => json(reply ?? null, "the answer");
+const jsonReply = (reply, _, added) => json(withFields(reply, added) ?? null, "the answer");
 
 /**
  * Runs the handlers that want an event, in the script's order, until one decides.
- * @param {(reply: any, detail: any) => unknown} reply puts an answer into the protocol's shape
+ * @param {(reply: any, detail: any, added: any[]) => unknown} reply puts an answer into the protocol's shape
  */
 export function dispatch(kind, name, event, reply = jsonReply) {
   const ofKind = handlers.get(kind) ?? [];
@@ -57,7 +57,7 @@ export function dispatch(kind, name, event, reply = jsonReply) {
       const verdict = handler.handle.call(undefined, event);
       checkReturned(verdict);
       if (verdict == null) continue;
-      if (verdict.tag === "answer") return { tag: "answer", val: reply(verdict.val, verdict.detail) };
+      if (verdict.tag === "answer") return { tag: "answer", val: reply(verdict.val, verdict.detail, passed.val) };
       if (verdict.tag !== "next") return verdict;
       passed = { tag: "next", val: passed.val.concat(verdict.val) };
     }

@@ -55,6 +55,12 @@ export const fields = (object) => Object.entries(record(object, "the fields"))
   .filter(([, value]) => value !== undefined)
   .map(([name, value]) => ({ name: text(name, "a name"), value: json(value, `field ${name}`) }));
 
+/** Adds the fields of a script's earlier handlers to its own answer, if that is an object. */
+export function withFields(reply, added) {
+  if (!added.length || !isObject(reply) || Array.isArray(reply) || reply instanceof Uint8Array) return reply;
+  return { ...Object.fromEntries(added.map(({ name, value }) => [name, JSON.parse(value)])), ...reply };
+}
+
 export function content(value) {
   if (value instanceof Uint8Array) return { tag: "bytes", val: value };
   const val = typeof value === "string" ? value.toWellFormed() : json(value ?? null, "a body");

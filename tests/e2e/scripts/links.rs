@@ -166,11 +166,11 @@ fn alc() {
             json!({ "msgType": kind, "msgName": name, "msgChannel": channel, "msgParam": param });
         serde_json::from_str::<serde_json::Value>(&module.ask(&line.to_string())).unwrap()
     };
-    let who = json!({ "moduleType": "CCD", "moduleId": "1" });
+    let who = json!({ "moduletype": "CCD", "moduleid": "1" });
     assert_eq!(say("REQ", "register", json!(1), who)["msgResult"], 0);
     let asked = say("REQ", "ping", json!(2), json!({ "n": 1 }));
     assert_eq!((&asked["msgName"], &asked["msgParam"]), (&json!("pong"), &json!({ "n": 1 })));
-    let answer = say("ACK", "pong", asked["msgChannel"].clone(), json!({ "n": 2 }));
+    let answer = say("RSP", "pong", asked["msgChannel"].clone(), json!({ "n": 2 }));
     assert_eq!((&answer["msgName"], &answer["msgParam"]), (&json!("ping"), &json!({ "n": 2 })));
     ask(&gateway, "close").unwrap();
     assert_eq!(module.rest(), b"");
@@ -188,7 +188,10 @@ fn cable() {
         "exchange/production.csv",
         "JobName;Timestamp;EventID;DataValue;Shift\nJ;1970-01-01T00:00:01Z;1;5;B\n",
     );
-    site.write("exchange/subfeedback.csv", "JobName;Timestamp;JobPositionName\nJ;2024-04-10 08:00:00;S\n");
+    site.write(
+        "exchange/subfeedback.csv",
+        "JobName;Timestamp;JobPositionName\nJ;2024-04-10 08:00:00;S\n",
+    );
     let _gateway = site.start();
     assert_eq!(row(&site, "J"), json!(["count", 5, 1000, { "Shift": "B" }]));
     assert_eq!(row(&site, "S"), "J");

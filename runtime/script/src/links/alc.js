@@ -3,18 +3,18 @@
 import host from "linegate:rules/alc@1.0.0";
 import { dispatch } from "../handlers.js";
 import { duringEvents } from "../turn.js";
-import { duration, json, list, plain, real, record, sendOptions, text, whole } from "../values.js";
+import { duration, json, list, plain, real, record, sendOptions, text, whole, withFields } from "../values.js";
 
 const KEYS = ["command", "name", "params", "param", "text", "error", "extra"];
 const INFINITE = { inf: Infinity, "-inf": -Infinity };
 
-function lower(given = {}) {
+function lower(given = {}, _, added = []) {
   record(given, "the message", KEYS);
   return {
     command: whole(given.command ?? 0, "command", 2 ** 31 - 1, -(2 ** 31)),
     name: text(given.name ?? "", "name"),
     params: list(given.params ?? [], "params").map((it) => real(it, "each of params")),
-    param: json(given.param ?? null, "param"),
+    param: json(withFields(given.param ?? (added.length ? {} : null), added), "param"),
     text: text(given.text ?? "", "text"),
     error: BigInt(whole(given.error ?? 0, "error", Number.MAX_SAFE_INTEGER, Number.MIN_SAFE_INTEGER)),
     extra: json(record(given.extra ?? {}, "extra"), "extra"),

@@ -85,15 +85,15 @@ function wire(typed) {
 const PLAIN = { tag: "plain" };
 
 /** The host lets a further field stand in for a call's own, so no typed body is needed. */
-function reply(given) {
+function reply(given, _, added = []) {
   if (given == null || typeof given === "string") {
-    return { message: optionalText(given, "the message"), body: PLAIN, extra: [] };
+    return { message: optionalText(given, "the message"), body: PLAIN, extra: added };
   }
   const { MOMMessage, ...rest } = record(given, "the answer");
   if (rest.Success === false || rest.ResultFlag === false) {
     throw new TypeError("an answer always succeeds; return refuse(reason) to say no");
   }
-  return { message: optionalText(MOMMessage, "MOMMessage"), body: PLAIN, extra: fields(rest) };
+  return { message: optionalText(MOMMessage, "MOMMessage"), body: PLAIN, extra: added.concat(fields(rest)) };
 }
 
 export const momHandler = {

@@ -5,7 +5,7 @@ import hostHttp from "linegate:rules/http@1.0.0";
 import hostMqtt from "linegate:rules/mqtt@1.0.0";
 import { dispatch } from "../handlers.js";
 import { duringEvents } from "../turn.js";
-import { content, list, record, sendOptions, text, whole } from "../values.js";
+import { content, list, record, sendOptions, text, whole, withFields } from "../values.js";
 
 export const frameHandler = { onFrame: (frame) => dispatch("frame", frame.link, frame, content) };
 
@@ -23,7 +23,8 @@ export const frames = duringEvents("frames", {
 const pairs = (object, what) => Object.entries(record(object ?? {}, what))
   .flatMap(([name, values]) => [values].flat().map((value) => [text(name, what), text(value, name)]));
 
-function response(body, detail = {}) {
+function response(body, detail = {}, added = []) {
+  body = withFields(body, added);
   const { status = 200, headers } = record(detail, "the response", ["status", "headers"]);
   return { status: whole(status, "status", 599, 200), headers: pairs(headers, "headers"), body: content(body) };
 }
