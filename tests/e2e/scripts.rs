@@ -75,6 +75,7 @@ fn a_script_that_cannot_serve_says_where() {
     for (script, words) in [
         ("on('mum', () => {});", "s.js:2: TypeError: the kind of event must be one of"),
         ("on('mom', async () => {});", "s.js:2: TypeError: a rule never waits"),
+        ("async function check() {}", "s.js:2: TypeError: a rule never waits"),
         ("state.get('t', 'k');", "s.js:2: Error: state.get needs an event"),
         ("const began = Date.now();", "s.js:2: Error: the time needs an event"),
         ("const max = settings.max;", "s.js:2: Error: settings are not known yet"),
@@ -95,7 +96,7 @@ fn a_fault_costs_one_event() {
         ("refuse('no');", "s.js:6: Error: refuse() was called but not returned"),
         ("[1].forEach(() => refuse('no')); return answer();", "s.js:7: Error: refuse() was"),
         ("return false;", "s.js:8: TypeError: a handler's result"),
-        ("return (async () => {})();", "s.js:9: TypeError: a rule never waits"),
+        ("return Promise.resolve('async');", "s.js:9: TypeError: a rule never waits"),
         ("for (;;);", "fuel"),
         ("const f = () => f() + 1; f();", "stack"),
         ("const all = []; for (;;) all.push(new ArrayBuffer(1 << 22));", "memory"),

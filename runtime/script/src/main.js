@@ -1,7 +1,7 @@
 // The component's exports, and the globals that a script sees. editor/linegate.d.ts declares them.
 
 import { currentSettings, declare, nameRule } from "./description.js";
-import { makeDeterministic } from "./determinism.js";
+import { forbidAsync, makeDeterministic } from "./determinism.js";
 import { explain, nameScript } from "./errors.js";
 import { on } from "./handlers.js";
 import { alc } from "./links/alc.js";
@@ -36,6 +36,7 @@ export const loader = {
     try {
       // An indirect eval sees only globals, and adds no line to the source.
       (0, eval)(source);
+      forbidAsync(source);
     } catch (error) {
       throw explain(error);
     }
