@@ -8,7 +8,9 @@ use serde_json::json;
 use super::Json;
 use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored};
-use crate::wit::{effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types};
+use crate::wit::{
+    effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types,
+};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]

@@ -143,7 +143,7 @@ fn plc() {
     let _gateway = site.start();
     row(&site, "up");
     line.write(bytes("aa 00 02 55 04 01 00 0302000000000000 00 00 010b 0a"));
-    assert_eq!(line.read(76)[2..9], bytes("02 55 04 02 03 02 00"));
+    assert_eq!(line.read(76)[..11], bytes("aa 02 00 55 04 02 00 00 03 02 00"));
 }
 
 #[test]
