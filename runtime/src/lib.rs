@@ -4,6 +4,7 @@
 //! uses only those below it:
 //!
 //! - `cli`: the commands.
+//! - `scenario`: runs rules against scenario files.
 //! - `gateway`: starts and stops everything that a site file describes.
 //! - `admin`, `deploy`, `link`, `sim`: the HTTP API, loading and swapping rules, the transports,
 //!   and simulated machines.
@@ -22,6 +23,7 @@ mod link;
 mod model;
 mod password;
 mod sandbox;
+mod scenario;
 mod signal;
 mod sim;
 mod site;

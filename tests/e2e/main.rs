@@ -24,6 +24,7 @@ mod plc;
 mod reload;
 mod replay;
 mod scripts;
+mod scenarios;
 mod secs_peers;
 mod secs_tools;
 mod signing;

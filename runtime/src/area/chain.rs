@@ -58,6 +58,11 @@ impl Chain {
         self.slots.iter().map(|slot| slot.serving.clone()).collect()
     }
 
+    /// Gives every rule a new instance for its next event.
+    pub(super) fn forget(&mut self) {
+        self.slots.iter_mut().filter_map(|slot| slot.rule.as_mut().ok()).for_each(Rule::forget);
+    }
+
     /// What the rules want, unless one is not loaded.
     pub(super) fn subscriptions(&self) -> Option<Vec<Subscription>> {
         let events =

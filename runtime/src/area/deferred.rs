@@ -64,9 +64,9 @@ impl Deferred {
             .then(|| format!("{MAX_WAITING} requests are deferred already; try again later"))
     }
 
-    pub(super) fn insert(&mut self, entry: Entry, sender: Sender) {
+    pub(super) fn insert(&mut self, entry: Entry, sender: Sender, now: Instant) {
         let Some(deferral) = entry.deferral.clone() else { return };
-        let deadline = Instant::now() + Duration::from_millis(deferral.within_ms.into());
+        let deadline = now + Duration::from_millis(deferral.within_ms.into());
         self.tokens.lock().insert(deferral.token.clone(), entry.event.payload.topic().0);
         self.deadlines.insert((deadline, deferral.token.clone()));
         self.waiting.insert(deferral.token, Waiting { entry, sender, deadline });
@@ -122,7 +122,7 @@ impl Worker {
             self.handle(entry, Some(waiting.sender))?;
             return Ok(true);
         }
-        let late = self.deferred.deadlines.first().filter(|(at, _)| *at <= Instant::now());
+        let late = self.deferred.deadlines.first().filter(|(at, _)| *at <= self.instant());
         let Some((token, waiting)) =
             late.and_then(|(_, token)| self.deferred.waiting.get_key_value(token))
         else {

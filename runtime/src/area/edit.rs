@@ -37,7 +37,7 @@ impl Area {
 }
 
 impl Worker {
-    fn edit(
+    pub(super) fn edit(
         &mut self,
         table: String,
         edits: Vec<RowEdit>,

@@ -5,7 +5,7 @@ use tracing::{debug, error, info, warn};
 
 use super::worker::Worker;
 use super::{Advance, Answer, Outcome, Submission, Unavailable};
-use crate::model::{self, AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
+use crate::model::{AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
 use crate::wit::alarms::Severity;
 use crate::wit::log::Level;
 
@@ -20,7 +20,7 @@ pub(super) struct Sender {
 
 impl Worker {
     pub(super) fn entry(&self, event: Event) -> Entry {
-        Entry::new(self.seq + 1, model::now(), event)
+        Entry::new(self.seq + 1, self.now(), event)
     }
 
     pub(super) fn submit(&mut self, submission: Submission, answer: Answer<Outcome>) -> Result<()> {
@@ -57,6 +57,9 @@ impl Worker {
         {
             entry.overrule(format!("it waits behind the parked event {first}"));
             return Ok(false);
+        }
+        if self.stage.as_ref().is_some_and(|stage| stage.forgets) {
+            self.chain.forget();
         }
         let asked = self.chain.decide(self.view.clone(), entry)?;
         if let Some(why) = self.deferred.objection(entry) {
@@ -107,7 +110,7 @@ impl Worker {
         let settles = std::mem::take(&mut entry.settles);
         match (entry.verdict, sender) {
             (_, None) => {}
-            (Verdict::Defer, Some(sender)) => self.deferred.insert(entry, sender),
+            (Verdict::Defer, Some(sender)) => self.deferred.insert(entry, sender, self.instant()),
             (verdict, Some(Sender { answer, .. })) => {
                 let outcome = match verdict {
                     Verdict::Refuse => Outcome::Refused(entry.reason.unwrap_or_default()),
@@ -129,7 +132,10 @@ impl Worker {
     /// Applies the entry to the store, and to what is kept of the store in memory.
     pub(super) fn record(&mut self, entry: &Entry) -> Result<()> {
         if entry.changes_store() { self.begin_change() } else { self.begin() }?;
-        self.log(entry)?;
+        match &mut self.stage {
+            Some(stage) => stage.entries.push(entry.clone()),
+            None => self.log(entry)?,
+        }
         self.store.apply(entry)?;
         self.seq = entry.seq;
         match (entry.retries.is_some(), entry.verdict == Verdict::Park) {
@@ -172,7 +178,7 @@ impl Worker {
 
     /// Fires the first timer if it is due.
     pub(super) fn fire_timer(&mut self) -> Result<bool> {
-        let now = model::now();
+        let now = self.now();
         if self.timers_from.is_none_or(|from| from > now) {
             return Ok(false);
         }

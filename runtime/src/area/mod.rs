@@ -10,6 +10,7 @@ mod edit;
 mod events;
 mod outbox;
 mod parked;
+mod rehearsal;
 mod swap;
 mod trial;
 mod worker;
@@ -25,6 +26,7 @@ use tokio::sync::{Semaphore, oneshot};
 pub(crate) use chain::{Chain, Slot};
 pub(crate) use edit::{RowChange, RowEdit};
 pub(crate) use outbox::Delivery;
+pub(crate) use rehearsal::{Pending, Rehearsal};
 pub(crate) use swap::{Cause, columns};
 pub(crate) use trial::{Bar, bars};
 use worker::Worker;
@@ -112,6 +114,19 @@ struct Shared {
 }
 
 impl Shared {
+    fn new(name: &str, store: &Store) -> Result<Arc<Self>> {
+        let (room, identity) = (Arc::new(Semaphore::new(QUEUE)), store.identity()?);
+        Ok(Arc::new(Self {
+            name: name.to_owned(),
+            identity,
+            room,
+            failure: Mutex::default(),
+            wanted: Mutex::default(),
+            wants_reload: false.into(),
+            shadows: 0.into(),
+        }))
+    }
+
     fn is_shadowed(&self) -> bool {
         self.shadows.load(Ordering::Relaxed) > 0
     }
@@ -125,17 +140,7 @@ impl Area {
     /// Starts the area's thread, with no rules. Timers and parked events wait for [`Area::swap`].
     pub(crate) fn spawn(name: &str, store: Store) -> Result<(Self, JoinHandle<()>)> {
         let (jobs, inbox) = mpsc::channel();
-        let room = Arc::new(Semaphore::new(QUEUE));
-        let (name, identity) = (name.to_owned(), store.identity()?);
-        let shared = Arc::new(Shared {
-            name: name.clone(),
-            identity,
-            room,
-            failure: Mutex::default(),
-            wanted: Mutex::default(),
-            wants_reload: false.into(),
-            shadows: 0.into(),
-        });
+        let shared = Shared::new(name, &store)?;
         let worker = Worker::new(shared.clone(), store)?;
         let thread = std::thread::Builder::new()
             .name(format!("area {name}"))

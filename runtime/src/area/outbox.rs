@@ -233,7 +233,7 @@ impl Worker {
 
     /// Reports one effect that can no longer be sent, if there is one.
     pub(super) fn end_effect(&mut self) -> Result<bool> {
-        let now = model::now();
+        let now = self.now();
         if self.dispatch.ends_from.is_none_or(|from| from > now) {
             return Ok(false);
         }
@@ -257,7 +257,12 @@ impl Worker {
         Ok(true)
     }
 
-    fn report(&mut self, rule: String, effect: u64, outcome: effects::Outcome) -> Result<()> {
+    pub(super) fn report(
+        &mut self,
+        rule: String,
+        effect: u64,
+        outcome: effects::Outcome,
+    ) -> Result<()> {
         let mode =
             Mode::Fact { stream: format!("outcome {rule} {} {}", outcome.link, outcome.peer) };
         let link = Some(outcome.link.clone());

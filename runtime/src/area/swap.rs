@@ -99,7 +99,7 @@ impl Area {
 }
 
 impl Worker {
-    fn swap(
+    pub(super) fn swap(
         &mut self,
         mut chain: Chain,
         Cause { by, how, start }: Cause,

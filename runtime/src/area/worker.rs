@@ -9,6 +9,7 @@ use tracing::{error, info};
 
 use super::deferred::Deferred;
 use super::outbox::Dispatch;
+use super::rehearsal::Stage;
 use super::trial::Trial;
 use super::{Answer, Chain, Job, Shared};
 use crate::model::{self, Millis};
@@ -45,6 +46,8 @@ pub(super) struct Worker {
     /// Whether the area does work of its own. It does not when a command opens it for one change.
     pub serving: bool,
     pub stopping: bool,
+    /// Present in a rehearsal.
+    pub stage: Option<Stage>,
     /// When the open transaction began.
     began: Option<Instant>,
     /// Whether the open transaction holds more than journal entries.
@@ -93,6 +96,7 @@ impl Worker {
             parked: 0,
             serving: false,
             stopping: false,
+            stage: None,
             began: None,
             changed: false,
             held: Vec::new(),
@@ -100,6 +104,15 @@ impl Worker {
         };
         worker.read_counters()?;
         Ok(worker)
+    }
+
+    pub(super) fn now(&self) -> Millis {
+        self.stage.as_ref().map_or_else(model::now, |stage| stage.time)
+    }
+
+    /// As [`Worker::now`], on a clock that nobody sets.
+    pub(super) fn instant(&self) -> Instant {
+        self.stage.as_ref().map_or_else(Instant::now, |stage| stage.instant)
     }
 
     fn read_counters(&mut self) -> Result<()> {
@@ -159,17 +172,19 @@ impl Worker {
     /// Takes each kind of the area's own work in turn, so that none starves another or the links.
     fn do_what_is_due(&mut self) -> Result<()> {
         let until = Instant::now() + BATCH;
-        loop {
-            let did = [
-                self.retry_parked()?,
-                self.fire_timer()?,
-                self.end_effect()?,
-                self.advance_deferred()?,
-            ];
-            if !did.contains(&true) || Instant::now() >= until {
-                return Ok(());
-            }
-        }
+        while self.do_one_of_each()? && Instant::now() < until {}
+        Ok(())
+    }
+
+    /// Returns whether anything was due.
+    pub(super) fn do_one_of_each(&mut self) -> Result<bool> {
+        let did = [
+            self.retry_parked()?,
+            self.fire_timer()?,
+            self.end_effect()?,
+            self.advance_deferred()?,
+        ];
+        Ok(did.contains(&true))
     }
 
     /// Runs work on the store. If it fails, everything since the last commit is undone, and those
@@ -214,7 +229,7 @@ impl Worker {
         }
     }
 
-    fn commit(&mut self) -> Result<()> {
+    pub(super) fn commit(&mut self) -> Result<()> {
         let wrote = self.store.commit()?;
         self.began = None;
         self.changed = false;

@@ -108,7 +108,7 @@ impl Cli {
             Command::Deploy(args) => deploy::deploy(&dir, args).await,
             Command::Rollback(args) => deploy::rollback(&dir, args).await,
             Command::History(args) => deploy::history(&dir, args).await,
-            Command::Rule(command) => command.run(),
+            Command::Rule(command) => command.run(self.site.as_deref()),
             Command::Sim(command) => command.run(&dir).await,
             Command::Notices => notices::run(),
         }

@@ -181,7 +181,7 @@ impl Loader {
         }
     }
 
-    /// The one way from bytes to a running rule, so that none escapes the check of its signature.
+    /// The one way from bytes to a serving rule, so that none escapes the check of its signature.
     pub(crate) fn start(
         &self,
         site: &Site,
@@ -234,7 +234,7 @@ fn terms(site: &Site, area: &str, name: &str, settings: RuleSettings) -> Terms {
     }
 }
 
-pub(super) fn loaded(rule: Rule) -> Slot {
+pub(crate) fn loaded(rule: Rule) -> Slot {
     let serving = Serving {
         rule: rule.terms.name.to_string(),
         hash: Some(rule.code.hash.clone()),

@@ -13,6 +13,6 @@ mod watch;
 pub(crate) use deployer::{Deployed, Deployer};
 pub(crate) use files::{MAX_RULE, RuleFile};
 pub(crate) use history::history;
-pub(crate) use loader::{Loader, Occasion, Past};
+pub(crate) use loader::{Loader, Occasion, Past, loaded};
 pub(crate) use shadow::{Shadow, Shadows};
 pub(crate) use watch::watch;

@@ -95,7 +95,7 @@ impl Server {
                 return Err((StatusCode::UNAUTHORIZED, "the token is missing or wrong".into()));
             }
         }
-        let (route, params) = self.route(head.method.as_str(), head.uri.path())?;
+        let (route, params) = route(&self.settings.routes, head.method.as_str(), head.uri.path())?;
         let body =
             web::read_body(body, self.settings.max_body.unwrap_or(web::DEFAULT_MAX_BODY)).await?;
         let query = form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
@@ -118,24 +118,28 @@ impl Server {
             Err(Unavailable(reason)) => Err((StatusCode::SERVICE_UNAVAILABLE, reason)),
         }
     }
+}
 
-    /// The first route that fits, with its parameters.
-    fn route(&self, method: &str, path: &str) -> Result<(String, Pairs), Failure> {
-        let mut status = StatusCode::NOT_FOUND;
-        for route in &self.settings.routes {
-            let (wanted, pattern) = split_route(route);
-            match params(pattern, path) {
-                Some(params) if wanted.is_none_or(|it| it.eq_ignore_ascii_case(method)) => {
-                    return Ok((route.clone(), params));
-                }
-                Some(_) => status = StatusCode::METHOD_NOT_ALLOWED,
-                None => {}
+/// The first route that fits, with its parameters.
+pub(crate) fn route(
+    routes: &[String],
+    method: &str,
+    path: &str,
+) -> Result<(String, Pairs), Failure> {
+    let mut status = StatusCode::NOT_FOUND;
+    for route in routes {
+        let (wanted, pattern) = split_route(route);
+        match params(pattern, path) {
+            Some(params) if wanted.is_none_or(|it| it.eq_ignore_ascii_case(method)) => {
+                return Ok((route.clone(), params));
             }
+            Some(_) => status = StatusCode::METHOD_NOT_ALLOWED,
+            None => {}
         }
-        match self.settings.routes.is_empty() {
-            true => Ok(Default::default()),
-            false => Err((status, format!("there is no route {method} {path}"))),
-        }
+    }
+    match routes.is_empty() {
+        true => Ok(Default::default()),
+        false => Err((status, format!("there is no route {method} {path}"))),
     }
 }
 
@@ -147,7 +151,7 @@ fn split_route(route: &str) -> (Option<&str>, &str) {
     }
 }
 
-fn unescape(text: &str) -> String {
+pub(crate) fn unescape(text: &str) -> String {
     percent_decode_str(text).decode_utf8_lossy().into_owned()
 }
 
@@ -181,7 +185,7 @@ fn response(mut reply: http::Response, fields: Vec<Field>) -> Response {
 }
 
 /// The answering rule's own fields outrank those of the rules before it.
-fn add_fields(body: &mut String, fields: Vec<Field>) {
+pub(crate) fn add_fields(body: &mut String, fields: Vec<Field>) {
     let Ok(own) = serde_json::from_str::<Map<String, Value>>(body) else { return };
     let added = fields.into_iter().filter(|field| !own.contains_key(&field.name));
     let added: std::collections::BTreeMap<_, _> = added

@@ -12,7 +12,7 @@ mod dial;
 mod frames;
 mod health;
 pub(crate) mod hsms;
-mod http;
+pub(crate) mod http;
 mod http_client;
 mod listen;
 mod mom;

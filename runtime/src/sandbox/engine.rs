@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, anyhow, ensure};
 use sha2::{Digest, Sha256};
+use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
 use wasmtime::{Config, Engine};
 
@@ -34,6 +35,22 @@ pub(crate) struct Code {
     pub(super) linked: InstancePre<Host>,
     /// The source, if `linked` is the script engine.
     pub(super) script: Option<Arc<str>>,
+}
+
+impl Code {
+    /// The interfaces through which it can send. None for a script, which is offered them all.
+    pub(crate) fn senders(&self) -> Option<Vec<String>> {
+        let engine = self.linked.engine();
+        let component = self.linked.component().component_type();
+        let senders = component.imports(engine).filter_map(|(name, import)| {
+            let ComponentItem::ComponentInstance(import) = import.ty else { return None };
+            let interface = name.strip_prefix("linegate:rules/")?.split('@').next()?;
+            let mut functions = import.exports(engine).map(|(name, _)| name);
+            let sends = functions.any(|name| matches!(name, "send" | "publish" | "disconnect"));
+            sends.then(|| interface.to_owned())
+        });
+        self.script.is_none().then(|| senders.collect())
+    }
 }
 
 /// Whether a rule's bytes are a script, and not WebAssembly.

@@ -19,6 +19,9 @@ const BYTE: u64 = 10;
 /// The most elements in all of an instance's function tables.
 const MAX_TABLE_ELEMENTS: usize = 1_000_000;
 
+/// Grants every table or link. Only a scenario can have it: a site file refuses the name.
+pub(crate) const EVERY: &str = "*";
+
 /// The conditions on which a rule runs.
 pub(crate) struct Terms {
     pub name: Arc<str>,
@@ -30,7 +33,8 @@ pub(crate) struct Terms {
 
 impl Terms {
     pub(crate) fn access(&self, table: &str) -> Access {
-        let lists = |tables: &[String]| tables.iter().any(|granted| granted == table);
+        let lists =
+            |tables: &[String]| tables.iter().any(|granted| granted == table || granted == EVERY);
         match (lists(&self.settings.write), lists(&self.settings.read)) {
             (true, _) => Access::Write,
             (false, true) => Access::Read,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Result, anyhow, bail, ensure};
-use wasmtime::{Store, Trap};
+use wasmtime::{Store, Trap, component};
 
 use super::bindings::{self, Decision, Handlers};
 use super::host::{Host, Terms, clip};
@@ -47,7 +47,11 @@ struct Instance {
 }
 
 impl Instance {
-    fn start(code: &Code, terms: &Arc<Terms>) -> Result<(Self, Description)> {
+    /// Goes as far as needs no settings.
+    fn describe(
+        code: &Code,
+        terms: &Arc<Terms>,
+    ) -> Result<(Store<Host>, component::Instance, Description)> {
         let mut store = Store::new(code.linked.engine(), Host::new(terms.clone()));
         store.limiter(|host| host);
         store.set_hostcall_fuel(MAX_HANDOVER);
@@ -61,6 +65,13 @@ impl Instance {
         }
         let exports = bindings::Start::find(&mut store, &instance)?;
         let (description,) = exports.describe.call(&mut store, ()).map_err(failed)?;
+        Ok((store, instance, description))
+    }
+
+    fn start(code: &Code, terms: &Arc<Terms>) -> Result<(Self, Description)> {
+        let (mut store, instance, description) = Self::describe(code, terms)?;
+        let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
+        let exports = bindings::Start::find(&mut store, &instance)?;
         let settings = serde_json::to_string(&terms.settings.settings)?;
         if let (Err(why),) = exports.init.call(&mut store, (&settings,)).map_err(failed)? {
             bail!(Rejected(clip(&why, 2_000).to_owned()));
@@ -78,6 +89,16 @@ impl Rule {
         ensure!(!description.events.is_empty(), "it handles no event");
         let version = short_hash(&code.hash).into();
         Ok(Self { terms, code, version, description, instance: Some(instance) })
+    }
+
+    /// What the code says of itself, without initialising it.
+    pub(crate) fn describe(code: &Code, terms: Terms) -> Result<Description> {
+        Ok(Instance::describe(code, &Arc::new(terms))?.2)
+    }
+
+    /// Drops the instance, and with it whatever the rule keeps in memory.
+    pub(crate) fn forget(&mut self) {
+        self.instance = None;
     }
 
     pub(crate) fn wants(&self, payload: &Payload) -> bool {

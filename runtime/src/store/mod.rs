@@ -40,6 +40,13 @@ impl Store {
         open().with_context(|| format!("cannot open the database {}", path.display()))
     }
 
+    /// An empty store that ends with the process.
+    pub(crate) fn in_memory() -> Result<Self> {
+        let mut connection = Connection::open_in_memory()?;
+        schema::prepare(&mut connection)?;
+        Ok(Self::new(connection))
+    }
+
     pub(crate) fn open_read_only(path: &Path) -> Result<Self> {
         let open = || {
             let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;

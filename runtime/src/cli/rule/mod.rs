@@ -1,11 +1,19 @@
 //! `rule`: the commands for those who write and ship rules.
 
+mod inspect;
 mod sign;
+mod test;
+
+use std::path::Path;
 
 use anyhow::Result;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
+    /// Run rules against scenario files
+    Test(test::Args),
+    /// Show what a rule handles, and the settings and grants that it needs
+    Inspect(inspect::Args),
     /// Make a key to sign rules with, and print its public half
     Keygen(sign::Keygen),
     /// Sign components and scripts in place
@@ -13,8 +21,10 @@ pub(super) enum Command {
 }
 
 impl Command {
-    pub(super) fn run(self) -> Result<()> {
+    pub(super) fn run(self, site: Option<&Path>) -> Result<()> {
         match self {
+            Self::Test(args) => test::run(site, &args),
+            Self::Inspect(args) => inspect::run(&args),
             Self::Keygen(args) => sign::keygen(&args),
             Self::Sign(args) => sign::sign(&args),
         }

@@ -117,7 +117,7 @@ impl Module {
     }
 }
 
-fn name_of(command: i32) -> String {
+pub(crate) fn name_of(command: i32) -> String {
     let common = (1..).zip(NAMES).find(|(number, _)| *number == command);
     common.map_or_else(|| command.to_string(), |(_, name)| name.to_owned())
 }

@@ -42,7 +42,7 @@ fn own_items(ours: &Value, theirs: &Value) -> Value {
 }
 
 impl Difference {
-    pub(super) fn between(
+    pub(crate) fn between(
         live: &Entry,
         ours: &Entry,
         area: &str,

@@ -5,7 +5,7 @@
 
 mod control;
 mod inbound;
-mod outbound;
+pub(crate) mod outbound;
 mod session;
 
 use std::net::SocketAddr;

@@ -78,14 +78,7 @@ impl Session<'_> {
         };
         let delivery = self.take_transaction(is_it).ok_or("it answers no open transaction")?;
         self.communicating |= reply.establishes();
-        let Message { stream, function, .. } = reply;
-        let body = Vec::from_iter(reply.body.iter().map(node_json));
-        delivery.finish(match function {
-            0 => Status::Failed(format!("the peer aborted it with {}", reply.name())),
-            _ => Status::Reply(
-                json!({ "stream": stream, "function": function, "body": body }).to_string(),
-            ),
-        });
+        delivery.finish(reply_status(reply));
         Ok(())
     }
 
@@ -118,4 +111,16 @@ fn node_json(node: &Node) -> Value {
     let renamed =
         |(name, value): (String, _)| (name.replace("ABytes", "a-bytes").to_lowercase(), value);
     case.into_iter().map(renamed).collect()
+}
+
+/// A peer's reply, as the rule that asked gets it.
+pub(crate) fn reply_status(reply: &Message) -> Status {
+    let Message { stream, function, .. } = reply;
+    let body = Vec::from_iter(reply.body.iter().map(node_json));
+    match function {
+        0 => Status::Failed(format!("the peer aborted it with {}", reply.name())),
+        _ => Status::Reply(
+            json!({ "stream": stream, "function": function, "body": body }).to_string(),
+        ),
+    }
 }

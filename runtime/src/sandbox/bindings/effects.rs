@@ -3,7 +3,7 @@
 use wasmtime::{Result, bail, ensure};
 
 use crate::model::{Body, Effect};
-use crate::sandbox::host::{Host, check_key, clip};
+use crate::sandbox::host::{EVERY, Host, check_key, clip};
 use crate::wit::effects::{self, SendOptions};
 use crate::wit::types::Content;
 
@@ -29,13 +29,15 @@ impl Host {
         options: SendOptions,
     ) -> Result<()> {
         let (rule, shown) = (self.terms.name.clone(), clip(&link, 64));
+        let any = self.terms.settings.send.iter().any(|granted| granted == EVERY);
         ensure!(
-            self.terms.settings.send.contains(&link),
+            any || self.terms.settings.send.contains(&link),
             "it has no grant to send on link {shown}; add it to rules.{rule}.send"
         );
         match self.terms.links.get(&link) {
-            Some(kind) if kinds.contains(&kind.as_str()) => {}
+            Some(kind) if kinds.contains(&kind.as_str()) || kind == EVERY => {}
             Some(kind) => bail!("it took link {link} for {}, but it is {kind}", kinds.join(" or ")),
+            None if any => {}
             None => bail!("it sent on link {link}, which is in another area"),
         }
         check_key("peer", &peer)?;

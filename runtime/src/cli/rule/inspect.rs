@@ -1,0 +1,134 @@
+//! `rule inspect`.
+
+use std::collections::HashMap;
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use jiff::tz::TimeZone;
+use serde_json::{Value, json};
+
+use crate::cli::output::plain;
+use crate::codec::signature;
+use crate::deploy::RuleFile;
+use crate::sandbox::{Rule, Sandbox, Terms};
+use crate::scenario::described_grants;
+use crate::site::RuleSettings;
+use crate::wit::rule::{Description, Setting};
+
+#[derive(clap::Args)]
+pub(in crate::cli) struct Args {
+    /// A component or a script
+    file: PathBuf,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let file = RuleFile::read(&args.file)?;
+    let path = || args.file.display().to_string();
+    let signer = signature::signer(&file.bytes).with_context(path)?.map(|key| key.to_string());
+    let code = Sandbox::new(None)?.compile(&file.bytes).with_context(path)?;
+    let terms = Terms {
+        name: file.name.as_str().into(),
+        settings: RuleSettings::default(),
+        links: HashMap::new(),
+        zone: TimeZone::UTC,
+    };
+    let description = Rule::describe(&code, terms).with_context(path)?;
+    let senders = code.senders();
+    let kinds =
+        senders.as_ref().map(|all| Vec::from_iter(all.iter().flat_map(|it| link_kinds(it))));
+    let section = section(&file.name, &description, kinds.as_deref());
+    let Description { name, version, events, tables, settings } = &description;
+
+    let mut out = std::io::stdout();
+    if args.json {
+        let grants = described_grants(&description);
+        let settings = settings
+            .iter()
+            .map(|it| json!({ "name": it.name, "default": default(it), "help": it.help }));
+        let optional = tables.iter().filter(|table| table.optional).map(|table| &table.name);
+        let shown = json!({
+            "name": name,
+            "version": version,
+            "hash": code.hash,
+            "signer": signer,
+            "events": events,
+            "settings": Value::from_iter(settings),
+            "read": grants.read,
+            "write": grants.write,
+            "optional": Vec::from_iter(optional),
+            "sends": kinds,
+            "section": section,
+        });
+        return Ok(writeln!(out, "{shown}")?);
+    }
+    let events = Vec::from_iter(events.iter().map(ToString::to_string)).join(", ");
+    for (label, value) in [
+        ("name", name.as_str()),
+        ("version", version),
+        ("hash", &code.hash),
+        ("signer", signer.as_deref().unwrap_or("none")),
+        ("events", &events),
+    ] {
+        writeln!(out, "{label:8} {}", plain(value))?;
+    }
+    Ok(write!(out, "\n{section}")?)
+}
+
+/// The kinds of link that an interface sends on.
+fn link_kinds(interface: &str) -> Vec<&str> {
+    match interface {
+        "frames" => vec!["tcp", "serial"],
+        "http" => vec!["http-client"],
+        "secs" => vec!["hsms"],
+        "alc" => vec!["alc-binary", "alc-json"],
+        same => vec![same],
+    }
+}
+
+fn default(setting: &Setting) -> Option<Value> {
+    serde_json::from_str(setting.default.as_ref()?).ok()
+}
+
+/// The rule's part of a site file. Its own words stay inside strings and comments.
+fn section(name: &str, description: &Description, kinds: Option<&[&str]>) -> String {
+    let key = |key: &str| match key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
+        true if !key.is_empty() => key.to_owned(),
+        _ => json!(key).to_string(),
+    };
+    let mut lines = vec![format!("[rules.{}]", key(name))];
+    let grants = described_grants(description);
+    for (verb, tables) in [("read", grants.read), ("write", grants.write)] {
+        lines.extend(
+            (!tables.is_empty()).then(|| format!("{verb} = {}", toml::Value::from(tables))),
+        );
+    }
+    for table in description.tables.iter().filter(|table| table.optional) {
+        lines.push(format!("# It also works without {}.", plain(&table.name)));
+    }
+    match kinds {
+        None => lines.push(
+            "# A script may use further tables, and links: add them to read, write and send."
+                .into(),
+        ),
+        Some([]) => {}
+        Some(kinds) => {
+            lines.push(format!("send = []  # name its links, of the kind {}", kinds.join(" or ")))
+        }
+    }
+    if !description.settings.is_empty() {
+        lines.push(format!("\n[rules.{}.settings]", key(name)));
+    }
+    for setting in &description.settings {
+        let (name, help) = (key(&setting.name), plain(&setting.help));
+        let value = default(setting).and_then(|value| toml::Value::try_from(value).ok());
+        lines.push(match value {
+            Some(value) => format!("{name} = {value}  # {help}"),
+            None => format!("# {name} = ...  # {help} (no default)"),
+        });
+    }
+    lines.join("\n") + "\n"
+}

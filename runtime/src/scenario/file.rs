@@ -1,0 +1,188 @@
+//! Reading a scenario file, and setting up what it gives.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+use toml::{Spanned, Table};
+
+use super::Cast;
+use super::keys::{self, Keys};
+use super::step::{Action, Step};
+use super::wire::Surroundings;
+use crate::area::Chain;
+use crate::codec::{table, text, time};
+use crate::model::{Entry, Event, Json, Millis, Mode, Payload, Write};
+use crate::site::{Site, check_name};
+use crate::store::Store;
+use crate::wit::rule::Column;
+
+/// When a scenario begins unless it says so: a Monday morning.
+const START: &str = "2030-01-07 08:00:00";
+
+/// By table and key.
+pub(super) type Passwords = BTreeMap<(String, String), String>;
+
+pub(crate) struct Scenario {
+    pub(super) path: PathBuf,
+    pub chain: Vec<String>,
+    /// Each rule's section, as in a site file.
+    pub(super) rules: BTreeMap<String, Map<String, Value>>,
+    pub(super) site: Option<Site>,
+    pub(super) zone: TimeZone,
+    pub(super) start: Millis,
+    pub(super) steps: Vec<Step>,
+    tables: Map<String, Value>,
+}
+
+/// The steps alone, for their places in the file.
+#[derive(Deserialize)]
+struct Steps {
+    #[serde(default)]
+    step: Vec<Spanned<Table>>,
+}
+
+impl Scenario {
+    /// Reads a file. Its rules get the grants, settings and links that `site` has for them.
+    pub(crate) fn read(path: &Path, site: Option<Site>) -> Result<Self> {
+        let name = path.display();
+        let bytes = std::fs::read(path).with_context(|| format!("cannot read {name}"))?;
+        let text = text::decode(&bytes, None).map_err(|why| {
+            // The rest is advice on an option that scenarios lack.
+            let cause = why.split(';').next().unwrap_or_default();
+            anyhow!("{name}: {cause}; save the file as UTF-8")
+        })?;
+        let line = |offset| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
+        let broken = |error: toml::de::Error| {
+            let line = line(error.span().map_or(0, |span| span.start));
+            anyhow!("{name}:{line}: {}", error.message().trim())
+        };
+        let head = Keys::new(keys::object(text.parse().map_err(broken)?));
+        let (mut scenario, link) = Self::head(path, site, head).context(name.to_string())?;
+
+        let mut passwords = Passwords::new();
+        scenario.rows(&BTreeMap::new(), &mut passwords).context(name.to_string())?;
+        let (site, zone) = (scenario.site.as_ref(), &scenario.zone);
+        let mut around = Surroundings { site, zone, link, passwords };
+        for (index, step) in
+            toml::from_str::<Steps>(&text).map_err(broken)?.step.into_iter().enumerate()
+        {
+            let place = format!("{name}:{}: step {}", line(step.span().start), index + 1);
+            let step = Step::read(&place, keys::object(step.into_inner()), &mut around);
+            scenario.steps.push(step.context(place)?);
+        }
+        ensure!(
+            scenario.steps.iter().any(|step| step.expect.is_some()),
+            "{name}: it expects nothing; add a [[step]] with a line such as expect.verdict = \"refuse\""
+        );
+        Ok(scenario)
+    }
+
+    /// All but the steps, and the link that those mean if they name none.
+    fn head(path: &Path, site: Option<Site>, mut keys: Keys) -> Result<(Self, Option<String>)> {
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let named = stem.split('.').next().unwrap_or_default();
+        let chain: Vec<String> = keys.take("chain")?.unwrap_or_else(|| vec![named.to_owned()]);
+        let zone = match keys.take::<String>("zone")? {
+            Some(name) => TimeZone::get(&name).map_err(|_| {
+                anyhow!("there is no time zone {name:?}; use a name such as \"Asia/Shanghai\"")
+            })?,
+            None => TimeZone::UTC,
+        };
+        let start = keys.take("start")?.unwrap_or_else(|| START.to_owned());
+        let start = time::parse(&start, &zone).map_err(|why| anyhow!("start: {why}"))?;
+        let link = keys.take("link")?;
+        let rules: BTreeMap<String, _> = keys.take("rules")?.unwrap_or_default();
+        let tables = keys.take("tables")?.unwrap_or_default();
+        keys.take::<Value>("step")?;
+        keys.finish()?;
+
+        ensure!(!chain.is_empty(), "chain is empty; name a rule");
+        for (place, rule) in chain.iter().enumerate() {
+            check_name(rule).map_err(|why| anyhow!("chain: {why}"))?;
+            ensure!(!chain[..place].contains(rule), "chain: {rule} is listed twice; remove one");
+        }
+        if let Some(rule) = rules.keys().find(|rule| !chain.contains(rule)) {
+            bail!("rules.{rule}: that rule is not in the chain, which is {chain:?}");
+        }
+        let (path, start) = (path.to_owned(), start.as_millisecond());
+        Ok((Self { path, chain, rules, site, zone, start, steps: Vec::new(), tables }, link))
+    }
+
+    /// The given rows, less their passwords.
+    fn rows(
+        &self,
+        columns: &BTreeMap<String, Vec<Column>>,
+        passwords: &mut Passwords,
+    ) -> Result<Vec<Write>> {
+        let mut writes = Vec::new();
+        for (table, given) in &self.tables {
+            check_name(table).map_err(|why| anyhow!("tables: {why}"))?;
+            let rows = match given {
+                Value::Object(rows) => rows.clone(),
+                Value::String(csv) => {
+                    let columns = columns.get(table).map_or(&[][..], Vec::as_slice);
+                    self.csv(csv, columns).with_context(|| format!("tables.{table}"))?
+                }
+                _ => bail!("tables.{table}: give rows by their keys, CSV, or a CSV file's name"),
+            };
+            for (key, mut row) in rows {
+                take_password(table, &key, &mut row, passwords);
+                let new = Some(Json::parse(row.to_string())?);
+                writes.push(Write { table: table.clone(), key, old: None, new });
+            }
+        }
+        Ok(writes)
+    }
+
+    /// Text of several lines is the CSV itself, and one line names its file.
+    fn csv(&self, given: &str, columns: &[Column]) -> Result<Map<String, Value>> {
+        let bytes = if given.contains('\n') {
+            given.into()
+        } else {
+            let path = self.folder().join(given);
+            std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?
+        };
+        let options = table::Options { columns, zone: &self.zone, encoding: None, dates: None };
+        let rows = table::read(&bytes, &options).map_err(|why| anyhow!(why))?;
+        Ok(rows.into_iter().map(|row| (row.key.clone(), row.apply(None))).collect())
+    }
+
+    pub(super) fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    /// The chain, newly started, and a store in memory that holds the given tables.
+    pub(crate) fn setup(&self, cast: &mut Cast) -> Result<(Chain, Store)> {
+        let name = || self.path.display().to_string();
+        let chain = cast.chain(self).with_context(name)?;
+        let writes = self.rows(&chain.columns(), &mut Passwords::new()).with_context(name)?;
+        let store = Store::in_memory()?;
+        let given = Event::new(Payload::Notice { name: "given".into() }, Mode::Offer);
+        store.apply(&Entry { writes, ..Entry::new(1, self.start, given) })?;
+        Ok((chain, store))
+    }
+
+    /// What the steps bring from links and operators, in order.
+    pub(crate) fn events(&self) -> impl Iterator<Item = &Event> {
+        self.steps.iter().filter_map(|step| match &step.action {
+            Action::Event(event, _) => Some(&**event),
+            _ => None,
+        })
+    }
+}
+
+/// No rule ever sees a password.
+pub(super) fn take_password(table: &str, key: &str, row: &mut Value, passwords: &mut Passwords) {
+    let Value::Object(fields) = row else { return };
+    fields.retain(|name, value| {
+        let is_password = name.trim().eq_ignore_ascii_case("password");
+        if is_password {
+            passwords.insert((table.to_owned(), key.to_owned()), keys::text(value.take()));
+        }
+        !is_password
+    });
+}

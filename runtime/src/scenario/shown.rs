@@ -1,0 +1,97 @@
+//! Replies and effects as a scenario spells them.
+
+use anyhow::{Context, Result};
+use jiff::civil::DateTime;
+use serde_json::{Map, Value, json};
+
+use super::machines::{shown_alc, shown_assignment};
+use crate::area::Outcome;
+use crate::codec::mom::{self, Echo, Route};
+use crate::codec::secs::sml;
+use crate::link::http::add_fields;
+use crate::model::{Body, Effect, Reply};
+use crate::wit::http::Pairs;
+use crate::wit::types::{Content, Field};
+
+/// What is needed, beside a rule's answer, to word a reply.
+pub(super) enum Wording {
+    Plain,
+    Mom { path: String, echo: Echo },
+}
+
+/// An event's `verdict`, with its `reason` or `reply`.
+pub(super) fn outcome(outcome: Outcome, wording: &Wording, now: DateTime) -> Result<Value> {
+    Ok(match outcome {
+        // The host refuses what no rule answers. To a guard tested alone, that is passing it on.
+        Outcome::Refused(reason) if reason.starts_with("no rule answered ") => {
+            json!({ "verdict": "next" })
+        }
+        Outcome::Refused(reason) => json!({ "verdict": "refuse", "reason": reason }),
+        Outcome::Parked => json!({ "verdict": "park" }),
+        Outcome::Accepted { reply: Some(answer), fields } => {
+            json!({ "verdict": "answer", "reply": reply(answer, fields, wording, now)? })
+        }
+        Outcome::Accepted { .. } | Outcome::Unanswered { .. } => json!({ "verdict": "next" }),
+    })
+}
+
+fn reply(reply: Reply, fields: Vec<Field>, wording: &Wording, now: DateTime) -> Result<Value> {
+    Ok(match (reply, wording) {
+        (Reply::Mom(reply), Wording::Mom { path, echo }) => {
+            let route = Route::parse(path).context("the call has no route")?;
+            let answer = mom::Outcome::Answer(&reply);
+            serde_json::from_str(&mom::encode(&route, echo, answer, &fields, now))?
+        }
+        (Reply::Mom(reply), Wording::Plain) => json!(reply),
+        (Reply::Alc(message), _) => shown_alc(&message),
+        (Reply::Json(reply), _) => json!(reply),
+        (Reply::Frame(frame), _) => content(&frame),
+        (Reply::Secs(item), _) => sml::item_line(&item).trim().into(),
+        (Reply::Http(mut reply), _) => {
+            if let Content::Text(body) = &mut reply.body {
+                add_fields(body, fields);
+            }
+            let (headers, body) = (pairs(&reply.headers), content(&reply.body));
+            json!({ "status": reply.status, "headers": headers, "body": body })
+        }
+    })
+}
+
+pub(super) fn effect(Effect { link, peer, options, body, .. }: &Effect) -> Value {
+    let mut shown = match body {
+        Body::Frame(frame) => json!({ "frame": content(frame) }),
+        Body::Plc(assignment) => json!({ "plc": shown_assignment(assignment) }),
+        Body::Alc { message, .. } => json!({ "alc": shown_alc(message) }),
+        Body::Disconnect => json!({ "disconnect": true }),
+        Body::Secs(message) => json!({ "secs": sml::line(message) }),
+        Body::Mqtt(it) => {
+            json!({ "mqtt": it.topic, "body": content(&it.payload), "retain": it.retain })
+        }
+        Body::Http(it) => json!({
+            "http": format!("{} /{}", it.method, it.path.join("/")),
+            "query": pairs(&it.query),
+            "headers": pairs(&it.headers),
+            "body": content(&it.body),
+        }),
+    };
+    shown["link"] = json!(link);
+    shown["peer"] = json!(peer);
+    shown["once"] = json!(options.once);
+    for (name, value) in [("tag", &options.tag), ("key", &options.key)] {
+        if let Some(value) = value {
+            shown[name] = json!(value);
+        }
+    }
+    shown
+}
+
+fn content(content: &Content) -> Value {
+    match content {
+        Content::Text(text) => json!(text),
+        Content::Bytes(bytes) => json!(bytes),
+    }
+}
+
+fn pairs(pairs: &Pairs) -> Map<String, Value> {
+    pairs.iter().map(|(name, value)| (name.clone(), json!(value))).collect()
+}
