@@ -47,6 +47,9 @@ fn the_tutorial_refuses_requests_with_no_restart() {
     wait_until("the refusal", || unbind("QA17") == "held by quality");
     assert_ne!(unbind("RW3"), "held by quality");
 
+    site.write("scenarios/quality-hold.toml", &toml[1]);
+    site.run(&["rule", "test", "scenarios/quality-hold.toml"]);
+
     site.write("draft/quality-hold.js", &scripts[1]);
     assert_has(site.run(&["replay", "draft/quality-hold.js", "--json"]), "held by quality");
     site.run(&["deploy", "draft/quality-hold.js"]);
