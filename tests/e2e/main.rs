@@ -4,6 +4,7 @@ mod support;
 
 mod alc;
 mod cable;
+mod api;
 mod chain;
 mod commands;
 mod deploy;

@@ -1,55 +1,134 @@
-//! The gateway's own HTTP interface: `/healthz`, and the API through which commands make changes.
+//! The gateway's own HTTP interface: the API, the console that uses it, metrics and `/healthz`.
+//!
+//! `routes` lists every route with the role that it needs. Changes go to the areas as jobs. Reads
+//! open the database for themselves, so that no reader, however slow, holds an area up.
 
+mod access;
+mod alarms;
+pub(crate) mod browse;
+mod console;
+mod journal;
+mod messages;
+mod metrics;
+mod openapi;
+mod overview;
 mod parked;
+mod replay;
+mod routes;
 mod rules;
+mod server;
 pub(crate) mod tables;
+mod tokens;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use axum::extract::{DefaultBodyLimit, Path, Query, Request, State};
-use axum::http::{StatusCode, header};
-use axum::middleware::{self, Next};
+use anyhow::Result;
+use axum::Json;
+use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post, put};
-use axum::{Extension, Json, Router};
-use jiff::tz::TimeZone;
-use percent_encoding::percent_decode;
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
-use subtle::ConstantTimeEq;
+use serde_json::{Value, json};
+use tokio::sync::{Mutex, Semaphore, watch};
 
-use crate::area::{Area, Outcome, Unavailable};
-use crate::deploy::{Deployer, MAX_RULE, Shadows};
-use crate::model::{self, Event, Mode, Payload, Reply};
-use crate::wit::site::Message;
+use access::Caller;
+pub(crate) use access::USER_HEADER;
+pub(crate) use routes::router;
+pub(crate) use server::Server;
+pub(crate) use tokens::{Role, Tokens, new_token};
 
-/// The largest file that `import` takes.
-const MAX_IMPORT: usize = 512 << 20;
+use crate::area::{Area, Unavailable};
+use crate::deploy::{Deployer, Shadows};
+use crate::link;
+use crate::site::Site;
+use crate::store::Store;
 
-/// Who the journal says made a change with the owner's token.
-const OWNER: &str = "owner";
-
-/// Names the system's user behind the owner's token, percent-encoded.
-pub(crate) const USER_HEADER: &str = "x-linegate-user";
+/// How many reads run at once. The rest of the PC belongs to the line.
+const READERS: usize = 2;
 
 pub(crate) struct Admin {
-    pub areas: BTreeMap<String, Area>,
-    pub zone: TimeZone,
-    pub token: String,
-    pub deployer: Arc<tokio::sync::Mutex<Deployer>>,
-    pub shadows: Arc<Shadows>,
+    pub tokens: Tokens,
+    areas: BTreeMap<String, Area>,
+    links: Vec<link::Context>,
+    site: watch::Receiver<Arc<Site>>,
+    deployer: Arc<Mutex<Deployer>>,
+    shadows: Arc<Shadows>,
+    plots: overview::Plots,
+    readers: Arc<Semaphore>,
+    /// One replay runs at a time.
+    replaying: Arc<Semaphore>,
 }
 
-/// Who makes a request, as the journal and the history name them.
-#[derive(Clone)]
-struct Caller(String);
-
 impl Admin {
-    fn area(&self, name: &str) -> Result<&Area, Failure> {
-        let missing = || Failure(StatusCode::NOT_FOUND, format!("there is no area {name}"));
-        self.areas.get(name).ok_or_else(missing)
+    pub(crate) async fn new(
+        deployer: Arc<Mutex<Deployer>>,
+        shadows: Arc<Shadows>,
+        links: Vec<link::Context>,
+        owner: &str,
+    ) -> Result<Self> {
+        let (areas, site) = {
+            let deployer = deployer.lock().await;
+            (deployer.areas.clone(), deployer.published.subscribe())
+        };
+        let tokens = Tokens::load(&site.borrow(), owner)?;
+        let (readers, replaying) = (Semaphore::new(READERS).into(), Semaphore::new(1).into());
+        Ok(Self {
+            tokens,
+            areas,
+            links,
+            site,
+            deployer,
+            shadows,
+            plots: overview::Plots::default(),
+            readers,
+            replaying,
+        })
     }
+
+    /// The settings in force.
+    fn site(&self) -> Arc<Site> {
+        self.site.borrow().clone()
+    }
+
+    fn area(&self, name: &str) -> Result<&Area, Failure> {
+        self.areas.get(name).ok_or_else(|| Failure::missing(format!("there is no area {name}")))
+    }
+
+    /// Reads a snapshot of an area's store.
+    async fn read<T: Send + 'static>(
+        &self,
+        area: &str,
+        read: impl FnOnce(&str, &Store) -> Result<T> + Send + 'static,
+    ) -> Result<T, Failure> {
+        let area = self.area(area)?.name().to_owned();
+        let (path, turn) =
+            (self.site().database(&area), self.readers.clone().acquire_owned().await);
+        let work = tokio::task::spawn_blocking(move || {
+            let (_turn, store) = (turn, Store::open_read_only(&path)?);
+            store.begin()?;
+            read(&area, &store)
+        });
+        let read = work.await.unwrap_or_else(|error| Err(error.into()));
+        read.map_err(|error| Failure(StatusCode::INTERNAL_SERVER_ERROR, format!("{error:#}")))
+    }
+
+    /// Joins what each area's store gives into one list.
+    async fn gather(
+        &self,
+        read: impl Fn(&str, &Store) -> Result<Vec<Value>> + Clone + Send + 'static,
+    ) -> Result<Json<Value>, Failure> {
+        let mut all = Vec::new();
+        for area in self.areas.keys() {
+            all.extend(self.read(area, read.clone()).await?);
+        }
+        Ok(Json(all.into()))
+    }
+}
+
+/// The values of a name that a query may repeat.
+fn repeated(query: Option<String>, wanted: &str) -> Vec<String> {
+    let query = query.unwrap_or_default();
+    let pairs = form_urlencoded::parse(query.as_bytes());
+    pairs.filter(|(name, _)| name == wanted).map(|(_, value)| value.into_owned()).collect()
 }
 
 /// Why a request was not carried out.
@@ -60,6 +139,10 @@ pub(crate) struct Failure(StatusCode, String);
 impl Failure {
     fn bad(why: impl std::fmt::Display) -> Self {
         Self(StatusCode::BAD_REQUEST, why.to_string())
+    }
+
+    fn missing(what: String) -> Self {
+        Self(StatusCode::NOT_FOUND, what)
     }
 }
 
@@ -83,102 +166,4 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         (self.0, Json(json!({ "error": self.1 }))).into_response()
     }
-}
-
-pub(crate) fn router(admin: Admin) -> Router {
-    let admin = Arc::new(admin);
-    let import = post(tables::import).layer(DefaultBodyLimit::max(MAX_IMPORT));
-    let api = Router::new()
-        .route("/areas/{area}/messages", post(message))
-        .route("/areas/{area}/sync", post(sync))
-        .route("/areas/{area}/tables/{table}/import", import)
-        .route("/areas/{area}/tables/{table}/row", put(tables::put).delete(tables::delete))
-        .route("/areas/{area}/parked/retry", post(parked::retry))
-        .route("/areas/{area}/parked/dismiss", post(parked::dismiss))
-        .route("/rules/{rule}/deploy", post(rules::deploy).layer(DefaultBodyLimit::max(MAX_RULE)))
-        .route("/rules/{rule}/rollback", post(rules::rollback))
-        .route("/shadows", get(rules::shadows))
-        .route(
-            "/shadows/{rule}",
-            put(rules::shadow).delete(rules::drop_shadow).layer(DefaultBodyLimit::max(MAX_RULE)),
-        )
-        .route("/shadows/{rule}/promote", post(rules::promote))
-        .layer(middleware::from_fn_with_state(admin.clone(), authorise));
-    Router::new().route("/healthz", get(health)).nest("/api/v1", api).with_state(admin)
-}
-
-async fn authorise(State(admin): State<Arc<Admin>>, mut request: Request, next: Next) -> Response {
-    let given = request.headers().get(header::AUTHORIZATION);
-    let given = given.and_then(|value| value.as_bytes().strip_prefix(b"Bearer "));
-    if given.is_some_and(|given| given.ct_eq(admin.token.as_bytes()).into()) {
-        // Whoever can read the owner's token is trusted to say who they are.
-        let user = request
-            .headers()
-            .get(USER_HEADER)
-            .map(|user| percent_decode(user.as_bytes()).decode_utf8_lossy());
-        let caller = user.map_or_else(|| OWNER.to_owned(), |user| format!("{OWNER} ({user:.64})"));
-        request.extensions_mut().insert(Caller(caller));
-        next.run(request).await
-    } else {
-        Failure(StatusCode::UNAUTHORIZED, "the token is missing or wrong".into()).into_response()
-    }
-}
-
-/// The router is served only once every listener is bound, so answering at all says that.
-async fn health(State(admin): State<Arc<Admin>>) -> (StatusCode, &'static str) {
-    if admin.areas.values().any(|area| area.failure().is_some()) {
-        (StatusCode::SERVICE_UNAVAILABLE, "an area cannot use its database\n")
-    } else {
-        (StatusCode::OK, "ok\n")
-    }
-}
-
-async fn sync(
-    State(admin): State<Arc<Admin>>,
-    Path(area): Path<String>,
-) -> Result<Json<Value>, Failure> {
-    admin.area(&area)?.sync().await?;
-    Ok(Json(json!({})))
-}
-
-#[derive(Deserialize)]
-struct Topic {
-    topic: String,
-}
-
-async fn message(
-    State(admin): State<Arc<Admin>>,
-    Path(area): Path<String>,
-    Query(Topic { topic }): Query<Topic>,
-    Extension(Caller(by)): Extension<Caller>,
-    body: String,
-) -> Result<Json<Value>, Failure> {
-    model::Json::check(&body)
-        .map_err(|error| Failure::bad(format!("the message is not JSON: {error}")))?;
-    let body = crate::codec::mom::mask_passwords(body);
-    let event = Event::new(Payload::Message(Message { topic, body }), Mode::Offer);
-    accepted(admin.area(&area)?.submit(event.with_peer(by)).await?).map(Json)
-}
-
-/// The reply with the fields that rules added, or the refusal as a failure.
-fn accepted(outcome: Outcome) -> Result<Value, Failure> {
-    let parse = |text: &str| serde_json::from_str(text).unwrap_or(Value::Null);
-    let (reply, fields) = match outcome {
-        Outcome::Accepted { reply: Some(Reply::Json(reply)), fields } => {
-            (parse(reply.text()), fields)
-        }
-        Outcome::Accepted { fields, .. } => (Value::Object(Map::new()), fields),
-        Outcome::Refused(why) => {
-            return Err(Failure(StatusCode::CONFLICT, format!("refused: {why}")));
-        }
-        Outcome::Parked | Outcome::Unanswered { .. } => (Value::Null, Vec::new()),
-    };
-    let mut object = match reply {
-        Value::Object(object) => object,
-        other if fields.is_empty() => return Ok(other),
-        Value::Null => Map::new(),
-        other => Map::from_iter([("reply".to_owned(), other)]),
-    };
-    object.extend(fields.into_iter().map(|field| (field.name, parse(&field.value))));
-    Ok(Value::Object(object))
 }

@@ -1,4 +1,4 @@
-//! Retrying and dismissing parked events.
+//! Listing, retrying and dismissing parked events.
 
 use std::sync::Arc;
 
@@ -36,4 +36,13 @@ pub(super) async fn dismiss(
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
     left(admin.area(&area)?.dismiss(seq, &by).await?)
+}
+
+pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
+    let zone = admin.site().settings.site.zone.clone();
+    admin
+        .gather(move |area, store| {
+            Ok(store.parked_after(0, 1_000)?.iter().map(|it| it.show(area, &zone)).collect())
+        })
+        .await
 }

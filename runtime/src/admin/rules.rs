@@ -9,9 +9,10 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
-use super::{Admin, Caller, Failure};
-use crate::deploy::{Deployed, RuleFile};
+use super::{Admin, Caller, Failure, repeated};
+use crate::deploy::{self, Deployed, RuleFile, versions};
 use crate::model::How;
+use crate::sandbox::is_script;
 use crate::site::check_name;
 
 /// Runs a change to its end, also if the caller hangs up between the swap and the file.
@@ -46,20 +47,14 @@ pub(super) async fn rollback(
         .await
 }
 
-/// The values of a query's `set`, which may be repeated.
-fn sets(query: Option<String>) -> Vec<String> {
-    let query = query.unwrap_or_default();
-    let pairs = form_urlencoded::parse(query.as_bytes());
-    pairs.filter(|(name, _)| name == "set").map(|(_, value)| value.into_owned()).collect()
-}
-
 pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
     let mut shown = Vec::new();
     for shadow in admin.shadows.list() {
         let mut behind = 0;
         for (area, position) in &shadow.positions {
-            if let Some(area) = admin.areas.get(area) {
-                behind += area.read(|store| store.last_seq()).await?.saturating_sub(*position);
+            if admin.areas.contains_key(area) {
+                behind +=
+                    admin.read(area, |_, store| store.last_seq()).await?.saturating_sub(*position);
             }
         }
         let mut shadow = json!(shadow);
@@ -79,12 +74,13 @@ pub(super) async fn shadow(
 ) -> Result<Json<Value>, Failure> {
     check_name(&rule).map_err(Failure::bad)?;
     let file = (!body.is_empty()).then(|| RuleFile::new(&rule, body.into())).transpose()?;
-    let site = admin.deployer.lock().await.site.clone();
+    let site = admin.site();
     for area in admin.areas.values() {
         area.sync().await?;
     }
-    let shadow =
-        block_in_place(|| admin.shadows.begin(&site, &admin.areas, &rule, file, sets(query), &by))?;
+    let shadow = block_in_place(|| {
+        admin.shadows.begin(&site, &admin.areas, &rule, file, repeated(query, "set"), &by)
+    })?;
     note(&admin, "shadow", &rule, &by).await?;
     Ok(Json(json!(shadow)))
 }
@@ -116,9 +112,47 @@ pub(super) async fn promote(
 
 /// Journals what someone did about a rule, in the areas that have it.
 async fn note(admin: &Admin, name: &str, rule: &str, by: &str) -> Result<(), Failure> {
-    let site = admin.deployer.lock().await.site.clone();
+    let site = admin.site();
     for area in site.areas_of(rule) {
         admin.area(area)?.note(name, rule, by).await?;
     }
     Ok(())
+}
+
+pub(super) async fn history(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+) -> Result<Json<Value>, Failure> {
+    let zone = admin.site().settings.site.zone.clone();
+    let read = move |area: &str, store: &crate::store::Store| {
+        Ok(deploy::history(store, Some(&rule))?
+            .iter()
+            .map(|change| change.show(area, &zone))
+            .collect())
+    };
+    admin.gather(read).await
+}
+
+#[derive(Deserialize)]
+pub(super) struct Version {
+    hash: Option<String>,
+}
+
+/// A version's language and, for a script, its text.
+pub(super) async fn source(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Query(Version { hash }): Query<Version>,
+) -> Result<Json<Value>, Failure> {
+    let site = admin.site();
+    let serving =
+        admin.areas.values().flat_map(|area| area.stats().chain).find(|it| it.rule == rule);
+    let hash = hash
+        .or(serving.and_then(|serving| serving.hash))
+        .filter(|hash| hex::decode(hash).is_ok_and(|it| it.len() == 32));
+    let hash =
+        hash.ok_or_else(|| Failure::missing(format!("the rule {rule} has no such version")))?;
+    let bytes = block_in_place(|| versions::fetch(&site, &hash))?;
+    let source = is_script(&bytes).then(|| crate::codec::text::decode(&bytes, None).ok()).flatten();
+    Ok(Json(json!({ "hash": hash, "bytes": bytes.len(), "source": source })))
 }

@@ -11,12 +11,15 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::task::block_in_place;
 
-use super::{Admin, Caller, Failure, accepted};
+use super::{Admin, Caller, Failure, messages::accepted};
 use crate::area::{self, Area, RowChange, RowEdit};
 use crate::codec::table::{self, DateOrder};
 use crate::codec::text;
 use crate::password;
 use crate::site::check_name;
+
+/// The largest file that `import` takes.
+pub(super) const MAX_IMPORT: usize = 512 << 20;
 
 /// An import commits this many rows at a time, so that machines are answered in between.
 const PART: usize = 2_000;
@@ -90,7 +93,15 @@ pub(super) async fn import(
     Extension(Caller(by)): Extension<Caller>,
     file: Bytes,
 ) -> Result<Json<Value>, Failure> {
-    let rows = import_file(admin.area(&area)?, &table, &file, &options, &admin.zone, &by).await?;
+    let rows = import_file(
+        admin.area(&area)?,
+        &table,
+        &file,
+        &options,
+        &admin.site().settings.site.zone,
+        &by,
+    )
+    .await?;
     Ok(Json(json!({ "rows": rows })))
 }
 

@@ -106,6 +106,7 @@ impl Worker {
         if !quiet || entry.verdict == Verdict::Refuse || entry.changes_store() {
             self.record(&entry)?;
         }
+        self.shared.meters.count(&entry);
         self.judge_trials(&entry)?;
         let settles = std::mem::take(&mut entry.settles);
         match (entry.verdict, sender) {

@@ -4,6 +4,7 @@
 //! `worker`, which runs events through the `chain` one at a time and commits those that were
 //! waiting together. No answer leaves before what it depends on is on disk.
 
+mod acknowledge;
 mod chain;
 mod deferred;
 mod edit;
@@ -11,6 +12,7 @@ mod events;
 mod outbox;
 mod parked;
 mod rehearsal;
+mod stats;
 mod swap;
 mod trial;
 mod worker;
@@ -19,14 +21,17 @@ use std::future::Future;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 use std::thread::JoinHandle;
+use std::time::Instant;
 
 use anyhow::Result;
+use futures_util::FutureExt;
 use tokio::sync::{Semaphore, oneshot};
 
 pub(crate) use chain::{Chain, Slot};
 pub(crate) use edit::{RowChange, RowEdit};
 pub(crate) use outbox::Delivery;
 pub(crate) use rehearsal::{Pending, Rehearsal};
+pub(crate) use stats::{LATENCY_BOUNDS, Stats};
 pub(crate) use swap::{Cause, columns};
 pub(crate) use trial::{Bar, bars};
 use worker::Worker;
@@ -111,6 +116,7 @@ struct Shared {
     /// A version has failed its trial, and the chain is yet to be loaded without it.
     wants_reload: AtomicBool,
     shadows: AtomicUsize,
+    meters: stats::Meters,
 }
 
 impl Shared {
@@ -124,6 +130,7 @@ impl Shared {
             wanted: Mutex::default(),
             wants_reload: false.into(),
             shadows: 0.into(),
+            meters: stats::Meters::default(),
         }))
     }
 
@@ -215,11 +222,13 @@ impl Area {
         &self,
         submission: Submission,
     ) -> impl Future<Output = Result<Outcome, Unavailable>> + Send + use<> {
+        let (came, shared) = (Instant::now(), self.shared.clone());
         let place = self.shared.room.clone().acquire_owned().await;
-        self.ask(move |worker, answer| {
+        let outcome = self.ask(move |worker, answer| {
             drop(place);
             worker.submit(submission, answer)
-        })
+        });
+        outcome.inspect(move |_| shared.meters.time(came.elapsed()))
     }
 
     pub(crate) async fn submit(

@@ -3,7 +3,8 @@
 //! An effect stays in the store until its outcome commits. While a link holds it as a
 //! [`Delivery`] nobody else gets it; dropping that puts it back in its place.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::time::Instant;
 
 use anyhow::Result;
 
@@ -125,7 +126,8 @@ struct Taker {
 pub(super) struct Dispatch {
     takers: Vec<Taker>,
     held: HashSet<u64>,
-    depths: HashMap<String, u64>,
+    /// By link, how many effects wait, and since when none has had its outcome.
+    pub depths: BTreeMap<String, (u64, Instant)>,
     /// The links whose outbox has turned an event away, and has not drained since.
     full: HashSet<String>,
     /// No effect ends before this. It may be too early, never too late.
@@ -136,7 +138,8 @@ impl Dispatch {
     pub(super) fn reset(&mut self, store: &Store) -> Result<()> {
         self.takers.iter_mut().for_each(|taker| taker.awake = true);
         self.ends_from = Some(0);
-        self.depths = store.outbox_depths()?;
+        let depths = store.outbox_depths()?.into_iter();
+        self.depths = depths.map(|(link, depth)| (link, (depth, Instant::now()))).collect();
         for alarm in store.alarms()? {
             self.full.extend(alarm.key.strip_prefix(FULL_ALARM).map(str::to_owned));
         }
@@ -150,7 +153,7 @@ impl Dispatch {
     }
 
     fn depth(&self, link: &str) -> u64 {
-        self.depths.get(link).copied().unwrap_or(0)
+        self.depths.get(link).map_or(0, |(depth, _)| *depth)
     }
 }
 
@@ -192,10 +195,13 @@ impl Worker {
         if let (Payload::Outcome { outcome, .. }, None) = (&entry.event.payload, entry.retries)
             && let Some(depth) = dispatch.depths.get_mut(&outcome.link)
         {
-            *depth = depth.saturating_sub(1);
+            *depth = (depth.0.saturating_sub(1), Instant::now());
         }
         for Effect { link, peer, options, .. } in &entry.effects {
-            *dispatch.depths.entry(link.clone()).or_default() += 1;
+            match dispatch.depths.get_mut(link) {
+                Some((depth @ 1.., _)) => *depth += 1,
+                _ => drop(dispatch.depths.insert(link.clone(), (1, Instant::now()))),
+            }
             dispatch.wake(link, peer);
             if options.ttl_ms.is_some() || options.key.is_some() {
                 dispatch.ends_from = Some(0);

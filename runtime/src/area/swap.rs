@@ -151,6 +151,7 @@ impl Worker {
 
         let marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
         *self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner) = chain.subscriptions();
+        self.shared.meters.stats().chain.clone_from(&now);
         self.chain = chain;
         // A rule that has changed or gone starts with a clean record.
         let changed =

@@ -148,6 +148,15 @@ impl Worker {
                 self.attempt(Self::commit);
             }
             self.attempt(Self::hand_out_effects);
+            self.show_gauges(until - BATCH);
+        }
+    }
+
+    fn show_gauges(&self, now: Instant) {
+        let mut stats = self.shared.meters.stats();
+        if stats.turned.is_none_or(|turned| now - turned >= LAZY) {
+            (stats.turned, stats.parked, stats.outbox) =
+                (Some(now), self.parked, self.dispatch.depths.clone());
         }
     }
 

@@ -83,7 +83,7 @@ impl Call {
     }
 
     async fn in_process(self, site: &Site, claim: Claim) -> Result<(bool, bytes::Bytes)> {
-        let token = gateway::new_token()?;
+        let token = admin::new_token()?;
         let mut request = Request::builder()
             .method(self.method)
             .uri(self.url.as_str())
@@ -91,8 +91,14 @@ impl Call {
             .body(Body::from(self.body))?;
         request.headers_mut().extend(user());
         let areas = Areas::open(site, claim, None).await?;
-        let response = admin::router(areas.admin(site, token)).oneshot(request).await?;
+        let respond = async {
+            anyhow::Ok(
+                admin::router(areas.admin(Vec::new(), &token).await?).oneshot(request).await?,
+            )
+        };
+        let response = respond.await;
         areas.close().await;
+        let response = response?;
         let succeeded = response.status().is_success();
         Ok((succeeded, axum::body::to_bytes(response.into_body(), usize::MAX).await?))
     }

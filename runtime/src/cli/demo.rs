@@ -29,6 +29,7 @@ pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     let site = Site::load(&dir, &sets)?;
     let gateway = Gateway::start(site.clone()).await?;
     println!("The example site is in {}. Stop with Ctrl-C.", dir.display());
+    println!("Open the console: {}", gateway.sign_in_link("demo")?);
     println!("In another terminal, try: linegate journal --limit 20 --site {}\n", dir.display());
     let played = tokio::select! {
         () = stop => Ok(()),

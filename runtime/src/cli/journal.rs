@@ -99,7 +99,7 @@ pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
 fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
     let Entry { seq, event, verdict, .. } = entry;
     let (time, link) = (show_time(entry.time, zone), event.link.as_deref().unwrap_or("-"));
-    let verdict = format!("{verdict:?}").to_lowercase();
+    let verdict = verdict.name();
     let (title, name) = (event.payload.title(), event.payload.topic().1);
     let mut parts = vec![format!("{seq:>6}  {time}  {area}  {link}  {title}")];
     parts.extend((name != title && name != link && !name.is_empty()).then(|| name.to_owned()));

@@ -16,6 +16,7 @@ mod send;
 mod shadow;
 mod site;
 mod state;
+mod token;
 mod transfer;
 
 use std::io::IsTerminal;
@@ -32,6 +33,9 @@ struct Cli {
     /// The site's folder [default: .]
     #[arg(long, global = true, value_name = "DIR")]
     site: Option<PathBuf>,
+    /// Write the log as one JSON object a line
+    #[arg(long, global = true)]
+    log_json: bool,
     #[command(subcommand)]
     command: Command,
 }
@@ -58,7 +62,7 @@ enum Command {
     State(state::Command),
     /// Show what happened, oldest first
     Journal(journal::Args),
-    /// Show the alarms that are raised
+    /// Show the alarms that are raised, or acknowledge or clear one
     Alarms(alarms::Args),
     /// Send an operator's message to an area's rules
     Send(send::Args),
@@ -77,6 +81,9 @@ enum Command {
     Rollback(deploy::Rollback),
     /// Show who changed which rule when
     History(deploy::History),
+    /// Make, list and revoke tokens for the console and the API
+    #[command(subcommand)]
+    Token(token::Command),
     /// Write, build, test, inspect and sign a rule
     #[command(subcommand)]
     Rule(rule::Command),
@@ -109,6 +116,7 @@ impl Cli {
             Command::Rollback(args) => deploy::rollback(&dir, args).await,
             Command::History(args) => deploy::history(&dir, args).await,
             Command::Rule(command) => command.run(self.site.as_deref()),
+            Command::Token(command) => token::run(&dir, command).await,
             Command::Sim(command) => command.run(&dir).await,
             Command::Notices => notices::run(),
         }
@@ -120,12 +128,14 @@ pub fn main() -> ExitCode {
     let serves = matches!(cli.command, Command::Run(_) | Command::Demo(_));
     let level = std::env::var("LINEGATE_LOG").ok().and_then(|level| level.parse().ok());
     let usual = if serves { tracing::Level::INFO } else { tracing::Level::WARN };
-    tracing_subscriber::fmt()
+    let log = tracing_subscriber::fmt()
         .with_max_level(level.unwrap_or(usual))
         .with_target(false)
-        .with_ansi(std::io::stderr().is_terminal())
-        .with_writer(std::io::stderr)
-        .init();
+        .with_writer(std::io::stderr);
+    match cli.log_json {
+        true => log.json().flatten_event(true).init(),
+        false => log.with_ansi(std::io::stderr().is_terminal()).init(),
+    }
     let _ = crate::link::tls::provider().install_default();
 
     // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.

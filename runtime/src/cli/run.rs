@@ -19,6 +19,13 @@ pub(super) struct Overrides {
 pub(super) async fn run(dir: &Path, overrides: &Overrides) -> Result<()> {
     let stop = stop_signal()?;
     let gateway = Gateway::start(Site::load(dir, &overrides.sets)?).await?;
+    if gateway.is_first_start() {
+        // Not the log, which others may collect.
+        println!(
+            "Sign in to the console with this link, which is shown once:\n{}",
+            gateway.sign_in_link("first")?
+        );
+    }
     stop.await;
     info!("stopping");
     gateway.stop().await;

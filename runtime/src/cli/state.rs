@@ -9,6 +9,7 @@ use serde_json::{Value, json};
 
 use super::access::{self, Call};
 use super::output::{self, plain};
+use crate::admin::browse::known_tables;
 use crate::site::Site;
 use crate::store::Store;
 
@@ -62,15 +63,6 @@ pub(super) async fn run(dir: &Path, command: Command) -> Result<()> {
         Command::Put { row, document } => change(&site, &row, Method::PUT, document).await,
         Command::Delete(row) => change(&site, &row, Method::DELETE, String::new()).await,
     }
-}
-
-/// The tables that hold rows or that a rule of the area is granted.
-pub(super) fn known_tables(site: &Site, area: &str, store: &Store) -> Result<Vec<String>> {
-    let mut tables = store.tables()?;
-    tables.extend(site.granted_tables(area).map(str::to_owned));
-    tables.sort();
-    tables.dedup();
-    Ok(tables)
 }
 
 /// A misspelt table must not look like an empty one.

@@ -8,10 +8,8 @@ use axum::http::Method;
 
 use super::access::{self, Call};
 use super::state::require_table;
-use crate::area;
-use crate::codec::table::Layout;
+use crate::admin::browse::write_csv;
 use crate::site::Site;
-use crate::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Import {
@@ -78,19 +76,4 @@ pub(super) async fn export(dir: &Path, Export { table, file, area }: Export) -> 
         write_csv(&store, &table, file)
     };
     write().with_context(|| format!("cannot write {}", path.display()))
-}
-
-fn write_csv(store: &Store, table: &str, out: impl Write) -> Result<()> {
-    let mut layout = Layout::new(&area::columns(store, table)?);
-    store.scan(table, "", |key, document| {
-        layout.note(key, &serde_json::from_str(document)?);
-        Ok(true)
-    })?;
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(layout.header())?;
-    store.scan(table, "", |key, document| {
-        writer.write_record(layout.record(key, &serde_json::from_str(document)?))?;
-        Ok(true)
-    })?;
-    Ok(writer.flush()?)
 }

@@ -1,9 +1,11 @@
 //! The one place where an area's chain changes: at a start, after an edit, or when someone asks.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
 use tokio::task::block_in_place;
 use tracing::info;
 
@@ -23,7 +25,9 @@ const SITE_ALARM: &str = "site-file";
 const FILES: &str = "files";
 
 pub(crate) struct Deployer {
-    pub site: Site,
+    pub site: Arc<Site>,
+    /// Gives `site` to those who must not wait for a compilation.
+    pub published: watch::Sender<Arc<Site>>,
     pub areas: BTreeMap<String, Area>,
     /// None where a command has opened the site for one change.
     pub running: Option<Running>,
@@ -43,7 +47,14 @@ pub(crate) struct Deployed {
 
 impl Deployer {
     pub(crate) fn new(site: Site) -> Result<Self> {
-        Ok(Self { loader: Loader::new(&site)?, site, areas: BTreeMap::new(), running: None })
+        let site = Arc::new(site);
+        Ok(Self {
+            loader: Loader::new(&site)?,
+            published: watch::Sender::new(site.clone()),
+            site,
+            areas: BTreeMap::new(),
+            running: None,
+        })
     }
 
     /// Puts an area's first chain in place.
@@ -96,7 +107,8 @@ impl Deployer {
     pub(crate) async fn reload(&mut self) -> Result<()> {
         let problem = match block_in_place(|| self.site.reload()) {
             Ok((site, waiting)) => {
-                self.site = site;
+                self.site = site.into();
+                self.published.send_replace(self.site.clone());
                 let sections = waiting.join("] and [");
                 (!waiting.is_empty())
                     .then(|| format!("{SITE_FILE}: the change under [{sections}] needs a restart"))

@@ -7,7 +7,7 @@ mod history;
 mod loader;
 pub(crate) mod replay;
 mod shadow;
-mod versions;
+pub(crate) mod versions;
 mod watch;
 
 pub(crate) use deployer::{Deployed, Deployer};

@@ -19,7 +19,7 @@ pub(super) fn keep(site: &Site, hash: &str, bytes: &[u8]) -> Result<()> {
     write_atomically(&path, bytes)
 }
 
-pub(super) fn fetch(site: &Site, hash: &str) -> Result<Vec<u8>> {
+pub(crate) fn fetch(site: &Site, hash: &str) -> Result<Vec<u8>> {
     let path = path(site, hash);
     let bytes = std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?;
     ensure!(sandbox::hash(&bytes) == hash, "{} is damaged", path.display());

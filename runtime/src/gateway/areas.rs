@@ -12,6 +12,7 @@ use super::master_data;
 use crate::admin::Admin;
 use crate::area::Area;
 use crate::deploy::{Deployer, Shadows};
+use crate::link;
 use crate::site::{Claim, Site};
 use crate::store::Store;
 use crate::wit::site::Start;
@@ -58,14 +59,9 @@ impl Areas {
         deployer.open(&area, start).await
     }
 
-    pub(crate) fn admin(&self, site: &Site, token: String) -> Admin {
-        Admin {
-            areas: self.by_name.clone(),
-            zone: site.settings.site.zone.clone(),
-            token,
-            deployer: self.deployer.clone(),
-            shadows: self.shadows.clone(),
-        }
+    /// The API over these areas and links, for whoever has a token of the site's or the `owner`'s.
+    pub(crate) async fn admin(&self, links: Vec<link::Context>, owner: &str) -> Result<Arc<Admin>> {
+        Admin::new(self.deployer.clone(), self.shadows.clone(), links, owner).await.map(Arc::new)
     }
 
     /// Returns when all that the areas took is on disk.

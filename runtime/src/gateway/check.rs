@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use anyhow::Result;
 
 use super::master_data;
+use crate::admin;
 use crate::codec::table;
 use crate::deploy::{Loader, Occasion, Past};
 use crate::link::{self, Link};
@@ -38,6 +39,7 @@ fn clash(a: SocketAddr, b: SocketAddr) -> bool {
 pub(crate) fn check(site: &Site) -> Result<Vec<String>> {
     let links = links(site).into_iter().filter_map(Result::err);
     let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
+    problems.extend(admin::Server::tls(site).err().map(|error| format!("{error:#}")));
     let mut loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);

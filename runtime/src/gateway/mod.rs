@@ -6,6 +6,7 @@ mod master_data;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail};
@@ -18,6 +19,7 @@ pub(crate) use areas::Areas;
 pub(crate) use check::check;
 pub(crate) use master_data::is_loaded;
 
+use crate::admin::{Admin, Role, new_token};
 use crate::site::{Claim, Running, Site};
 use crate::wit::site::Start;
 use crate::{admin, deploy, link};
@@ -30,6 +32,7 @@ const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Gateway {
     pub running: Running,
+    admin: Option<Arc<Admin>>,
     areas: Areas,
     shutdown: CancellationToken,
     tasks: TaskTracker,
@@ -40,11 +43,11 @@ impl Gateway {
     pub(crate) async fn start(site: Site) -> Result<Self> {
         let links = check::links(&site).into_iter().collect::<Result<Vec<_>>>()?;
         let claim = claim(&site).await?;
-        let listener = link::bind(site.settings.admin.listen)
-            .map_err(|error| site.problem(&["admin", "listen"], format_args!("{error:#}")))?;
+        let server = admin::Server::bind(&site)?;
         let running = Running {
             pid: std::process::id(),
-            admin: reachable(listener.local_addr()?),
+            admin: reachable(server.plain_address()?),
+            console: format!("{}://{}", server.scheme(), reachable(server.address()?)),
             links: BTreeMap::new(),
             token: new_token()?,
             sets: Vec::new(),
@@ -52,34 +55,51 @@ impl Gateway {
         };
         let areas = Areas::open(&site, claim, Some(Start::Boot)).await?;
         let (shutdown, tasks) = (CancellationToken::new(), TaskTracker::new());
-        let mut gateway = Self { running, areas, shutdown, tasks };
-        if let Err(error) = gateway.start_links(&site, links) {
+        let mut gateway = Self { running, admin: None, areas, shutdown, tasks };
+        if let Err(error) = gateway.serve(&site, links, server).await {
             gateway.stop().await;
             return Err(error);
         }
-
-        let Self { running, areas, shutdown, tasks } = &gateway;
-        areas.deployer.lock().await.running = Some(running.clone());
-        let router = admin::router(areas.admin(&site, running.token.clone()));
-        let served = axum::serve(listener, router);
-        tasks
-            .spawn(served.with_graceful_shutdown(shutdown.clone().cancelled_owned()).into_future());
-        info!("serving {}; health at http://{}/healthz", site.dir.display(), running.admin);
-        tasks.spawn(deploy::watch(areas.deployer.clone(), shutdown.clone()));
         Ok(gateway)
     }
 
-    fn start_links(&mut self, site: &Site, links: Vec<check::Prepared>) -> Result<()> {
+    async fn serve(
+        &mut self,
+        site: &Site,
+        links: Vec<check::Prepared>,
+        server: admin::Server,
+    ) -> Result<()> {
+        let Self { running, areas, shutdown, tasks, .. } = self;
+        let mut contexts = Vec::new();
         for (name, link) in links {
-            let area = self.areas.by_name[&site.settings.links[&name].area].clone();
-            let (shutdown, tasks) = (self.shutdown.clone(), self.tasks.clone());
-            let context = link::Context::new(site, &name, area, shutdown, tasks);
+            let area = areas.by_name[&site.settings.links[&name].area].clone();
+            let context = link::Context::new(site, &name, area, shutdown.clone(), tasks.clone());
             link.start(context.clone()).map_err(|error| {
                 site.problem(&["links", &name, "listen"], format_args!("{error:#}"))
             })?;
-            self.running.links.extend(context.bound.get().map(|bound| (name, reachable(*bound))));
+            running.links.extend(context.bound.get().map(|bound| (name, reachable(*bound))));
+            contexts.push(context);
         }
-        self.running.publish(site)
+        let admin = areas.admin(contexts, &running.token).await?;
+        running.publish(site)?;
+        areas.deployer.lock().await.running = Some(running.clone());
+        server.start(&admin, tasks, shutdown);
+        tasks.spawn(deploy::watch(areas.deployer.clone(), shutdown.clone()));
+        info!("serving {}; the console is at {}", site.dir.display(), running.console);
+        self.admin = Some(admin);
+        Ok(())
+    }
+
+    /// Makes an engineer's token, in place of any of that name, and gives a link that signs in.
+    pub(crate) fn sign_in_link(&self, name: &str) -> Result<String> {
+        let tokens = &self.admin.as_ref().context("the gateway is not serving")?.tokens;
+        tokens.revoke(name)?;
+        Ok(format!("{}/signin#token={}", self.running.console, tokens.make(name, Role::Engineer)?))
+    }
+
+    /// Whether the site has never had a token.
+    pub(crate) fn is_first_start(&self) -> bool {
+        self.admin.as_ref().is_some_and(|admin| admin.tokens.is_new())
     }
 
     pub(crate) async fn stop(self) {
@@ -120,10 +140,4 @@ fn reachable(mut address: SocketAddr) -> SocketAddr {
         SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
     }
     address
-}
-
-pub(crate) fn new_token() -> Result<String> {
-    let mut bytes = [0; 32];
-    getrandom::fill(&mut bytes).ok().context("the system gives no random numbers")?;
-    Ok(hex::encode(bytes))
 }

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use tracing::{info, warn};
 
 use super::Context;
-use crate::model::{self, Event, Mode, Payload};
+use crate::model::{self, Event, Millis, Mode, Payload};
 use crate::wit::site::LinkState;
 
 #[derive(Default)]
@@ -28,7 +28,30 @@ struct State {
     open_to_all: bool,
 }
 
+/// A link's health at one moment.
+pub(crate) struct Report {
+    pub up: bool,
+    pub reason: String,
+    pub peers: Vec<String>,
+    /// When its last message came.
+    pub heard: Option<Millis>,
+}
+
 impl Health {
+    pub(crate) fn report(&self) -> Report {
+        let (state, heard) = (self.state(), self.heard.load(Ordering::Relaxed));
+        Report {
+            up: state.up.unwrap_or(false),
+            reason: if state.up.is_some() {
+                state.reason.clone()
+            } else {
+                "it has not reached its peer yet".into()
+            },
+            peers: state.peers.iter().cloned().collect(),
+            heard: (heard > 0).then_some(heard),
+        }
+    }
+
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -48,6 +71,11 @@ impl Health {
     pub(super) fn listening(&self, address: SocketAddr) {
         self.set(true, &format!("listening on {address}"));
         self.state().open_to_all = true;
+    }
+
+    /// For a link that connects only when it has something to send.
+    pub(super) fn idle(&self, reason: &str) {
+        self.set(true, reason);
     }
 
     /// For a link that listens for one peer, and is of no use without it.

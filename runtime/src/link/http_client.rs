@@ -67,6 +67,7 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 
 impl Link for HttpClient {
     fn start(self: Box<Self>, link: Context) -> Result<()> {
+        link.health.idle("no request has been made yet");
         let client = Arc::<Self>::from(self);
         for _ in 0..client.parallel {
             let (client, link) = (client.clone(), link.clone());

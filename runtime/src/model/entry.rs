@@ -54,6 +54,9 @@ pub(crate) struct Entry {
     /// What the rules filed it under, beside the event's own `about`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub about: Vec<String>,
+    /// The source and key of an alarm that the event's peer has seen.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub acknowledges: Option<(String, String)>,
     /// The chain that serves from this event on, if that has changed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub swap: Option<Box<Swap>>,
@@ -62,7 +65,7 @@ pub(crate) struct Entry {
     pub marks: Vec<(String, Option<String>)>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Verdict {
     /// It reached the chain's end and committed.
@@ -76,6 +79,10 @@ pub(crate) enum Verdict {
 }
 
 impl Verdict {
+    pub(crate) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
+    }
+
     /// As in "the event was ...".
     pub(crate) fn participle(self) -> &'static str {
         match self {
@@ -226,6 +233,7 @@ impl Entry {
             alarms: Vec::new(),
             log: Vec::new(),
             about: Vec::new(),
+            acknowledges: None,
             swap: None,
             marks: Vec::new(),
         }
@@ -273,6 +281,7 @@ impl Entry {
         self.asks()
             || !self.marks.is_empty()
             || self.swap.is_some()
+            || self.acknowledges.is_some()
             || self.retries.is_some()
             || self.event.payload.addressee().is_some()
             || matches!(self.verdict, Verdict::Park | Verdict::Defer)
@@ -287,6 +296,8 @@ impl Entry {
         shown.insert("link".into(), json!(self.event.link));
         shown.insert("event".into(), json!(self.event.payload.title()));
         shown.insert("verdict".into(), json!(self.verdict));
+        shown
+            .extend(self.event.payload.summary().map(|summary| ("summary".into(), summary.into())));
         let mut rest: Map<String, Value> = serde_json::from_value(serde_json::to_value(self)?)?;
         let event = match rest.shift_remove("event") {
             Some(Value::Object(event)) => event,

@@ -23,7 +23,10 @@ pub(crate) struct Claim {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Running {
     pub pid: u32,
+    /// Where this PC reaches the API without TLS.
     pub admin: SocketAddr,
+    /// Where a browser on this PC finds the console.
+    pub console: String,
     /// The addresses that the listening links were given, which matters where the port is 0.
     pub links: BTreeMap<String, SocketAddr>,
     /// Lets the site's owner use the API.

@@ -113,6 +113,15 @@ impl Site {
         self.source.problem(path, &problem.to_string())
     }
 
+    /// Reads a section that only another module understands.
+    pub(crate) fn section<T: DeserializeOwned>(
+        &self,
+        path: &[&str],
+        section: &toml::Table,
+    ) -> Result<T> {
+        self.source.read(path, section.clone())
+    }
+
     /// Reads the settings that are particular to a link's kind.
     pub(crate) fn link_settings<T: DeserializeOwned>(&self, link: &str) -> Result<T> {
         let own = self.settings.links.get(link).map(|link| link.own.clone()).unwrap_or_default();

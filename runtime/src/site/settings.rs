@@ -9,6 +9,7 @@ use ipnet::IpNet;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
 
+use super::Span;
 use crate::codec::signature::PublicKey;
 use crate::model::HOST;
 
@@ -49,11 +50,13 @@ fn zone<'de, D: Deserializer<'de>>(deserializer: D) -> Result<TimeZone, D::Error
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct AdminSettings {
     pub listen: SocketAddr,
+    /// Read by the server, which knows its keys.
+    pub tls: Option<toml::Table>,
 }
 
 impl Default for AdminSettings {
     fn default() -> Self {
-        Self { listen: (Ipv4Addr::LOCALHOST, 7700).into() }
+        Self { listen: (Ipv4Addr::LOCALHOST, 7700).into(), tls: None }
     }
 }
 
@@ -101,6 +104,8 @@ pub(crate) struct LinkSettings {
     pub area: String,
     #[serde(default)]
     pub journal: Journalled,
+    /// How long it may go without a message before it is shown as silent.
+    pub silent_after: Option<Span>,
     /// For a link that listens: the most connections at once, and the networks they may be from.
     pub max_connections: Option<usize>,
     #[serde(default, deserialize_with = "networks")]

@@ -31,6 +31,10 @@ impl Store {
         entry.marks.iter().try_for_each(|(key, value)| self.set_mark(key, value.as_deref()))?;
         self.queue_effects(entry)?;
         self.note_swap(entry)?;
+        entry
+            .acknowledges
+            .iter()
+            .try_for_each(|alarm| self.acknowledge(alarm, entry.event.peer.as_deref()))?;
 
         let seq = signed(entry.seq);
         let row = (seq, entry.time, &entry.event.link, serde_json::to_string(entry)?);
@@ -59,6 +63,38 @@ impl Store {
         let first: Option<i64> =
             self.value("SELECT seq FROM journal WHERE time >= ? ORDER BY seq LIMIT 1", [time])?;
         first.map_or_else(|| self.last_seq(), |first| Ok(u64::try_from(first - 1)?))
+    }
+
+    /// Up to `limit` of the ids that entries are filed under, from those that begin so.
+    pub(crate) fn ids(&self, prefix: &str, limit: usize) -> Result<Vec<String>> {
+        let mut ids = Vec::new();
+        let mut next: Option<String> =
+            self.value("SELECT min(id) FROM about WHERE id >= ?", [prefix])?;
+        while let Some(id) = next.filter(|id| id.starts_with(prefix) && ids.len() < limit) {
+            next = self.value("SELECT min(id) FROM about WHERE id > ?", [&id])?;
+            ids.push(id);
+        }
+        Ok(ids)
+    }
+
+    /// Goes back through the entries between two, as their link and stored text, until
+    /// `visit` returns false.
+    pub(crate) fn sift(
+        &self,
+        (after, before): (u64, u64),
+        about: Option<&str>,
+        mut visit: impl FnMut(Option<&str>, &str) -> Result<bool>,
+    ) -> Result<()> {
+        let source = if about.is_some() {
+            "about CROSS JOIN journal USING (seq) WHERE id = ?1"
+        } else {
+            "journal WHERE ?1 IS NULL"
+        };
+        let sql =
+            format!("SELECT link, entry FROM {source} AND seq > ?2 AND seq < ?3 ORDER BY seq DESC");
+        self.visit(&sql, (about, signed(after), signed(before)), |row| {
+            visit(row.get_ref(0)?.as_str_or_null()?, text(row, 1)?)
+        })
     }
 
     /// Visits the entries after `seq`, as far as `T` cares for them, until `visit` returns false.

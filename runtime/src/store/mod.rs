@@ -20,6 +20,7 @@ use rusqlite::TransactionState;
 use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
 
+pub(crate) use alarms::Alarm;
 pub(crate) use journal::Filter;
 pub(crate) use outbox::{Fate, Queued};
 pub(crate) use parked::Parked;

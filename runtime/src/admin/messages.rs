@@ -1,0 +1,56 @@
+//! Operators' messages to an area's rules.
+
+use std::sync::Arc;
+
+use axum::extract::{Path, Query, State};
+use axum::http::StatusCode;
+use axum::{Extension, Json};
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::{Admin, Caller, Failure};
+use crate::area::Outcome;
+use crate::model::{self, Event, Mode, Payload, Reply};
+use crate::wit::site::Message;
+
+#[derive(Deserialize)]
+pub(super) struct Topic {
+    topic: String,
+}
+
+pub(super) async fn send(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+    Query(Topic { topic }): Query<Topic>,
+    Extension(Caller(by)): Extension<Caller>,
+    body: String,
+) -> Result<Json<Value>, Failure> {
+    model::Json::check(&body)
+        .map_err(|error| Failure::bad(format!("the message is not JSON: {error}")))?;
+    let body = crate::codec::mom::mask_passwords(body);
+    let event = Event::new(Payload::Message(Message { topic, body }), Mode::Offer);
+    accepted(admin.area(&area)?.submit(event.with_peer(by)).await?).map(Json)
+}
+
+/// The reply with the fields that rules added, or the refusal as a failure.
+pub(super) fn accepted(outcome: Outcome) -> Result<Value, Failure> {
+    let parse = |text: &str| serde_json::from_str(text).unwrap_or(Value::Null);
+    let (reply, fields) = match outcome {
+        Outcome::Accepted { reply: Some(Reply::Json(reply)), fields } => {
+            (parse(reply.text()), fields)
+        }
+        Outcome::Accepted { fields, .. } => (Value::Object(Map::new()), fields),
+        Outcome::Refused(why) => {
+            return Err(Failure(StatusCode::CONFLICT, format!("refused: {why}")));
+        }
+        Outcome::Parked | Outcome::Unanswered { .. } => (Value::Null, Vec::new()),
+    };
+    let mut object = match reply {
+        Value::Object(object) => object,
+        other if fields.is_empty() => return Ok(other),
+        Value::Null => Map::new(),
+        other => Map::from_iter([("reply".to_owned(), other)]),
+    };
+    object.extend(fields.into_iter().map(|field| (field.name, parse(&field.value))));
+    Ok(Value::Object(object))
+}

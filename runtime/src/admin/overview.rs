@@ -1,0 +1,170 @@
+//! How each area and link stands, and how the areas have fared lately.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use axum::Json;
+use axum::extract::State;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::Admin;
+use crate::area::{Area, LATENCY_BOUNDS, Stats};
+use crate::link;
+use crate::model::{self, Millis, Verdict, show_time};
+use crate::site::Span;
+
+const SAMPLE: Duration = Duration::from_secs(2);
+const SAMPLES: usize = 450;
+
+/// An area whose thread has not come round for this long is stuck.
+const STUCK: Duration = Duration::from_secs(5);
+
+/// A link whose effects have all waited this long is stalled.
+const STALLED: Duration = Duration::from_secs(30);
+
+const SILENT: Span = Span::seconds(300);
+
+/// Why an area handles no event, if it does not.
+pub(super) fn trouble(area: &Area, stats: &Stats) -> Option<String> {
+    let stuck = stats.turned.map(|turned| turned.elapsed()).filter(|time| *time > STUCK);
+    let unloaded = stats.chain.iter().find(|rule| rule.hash.is_none());
+    (area.failure())
+        .or(stuck
+            .map(|time| format!("it has been at one event or commit for {} s", time.as_secs())))
+        .or(unloaded.map(|rule| format!("rule {} is not loaded", rule.rule)))
+}
+
+/// A link's state and the reason for it. Only one that has carried a message lately is `up`.
+pub(super) fn state(link: &link::Context, stats: &Stats) -> (&'static str, String) {
+    let health = link.health.report();
+    let waiting = stats
+        .outbox
+        .get(&link.name)
+        .filter(|(depth, moved)| *depth > 0 && moved.elapsed() > STALLED);
+    let silent_after = link.settings.silent_after.unwrap_or(SILENT);
+    let is_silent = |heard: Millis| model::now() - heard > silent_after.0.as_millis() as Millis;
+    match (trouble(&link.area, stats), waiting, health.heard) {
+        _ if !health.up => ("down", health.reason),
+        (Some(why), ..) => ("stalled", format!("its area is not serving: {why}")),
+        (_, Some((depth, moved)), _) => (
+            "stalled",
+            format!("{depth} effects wait, and none has left for {} s", moved.elapsed().as_secs()),
+        ),
+        (.., None) => ("waiting", health.reason),
+        (.., Some(heard)) if is_silent(heard) => {
+            ("silent", format!("no message for over {silent_after}"))
+        }
+        _ => ("up", health.reason),
+    }
+}
+
+pub(super) async fn overview(State(admin): State<Arc<Admin>>) -> Json<Value> {
+    let (site, now) = (admin.site(), model::now());
+    let zone = &site.settings.site.zone;
+    let areas = admin.areas.iter().map(|(name, area)| {
+        let stats = area.stats();
+        let links = admin.links.iter().filter(|link| link.area.name() == name).map(|link| {
+            let (health, (state, reason)) = (link.health.report(), state(link, &stats));
+            json!({
+                "link": link.name,
+                "kind": link.settings.kind,
+                "state": state,
+                "reason": reason,
+                "peers": health.peers,
+                "last_message": health.heard.map(|heard| show_time(heard, zone)),
+                "outbox": stats.outbox.get(&link.name).map_or(0, |(depth, _)| *depth),
+                "events": stats.events.get(&link.name).cloned().unwrap_or_default(),
+            })
+        });
+        let chain = stats.chain.iter().map(|serving| {
+            let (mut rule, counts) =
+                (json!(serving), stats.rules.get(&*serving.rule).copied().unwrap_or_default());
+            (rule["handled"], rule["faults"]) = (counts.events.into(), counts.faults.into());
+            rule
+        });
+        json!({
+            "area": name,
+            "trouble": trouble(area, &stats),
+            "queue": stats.queue,
+            "outbox": stats.outbox.values().map(|(depth, _)| depth).sum::<u64>(),
+            "parked": stats.parked,
+            "chain": Vec::from_iter(chain),
+            "links": Vec::from_iter(links),
+        })
+    });
+    Json(json!({ "time": show_time(now, zone), "areas": Vec::from_iter(areas) }))
+}
+
+/// Rates are a second. Latencies are the upper bound of their class, and null without events.
+#[derive(Serialize)]
+struct Sample {
+    time_ms: Millis,
+    rate: f64,
+    refusals: f64,
+    p50_ms: Option<f64>,
+    p99_ms: Option<f64>,
+}
+
+#[derive(Default)]
+pub(super) struct Plots(Mutex<BTreeMap<String, VecDeque<Sample>>>);
+
+impl Plots {
+    fn by_area(&self) -> MutexGuard<'_, BTreeMap<String, VecDeque<Sample>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub(super) async fn plots(State(admin): State<Arc<Admin>>) -> Json<Value> {
+    Json(json!(*admin.plots.by_area()))
+}
+
+pub(super) async fn sample(admin: Arc<Admin>) {
+    let read = || (Instant::now(), Vec::from_iter(admin.areas.values().map(Area::stats)));
+    let mut before = read();
+    loop {
+        tokio::time::sleep(SAMPLE).await;
+        let now = read();
+        let mut plots = admin.plots.by_area();
+        for (area, (old, new)) in admin.areas.keys().zip(before.1.iter().zip(&now.1)) {
+            let samples = plots.entry(area.clone()).or_default();
+            samples.drain(..samples.len().saturating_sub(SAMPLES - 1));
+            samples.push_back(between(old, new, (now.0 - before.0).as_secs_f64()));
+        }
+        before = now;
+    }
+}
+
+fn between(old: &Stats, new: &Stats, seconds: f64) -> Sample {
+    let rate = |counts: fn(Verdict) -> bool| {
+        let total = |stats: &Stats| {
+            stats
+                .events
+                .values()
+                .flatten()
+                .filter(|(verdict, _)| counts(**verdict))
+                .map(|(_, count)| count)
+                .sum::<u64>()
+        };
+        ((total(new) - total(old)) as f64 / seconds * 10.0).round() / 10.0
+    };
+    let classes =
+        Vec::from_iter(new.latencies.iter().zip(&old.latencies).map(|(new, old)| new - old));
+    let percentile = |percent: u64| {
+        let mut rank =
+            Some((classes.iter().sum::<u64>() * percent).div_ceil(100)).filter(|rank| *rank > 0)?;
+        let class = classes.iter().position(|count| {
+            rank = rank.saturating_sub(*count);
+            rank == 0
+        })?;
+        Some(LATENCY_BOUNDS[class.min(LATENCY_BOUNDS.len() - 1)] as f64 / 1000.0)
+    };
+    Sample {
+        time_ms: model::now(),
+        rate: rate(|_| true),
+        refusals: rate(|verdict| verdict == Verdict::Refuse),
+        p50_ms: percentile(50),
+        p99_ms: percentile(99),
+    }
+}

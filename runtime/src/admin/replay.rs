@@ -1,0 +1,81 @@
+//! A replay for the console: lines of progress, then a report.
+
+use std::convert::Infallible;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use axum::body::Body;
+use axum::extract::{Path, Query, RawQuery, State};
+use axum::http::header;
+use axum::response::IntoResponse;
+use bytes::Bytes;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use tokio::sync::mpsc;
+
+use super::{Admin, Failure, repeated};
+use crate::deploy::RuleFile;
+use crate::deploy::replay::{Candidate, Replay, Report, since};
+
+const PROGRESS: Duration = Duration::from_millis(200);
+
+#[derive(Deserialize)]
+pub(super) struct Options {
+    since: Option<String>,
+    #[serde(default)]
+    isolated: bool,
+}
+
+/// An empty body tries only the settings. A caller that hangs up ends the replay.
+pub(super) async fn replay(
+    State(admin): State<Arc<Admin>>,
+    Path(rule): Path<String>,
+    Query(options): Query<Options>,
+    RawQuery(query): RawQuery,
+    body: Bytes,
+) -> Result<impl IntoResponse, Failure> {
+    let site = admin.site();
+    let from = since(options.since.as_deref(), &site.settings.site.zone).map_err(Failure::bad)?;
+    let file = (!body.is_empty()).then(|| RuleFile::new(&rule, body.into())).transpose()?;
+    let mut candidate =
+        tokio::task::block_in_place(|| Candidate::new(&site, file, &repeated(query, "set")))?;
+    candidate.isolated = options.isolated;
+    for area in &candidate.areas {
+        admin.area(area)?.sync().await?;
+    }
+    let (turn, (lines, mut queued)) =
+        (admin.replaying.clone().acquire_owned().await, mpsc::channel(16));
+    tokio::task::spawn_blocking(move || {
+        let last = run(&candidate, from, &lines)
+            .unwrap_or_else(|error| json!({ "error": format!("{error:#}") }));
+        drop(turn);
+        let _ = lines.blocking_send(last);
+    });
+    let stream = futures_util::stream::poll_fn(move |context| {
+        queued
+            .poll_recv(context)
+            .map(|line| line.map(|line| Ok::<_, Infallible>(format!("{line}\n"))))
+    });
+    Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(stream)))
+}
+
+fn run(candidate: &Candidate, from: i64, lines: &mpsc::Sender<Value>) -> Result<Value> {
+    let mut report = Report::default();
+    for area in &candidate.areas {
+        let mut replay = Replay::new(candidate, area, |store| store.seq_before(from))?;
+        let (total, mut done, mut told) = (replay.backlog()?, 0, Instant::now());
+        replay.run(|_, seen| {
+            report.add(seen);
+            done += 1;
+            if told.elapsed() >= PROGRESS {
+                told = Instant::now();
+                // A caller that does not keep up misses some progress.
+                let _ = lines.try_send(json!({ "area": area, "done": done, "total": total }));
+            }
+            Ok(if lines.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+    }
+    Ok(json!(report))
+}

@@ -1,0 +1,166 @@
+//! Every route, with the role that it needs. The router and the OpenAPI description are both made
+//! from this list, so no route can lack a guard or go undescribed.
+
+use std::sync::Arc;
+
+use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::handler::Handler;
+use axum::http::{Method, StatusCode};
+use axum::routing::{MethodFilter, MethodRouter, get, on};
+use axum::{Json, Router, middleware};
+use serde_json::{Value, json};
+
+use super::Role::{self, Engineer, Owner, Viewer};
+use super::{
+    Admin, Failure, access, alarms, browse, console, journal, messages, metrics, openapi, overview,
+    parked, replay, rules, tables, tokens,
+};
+use crate::deploy::MAX_RULE;
+
+pub(super) const API: &str = "/api/v1";
+
+pub(super) struct Route {
+    pub method: Method,
+    pub path: String,
+    pub role: Role,
+    pub summary: &'static str,
+    /// The query's names. One that ends in `?` is optional, and one in `*` may be repeated.
+    pub query: &'static [&'static str],
+    /// The body's media type.
+    pub body: Option<&'static str>,
+    /// The answer's.
+    pub gives: &'static str,
+    handler: MethodRouter<Arc<Admin>>,
+}
+
+const JSON: &str = "application/json";
+const FILE: &str = "application/octet-stream";
+
+fn route<T: 'static>(
+    method: Method,
+    path: &str,
+    role: Role,
+    handler: impl Handler<T, Arc<Admin>>,
+    summary: &'static str,
+) -> Route {
+    let handler = on(MethodFilter::try_from(method.clone()).unwrap_or(MethodFilter::GET), handler);
+    let path = if path.starts_with('/') { path.to_owned() } else { format!("{API}/{path}") };
+    Route { method, path, role, summary, query: &[], body: None, gives: JSON, handler }
+}
+
+fn read<T: 'static>(
+    path: &str,
+    handler: impl Handler<T, Arc<Admin>>,
+    summary: &'static str,
+) -> Route {
+    route(Method::GET, path, Viewer, handler, summary)
+}
+
+fn post<T: 'static>(
+    path: &str,
+    handler: impl Handler<T, Arc<Admin>>,
+    summary: &'static str,
+) -> Route {
+    route(Method::POST, path, Engineer, handler, summary)
+}
+
+impl Route {
+    fn query(self, query: &'static [&'static str]) -> Self {
+        Self { query, ..self }
+    }
+
+    fn body(self, kind: &'static str, limit: usize) -> Self {
+        Self { body: Some(kind), handler: self.handler.layer(DefaultBodyLimit::max(limit)), ..self }
+    }
+
+    fn gives(self, gives: &'static str) -> Self {
+        Self { gives, ..self }
+    }
+}
+
+#[rustfmt::skip]
+pub(super) fn routes() -> Vec<Route> {
+    const DOCUMENT: usize = 2 << 20;
+    const ROW: &str = "areas/{area}/tables/{table}/row";
+    vec![
+        read("/metrics", metrics::metrics, "Counters and gauges, for Prometheus").gives("text/plain"),
+        read("openapi.json", openapi::openapi, "This description"),
+        read("session", access::session, "The token's name and role"),
+        read("overview", overview::overview, "Each area with its links, chain and queues"),
+        read("plots", overview::plots, "Each area's rate, latency and refusals in the last quarter of an hour"),
+
+        read("journal", journal::entries, "Journal entries of one area or of all, newest first")
+            .query(&["area?", "after?", "before?", "limit?", "link?", "event?", "verdict?", "about?", "text?"]),
+        read("ids", journal::ids, "The ids that entries are filed under").query(&["prefix"]),
+        post("areas/{area}/sync", sync, "Returns once every entry so far can be read from the database"),
+        post("areas/{area}/messages", messages::send, "Sends an operator's message, and gives the rules' reply")
+            .query(&["topic"]).body(JSON, DOCUMENT),
+
+        read("areas/{area}/tables", browse::tables, "An area's tables, with their declared columns"),
+        read("areas/{area}/tables/{table}", browse::rows, "A page of rows, or the rows with these keys")
+            .query(&["prefix?", "after?", "limit?", "key*"]),
+        read("areas/{area}/tables/{table}/export", browse::export, "A table as CSV").gives("text/csv"),
+        post("areas/{area}/tables/{table}/import", tables::import, "Merges a CSV file into a table")
+            .query(&["encoding?", "dates?"]).body("text/csv", tables::MAX_IMPORT),
+        route(Method::PUT, ROW, Engineer, tables::put, "Replaces a row").query(&["key"]).body(JSON, DOCUMENT),
+        route(Method::DELETE, ROW, Engineer, tables::delete, "Deletes a row").query(&["key"]),
+
+        read("alarms", alarms::list, "The alarms that are raised"),
+        post("areas/{area}/alarms/acknowledge", alarms::acknowledge, "Notes who has seen an alarm").query(&["source", "key"]),
+        post("areas/{area}/alarms/clear", alarms::clear, "Ends an alarm").query(&["source", "key"]),
+        read("parked", parked::list, "The first thousand parked events of each area"),
+        post("areas/{area}/parked/retry", parked::retry, "Runs one parked event again, or all").query(&["seq?"]),
+        post("areas/{area}/parked/dismiss", parked::dismiss, "Gives a parked event up").query(&["seq"]),
+
+        read("rules/{rule}/history", rules::history, "Each change of a rule, oldest first"),
+        read("rules/{rule}/source", rules::source, "A script's text, as it serves or in an earlier version").query(&["hash?"]),
+        post("rules/{rule}/replay", replay::replay, "Replays the journal through a file or other settings")
+            .query(&["since?", "isolated?", "set*"]).body(FILE, MAX_RULE).gives("application/x-ndjson"),
+        post("rules/{rule}/deploy", rules::deploy, "Puts a component or a script in place").body(FILE, MAX_RULE),
+        post("rules/{rule}/rollback", rules::rollback, "Goes back to an earlier version").query(&["to?"]),
+        read("shadows", rules::shadows, "Each shadow, with what it has found"),
+        route(Method::PUT, "shadows/{rule}", Engineer, rules::shadow, "Starts a shadow of a file or other settings")
+            .query(&["set*"]).body(FILE, MAX_RULE),
+        route(Method::DELETE, "shadows/{rule}", Engineer, rules::drop_shadow, "Ends a shadow"),
+        post("shadows/{rule}/promote", rules::promote, "Deploys a shadow's file"),
+
+        route(Method::GET, "tokens", Owner, tokens::list, "The tokens' names and roles"),
+        route(Method::POST, "tokens/{name}", Owner, tokens::make, "Makes a token").query(&["role"]),
+        route(Method::DELETE, "tokens/{name}", Owner, tokens::revoke, "Revokes a token"),
+    ]
+}
+
+pub(crate) fn router(admin: Arc<Admin>) -> Router {
+    let guard = |role| middleware::from_fn_with_state((admin.clone(), role), access::require);
+    let files = get(console::file)
+        .layer(middleware::from_fn_with_state(admin.clone(), access::require_cookie));
+    let unknown =
+        async || Failure::missing(format!("there is no such route; see {API}/openapi.json"));
+    let mut router = Router::new()
+        .route("/healthz", get(health))
+        .route("/signin", get(console::sign_in))
+        .route("/", files.clone())
+        .route("/console/{*file}", files)
+        .fallback(unknown.layer(guard(Viewer)));
+    for Route { path, role, handler, .. } in routes() {
+        router = router.route(&path, handler.route_layer(guard(role)));
+    }
+    router.layer(middleware::map_response(access::harden)).with_state(admin)
+}
+
+/// The router is served only once every listener is bound, so answering at all says that.
+async fn health(State(admin): State<Arc<Admin>>) -> (StatusCode, &'static str) {
+    if admin.areas.values().any(|area| area.failure().is_some()) {
+        (StatusCode::SERVICE_UNAVAILABLE, "an area cannot use its database\n")
+    } else {
+        (StatusCode::OK, "ok\n")
+    }
+}
+
+async fn sync(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+) -> Result<Json<Value>, Failure> {
+    admin.area(&area)?.sync().await?;
+    Ok(Json(json!({})))
+}

@@ -1,0 +1,124 @@
+//! Accepting the connections of browsers, commands and scrapers.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::pin::pin;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Result;
+use axum::Router;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio_io_timeout::TimeoutWriter;
+use tokio_rustls::TlsAcceptor;
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use super::{Admin, overview, router};
+use crate::link::{self, tls};
+use crate::site::Site;
+
+/// Further connections wait, so that they cannot take the files that links and databases need.
+const CONNECTIONS: usize = 128;
+
+/// How long a client may take to send a request's head, or to take more of an answer.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+pub(crate) struct Server {
+    listener: TcpListener,
+    /// With TLS, commands have a plain port of their own on loopback. It asks for a token too.
+    tls: Option<(TlsAcceptor, TcpListener)>,
+}
+
+impl Server {
+    pub(crate) fn tls(site: &Site) -> Result<Option<TlsAcceptor>> {
+        let Some(section) = &site.settings.admin.tls else { return Ok(None) };
+        let acceptor = site.section::<tls::Server>(&["admin", "tls"], section)?.acceptor(&site.dir);
+        acceptor
+            .map(Some)
+            .map_err(|error| site.problem(&["admin", "tls"], format_args!("{error:#}")))
+    }
+
+    pub(crate) fn bind(site: &Site) -> Result<Self> {
+        let listener = link::bind(site.settings.admin.listen)
+            .map_err(|error| site.problem(&["admin", "listen"], format_args!("{error:#}")))?;
+        let with_plain =
+            |acceptor| link::bind((Ipv4Addr::LOCALHOST, 0).into()).map(|plain| (acceptor, plain));
+        Ok(Self { listener, tls: Self::tls(site)?.map(with_plain).transpose()? })
+    }
+
+    pub(crate) fn scheme(&self) -> &'static str {
+        if self.tls.is_some() { "https" } else { "http" }
+    }
+
+    pub(crate) fn address(&self) -> Result<SocketAddr> {
+        Ok(self.listener.local_addr()?)
+    }
+
+    pub(crate) fn plain_address(&self) -> Result<SocketAddr> {
+        Ok(self.tls.as_ref().map_or(&self.listener, |(_, plain)| plain).local_addr()?)
+    }
+
+    pub(crate) fn start(
+        self,
+        admin: &Arc<Admin>,
+        tasks: &TaskTracker,
+        shutdown: &CancellationToken,
+    ) {
+        let (acceptor, plain) = self.tls.unzip();
+        let door =
+            |acceptor| Door { router: router(admin.clone()), acceptor, shutdown: shutdown.clone() };
+        tasks.spawn(door(acceptor).accept(self.listener, tasks.clone()));
+        plain
+            .into_iter()
+            .for_each(|plain| drop(tasks.spawn(door(None).accept(plain, tasks.clone()))));
+        tasks.spawn(shutdown.clone().run_until_cancelled_owned(overview::sample(admin.clone())));
+    }
+}
+
+#[derive(Clone)]
+struct Door {
+    router: Router,
+    acceptor: Option<TlsAcceptor>,
+    shutdown: CancellationToken,
+}
+
+impl Door {
+    async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
+        let places = Arc::new(Semaphore::new(CONNECTIONS));
+        let next = async || (places.clone().acquire_owned().await, listener.accept().await);
+        while let Some((place, accepted)) = self.shutdown.run_until_cancelled(next()).await {
+            let Ok((stream, _)) = accepted else {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+                continue;
+            };
+            let door = self.clone();
+            tasks.spawn(async move {
+                if let Err(error) = door.serve(stream).await {
+                    tracing::debug!("a connection to the API ended: {error}");
+                }
+                drop(place);
+            });
+        }
+    }
+
+    async fn serve(self, stream: TcpStream) -> Result<()> {
+        stream.set_nodelay(true)?;
+        let mut stream = TimeoutWriter::new(tls::accept(self.acceptor.as_ref(), stream).await?);
+        stream.set_timeout(Some(PATIENCE));
+        let mut builder = http1::Builder::new();
+        builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE);
+        let mut connection = pin!(builder.serve_connection(
+            TokioIo::new(Box::pin(stream)),
+            TowerToHyperService::new(self.router)
+        ));
+        if let Some(ended) = self.shutdown.run_until_cancelled(connection.as_mut()).await {
+            return Ok(ended?);
+        }
+        connection.as_mut().graceful_shutdown();
+        Ok(connection.await?)
+    }
+}
