@@ -8,14 +8,25 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Admin, Caller, Failure};
+use crate::model::HOST;
+use crate::store::Alarm;
 
 pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
     let zone = admin.site().settings.site.zone.clone();
-    admin
-        .gather(move |area, store| {
-            Ok(store.alarms()?.iter().map(|alarm| alarm.show(area, &zone)).collect())
-        })
-        .await
+    let mut all = Vec::new();
+    for (name, area) in &admin.areas {
+        let mut alarms = match (admin.read(name, |_, store| store.alarms()).await, area.failure()) {
+            (Err(failure), None) => return Err(failure),
+            (stored, _) => stored.unwrap_or_default(),
+        };
+        // A store that fails cannot hold the alarm that says so.
+        if let Some(failure) = area.failure() {
+            alarms.retain(|alarm| (alarm.source.as_str(), alarm.key.as_str()) != (HOST, "store"));
+            alarms.push(Alarm::unstored("store", format!("events are refused, because {failure}")));
+        }
+        all.extend(alarms.iter().map(|alarm| alarm.show(name, &zone)));
+    }
+    Ok(Json(all.into()))
 }
 
 #[derive(Deserialize)]

@@ -103,7 +103,11 @@ impl Worker {
         // A shadow learns of events from the journal.
         let quiet =
             sender.as_ref().is_some_and(|sender| sender.quiet) && !self.shared.is_shadowed();
-        if !quiet || entry.verdict == Verdict::Refuse || entry.changes_store() {
+        if !quiet
+            || self.shared.failure().is_some()
+            || entry.verdict == Verdict::Refuse
+            || entry.changes_store()
+        {
             self.record(&entry)?;
         }
         self.shared.meters.count(&entry);

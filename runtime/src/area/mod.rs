@@ -15,6 +15,7 @@ mod rehearsal;
 mod stats;
 mod swap;
 mod trial;
+mod upkeep;
 mod worker;
 
 use std::future::Future;

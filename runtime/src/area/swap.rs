@@ -150,32 +150,46 @@ impl Worker {
         self.begin_trials(&now, &replaced, how, migrated)?;
 
         let marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
-        *self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner) = chain.subscriptions();
-        self.shared.meters.stats().chain.clone_from(&now);
-        self.chain = chain;
         // A rule that has changed or gone starts with a clean record.
         let changed =
             now.iter().chain(&before).filter(|rule| before.contains(rule) != now.contains(rule));
         let changed = BTreeSet::from_iter(changed.map(|rule| rule.rule.clone()));
         let event = match start {
-            Some(start) => {
-                self.serving = true;
-                self.retried_up_to = Some(0);
-                Event::new(
-                    Payload::Start { start, chain: now },
-                    Mode::Fact { stream: "start".into() },
-                )
+            Some(start) => Event::new(
+                Payload::Start { start, chain: now.clone() },
+                Mode::Fact { stream: "start".into() },
+            ),
+            None if before == now => {
+                self.chain = chain;
+                return Ok(Ok(()));
             }
-            None if before == now => return Ok(Ok(())),
             None => Event::new(Payload::Notice { name: "load".into() }, Mode::Offer),
         };
         let alarms =
             changed.iter().map(|rule| AlarmChange::host(fault_alarm(rule), None)).collect();
         let event = event.with_peer(by).with_about(changed.into_iter().collect());
-        self.handle(Entry { marks, alarms, swap, ..self.entry(event) }, None).map(Ok)
+        let (old, entry) = (
+            std::mem::replace(&mut self.chain, chain),
+            Entry { marks, alarms, swap, ..self.entry(event) },
+        );
+        // The chain that serves must be the one that the store says does.
+        if let Err(error) = self.handle(entry, None).and_then(|()| self.commit()) {
+            self.chain = old;
+            return Err(error);
+        }
+        *self.shared.wanted.lock().unwrap_or_else(PoisonError::into_inner) =
+            self.chain.subscriptions();
+        self.shared.meters.stats().chain = now;
+        self.serving |= start.is_some();
+        self.retried_up_to = Some(0);
+        Ok(Ok(()))
     }
 
-    fn set_alarms(&mut self, prefix: &str, mut wanted: BTreeMap<String, String>) -> Result<()> {
+    pub(super) fn set_alarms(
+        &mut self,
+        prefix: &str,
+        mut wanted: BTreeMap<String, String>,
+    ) -> Result<()> {
         let mut entry =
             self.entry(Event::new(Payload::Notice { name: "alarm".into() }, Mode::Offer));
         for alarm in self.store.alarms()?.into_iter().filter(|alarm| alarm.source == HOST) {

@@ -11,6 +11,7 @@ use super::deferred::Deferred;
 use super::outbox::Dispatch;
 use super::rehearsal::Stage;
 use super::trial::Trial;
+use super::upkeep::Upkeep;
 use super::{Answer, Chain, Job, Shared};
 use crate::model::{self, Millis};
 use crate::sandbox::{View, Visit};
@@ -36,6 +37,7 @@ pub(super) struct Worker {
     pub deferred: Deferred,
     pub dispatch: Dispatch,
     pub trials: Vec<Trial>,
+    pub upkeep: Upkeep,
     /// The last journal entry, committed or not.
     pub seq: u64,
     /// No timer is due before this. It may be too early, never too late.
@@ -90,6 +92,7 @@ impl Worker {
             deferred,
             dispatch: Dispatch::default(),
             trials: Vec::new(),
+            upkeep: Upkeep::default(),
             seq: 0,
             timers_from: None,
             retried_up_to: None,
@@ -133,6 +136,9 @@ impl Worker {
                     None
                 }
             };
+            if self.serving {
+                self.attempt(Self::watch_clock);
+            }
             let until = Instant::now() + BATCH;
             for job in first.into_iter().chain(inbox.try_iter()) {
                 self.attempt(job);
@@ -180,6 +186,12 @@ impl Worker {
 
     /// Takes each kind of the area's own work in turn, so that none starves another or the links.
     fn do_what_is_due(&mut self) -> Result<()> {
+        let failure = self.shared.failure().clone();
+        if let Some(failure) = failure {
+            // This is also the write that shows whether the store works again.
+            self.point_out("store", format!("events were refused for a time, because {failure}"))?;
+            return self.commit();
+        }
         let until = Instant::now() + BATCH;
         while self.do_one_of_each()? && Instant::now() < until {}
         Ok(())
@@ -192,6 +204,7 @@ impl Worker {
             self.fire_timer()?,
             self.end_effect()?,
             self.advance_deferred()?,
+            self.stage.is_none() && self.trim_journal()?,
         ];
         Ok(did.contains(&true))
     }
@@ -200,7 +213,7 @@ impl Worker {
     /// who wait for it are told that nothing was kept.
     fn attempt(&mut self, work: impl FnOnce(&mut Self) -> Result<()>) {
         let Err(error) = work(self) else { return };
-        let failure = format!("its database cannot be used: {error:#}");
+        let failure = format!("its database {} cannot be used: {error:#}", self.store.path());
         if self.shared.failure().replace(failure.clone()).is_none() {
             error!("area {}: {failure}", self.shared.name);
         }
@@ -217,6 +230,8 @@ impl Worker {
     /// Opens the transaction for a journal entry that nobody need wait for.
     pub(super) fn begin(&mut self) -> Result<()> {
         if self.began.is_none() {
+            // A store that has failed must prove itself before anything is acknowledged again.
+            self.changed |= self.shared.failure().is_some();
             self.store.begin()?;
             self.began = Some(Instant::now());
         }

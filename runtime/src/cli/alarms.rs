@@ -5,12 +5,11 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use axum::http::Method;
+use serde_json::Value;
 
 use super::access::{self, Call};
 use super::output::{self, plain};
-use crate::model::show_time;
-use crate::site::Site;
-use crate::store::Alarm;
+use crate::site::{Running, Site};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -28,42 +27,57 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
-    let site = Site::effective(dir)?;
-    let mut alarms = Vec::new();
-    for area in access::areas(&site, args.area.as_deref())? {
-        alarms.extend(
-            access::read(&site, area).await?.alarms()?.into_iter().map(|alarm| (area, alarm)),
+/// Only a running gateway knows the alarm of a database that it cannot write.
+async fn raised(site: &Site, areas: &[&str]) -> Result<Vec<Value>> {
+    if Running::find(&site.dir)?.is_some() {
+        let mut all: Vec<Value> =
+            serde_json::from_value(Call::new(Method::GET, &["alarms"])?.send(site).await?)?;
+        all.retain(|alarm| areas.iter().any(|area| alarm["area"] == *area));
+        return Ok(all);
+    }
+    let mut all = Vec::new();
+    for area in areas {
+        all.extend(
+            access::read(site, area)
+                .await?
+                .alarms()?
+                .iter()
+                .map(|alarm| alarm.show(area, &site.settings.site.zone)),
         );
     }
+    Ok(all)
+}
+
+pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
+    let site = Site::effective(dir)?;
+    let mut alarms = raised(&site, &access::areas(&site, args.area.as_deref())?).await?;
     if let Some((verb, key)) =
         args.acknowledge.map(|key| ("acknowledge", key)).or(args.clear.map(|key| ("clear", key)))
     {
-        alarms.retain(|(_, alarm)| alarm.key == key);
+        alarms.retain(|alarm| alarm["key"] == key);
         ensure!(!alarms.is_empty(), "no alarm with the key {key} is raised");
-        for (area, alarm) in alarms {
-            let call = Call::new(Method::POST, &["areas", area, "alarms", verb])?;
-            call.query("source", Some(&alarm.source)).query("key", Some(&key)).send(&site).await?;
+        for alarm in alarms {
+            let call = Call::new(
+                Method::POST,
+                &["areas", alarm["area"].as_str().unwrap_or_default(), "alarms", verb],
+            )?;
+            call.query("source", alarm["source"].as_str())
+                .query("key", Some(&key))
+                .send(&site)
+                .await?;
         }
         return Ok(());
     }
-    let (zone, mut out) = (&site.settings.site.zone, output::stdout());
-    for (area, alarm) in alarms {
-        if args.json {
-            writeln!(out, "{}", alarm.show(area, zone))?;
-            continue;
-        }
-        let Alarm { key, raised, since, count, acknowledged_by, .. } = alarm;
-        let seen = acknowledged_by.map(|by| format!(", acknowledged by {by}")).unwrap_or_default();
-        let (since, severity) = (show_time(since, zone), raised.severity_name());
-        writeln!(
-            out,
-            "{}",
-            plain(&format!(
-                "{since}  {area}  {severity}  {key}  {} ({count}x{seen})",
-                raised.message
-            ))
-        )?;
+    let mut out = output::stdout();
+    for alarm in alarms {
+        let parts = ["since", "area", "severity", "key", "message"]
+            .map(|name| alarm[name].as_str().unwrap_or_default());
+        let seen = alarm["acknowledged_by"]
+            .as_str()
+            .map(|by| format!(", acknowledged by {by}"))
+            .unwrap_or_default();
+        let line = format!("{} ({}x{seen})", parts.join("  "), alarm["count"]);
+        writeln!(out, "{}", if args.json { alarm.to_string().into() } else { plain(&line) })?;
     }
     Ok(out.flush()?)
 }

@@ -2,6 +2,7 @@
 
 mod access;
 mod alarms;
+mod backup;
 mod demo;
 mod deploy;
 mod journal;
@@ -19,12 +20,12 @@ mod state;
 mod token;
 mod transfer;
 
-use std::io::IsTerminal;
+use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// A WebAssembly-scriptable protocol runtime for factories.
 #[derive(Parser)]
@@ -81,6 +82,10 @@ enum Command {
     Rollback(deploy::Rollback),
     /// Show who changed which rule when
     History(deploy::History),
+    /// Write the whole site into one file, also while it is served
+    Backup(backup::Args),
+    /// Make a site from a backup, in an empty folder
+    Restore(backup::Args),
     /// Make, list and revoke tokens for the console and the API
     #[command(subcommand)]
     Token(token::Command),
@@ -92,6 +97,8 @@ enum Command {
     /// Play a machine
     #[command(subcommand)]
     Sim(crate::sim::Command),
+    /// Print a shell's completions
+    Completions { shell: clap_complete::Shell },
 }
 
 impl Cli {
@@ -116,6 +123,13 @@ impl Cli {
             Command::Rollback(args) => deploy::rollback(&dir, args).await,
             Command::History(args) => deploy::history(&dir, args).await,
             Command::Rule(command) => command.run(self.site.as_deref()),
+            Command::Backup(args) => backup::backup(&dir, args).await,
+            Command::Restore(args) => backup::restore(&dir, args),
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "linegate", &mut script);
+                Ok(std::io::stdout().write_all(&script)?)
+            }
             Command::Token(command) => token::run(&dir, command).await,
             Command::Sim(command) => command.run(&dir).await,
             Command::Notices => notices::run(),

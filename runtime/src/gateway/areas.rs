@@ -14,7 +14,7 @@ use crate::area::Area;
 use crate::deploy::{Deployer, Shadows};
 use crate::link;
 use crate::site::{Claim, Site};
-use crate::store::Store;
+use crate::store::{Store, TAIL};
 use crate::wit::site::Start;
 
 pub(crate) struct Areas {
@@ -45,6 +45,12 @@ impl Areas {
 
     async fn open_one(&mut self, site: &Site, name: &str, start: Option<Start>) -> Result<()> {
         let store = Store::open(&site.database(name))?;
+        // A link that has left the site file must not keep the journal from being trimmed.
+        for (reader, _) in store.tails()? {
+            if start.is_some() && !site.follows_journal(name, &reader) {
+                store.set_mark(&format!("{TAIL}{reader}"), None)?;
+            }
+        }
         let is_new = !master_data::is_loaded(&store)?;
         let (area, thread) = Area::spawn(name, store)?;
         self.by_name.insert(name.to_owned(), area.clone());

@@ -10,6 +10,7 @@ use crate::codec::table;
 use crate::deploy::{Loader, Occasion, Past};
 use crate::link::{self, Link};
 use crate::site::Site;
+use crate::store::Store;
 
 pub(super) type Prepared = (String, Box<dyn Link>);
 
@@ -42,6 +43,13 @@ pub(crate) fn check(site: &Site) -> Result<Vec<String>> {
     problems.extend(admin::Server::tls(site).err().map(|error| format!("{error:#}")));
     let mut loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
+        let database = site.database(name);
+        let verified = database.exists().then(|| Store::open_as_it_is(&database)?.verify());
+        problems.extend(
+            verified
+                .and_then(Result::err)
+                .map(|error| format!("{}: {error:#}", database.display())),
+        );
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());
         for rule in &area.rules {

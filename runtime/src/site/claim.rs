@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{Site, write_private};
+use super::{Site, make_data_folder, write_private};
 
 const LOCK: &str = "data/lock";
 const RUNNING: &str = "data/gateway.json";
@@ -40,13 +40,7 @@ impl Claim {
     /// None if another process has the claim.
     pub(crate) fn try_take(site: &Site) -> Result<Option<Self>> {
         let path = site.dir.join(LOCK);
-        let mut folder = std::fs::DirBuilder::new();
-        // It holds password hashes and machine code.
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
-        let lock = folder
-            .recursive(true)
-            .create(site.data())
+        let lock = make_data_folder(&site.dir)
             .and_then(|()| File::options().create(true).append(true).read(true).open(&path))
             .with_context(|| format!("cannot write {}", path.display()))?;
         match lock.try_lock() {

@@ -18,7 +18,7 @@ pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<()> {
 #[cfg_attr(not(unix), allow(unused_variables, unused_mut))]
 fn write(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
     let write = || {
-        let dir = path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."));
+        let dir = folder_of(path);
         std::fs::create_dir_all(dir)?;
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
@@ -27,9 +27,24 @@ fn write(path: &Path, bytes: &[u8], mode: u32) -> Result<()> {
         file.write_all(bytes)?;
         file.as_file().sync_all()?;
         file.persist(path)?;
-        #[cfg(unix)]
-        std::fs::File::open(dir)?.sync_all()?;
-        std::io::Result::Ok(())
+        sync_folder(dir)
     };
     write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+pub(crate) fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|dir| *dir != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// Makes the names in a folder outlast a power cut. Windows has no such call.
+pub(crate) fn sync_folder(dir: &Path) -> std::io::Result<()> {
+    if cfg!(unix) { std::fs::File::open(dir)?.sync_all() } else { Ok(()) }
+}
+
+/// Makes a site's `data/` for its owner alone: it holds password hashes and machine code.
+pub(crate) fn make_data_folder(site: &Path) -> std::io::Result<()> {
+    let mut folder = std::fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
+    folder.recursive(true).create(site.join("data"))
 }

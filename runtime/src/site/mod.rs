@@ -16,7 +16,7 @@ use toml::Value;
 
 pub(crate) use claim::{Claim, Running};
 pub(crate) use example::write_example;
-pub(crate) use files::{write_atomically, write_private};
+pub(crate) use files::{folder_of, make_data_folder, sync_folder, write_atomically, write_private};
 pub(crate) use settings::{
     AreaSettings, LinkSettings, OnFault, RuleSettings, Settings, check_name,
 };
@@ -63,6 +63,11 @@ impl Site {
         let site = Self::new(&self.dir, Source::parse(&self.source.table.to_string(), sets)?)?;
         site.settings.validate(|path, problem| site.problem(path, problem))?;
         Ok(site)
+    }
+
+    /// Whether the site still has whatever keeps a mark of this name in an area's journal.
+    pub(crate) fn follows_journal(&self, area: &str, reader: &str) -> bool {
+        self.settings.links.get(reader).is_some_and(|link| link.area == area && link.kind == "mqtt")
     }
 
     /// The areas whose chains have this rule.

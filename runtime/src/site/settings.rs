@@ -5,6 +5,7 @@ use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::num::NonZeroU32;
 
 use anyhow::Result;
+use bytesize::ByteSize;
 use ipnet::IpNet;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -76,6 +77,22 @@ pub(crate) struct AreaSettings {
     /// The most effects that may wait for one link.
     pub outbox_limit: u64,
     pub trial: TrialSettings,
+    pub retention: Retention,
+}
+
+/// The oldest journal entries go when either limit is passed.
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Retention {
+    pub age: Option<Span>,
+    /// Of the area's whole database.
+    pub size: ByteSize,
+}
+
+impl Default for Retention {
+    fn default() -> Self {
+        Self { age: None, size: ByteSize::gb(20) }
+    }
 }
 
 /// A new version is rolled back if it faults this often in its first events.
@@ -94,7 +111,12 @@ impl Default for TrialSettings {
 
 impl Default for AreaSettings {
     fn default() -> Self {
-        Self { rules: Vec::new(), outbox_limit: 100_000, trial: TrialSettings::default() }
+        Self {
+            rules: Vec::new(),
+            outbox_limit: 100_000,
+            trial: TrialSettings::default(),
+            retention: Retention::default(),
+        }
     }
 }
 

@@ -5,7 +5,8 @@ use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::{Store, text, unsigned};
-use crate::model::{AlarmChange, Millis, Raised, show_time};
+use crate::model::{self, AlarmChange, HOST, Millis, Raised, show_time};
+use crate::wit::alarms::Severity;
 
 pub(crate) struct Alarm {
     /// The rule that raised it, or the host.
@@ -19,6 +20,20 @@ pub(crate) struct Alarm {
 }
 
 impl Alarm {
+    /// One of the host's, as it is now.
+    pub(crate) fn unstored(key: &str, message: String) -> Self {
+        let (raised, now) = (Raised { severity: Severity::Critical, message }, model::now());
+        Self {
+            source: HOST.into(),
+            key: key.into(),
+            raised,
+            since: now,
+            latest: now,
+            count: 1,
+            acknowledged_by: None,
+        }
+    }
+
     /// As `alarms --json` prints it.
     pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
         json!({

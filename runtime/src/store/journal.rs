@@ -39,14 +39,7 @@ impl Store {
         let seq = signed(entry.seq);
         let row = (seq, entry.time, &entry.event.link, serde_json::to_string(entry)?);
         self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", row)?;
-        // A rule's faults and log lines are filed under its name.
-        let faulted = entry
-            .rules
-            .iter()
-            .filter(|step| step.verdict == StepVerdict::Fault)
-            .map(|step| &*step.rule);
-        let rules = faulted.chain(entry.log.iter().map(|line| &*line.rule));
-        for id in entry.event.about.iter().chain(&entry.about).map(String::as_str).chain(rules) {
+        for id in ids(entry) {
             self.execute("INSERT OR IGNORE INTO about VALUES (?, ?)", (id, seq))?;
         }
         Ok(())
@@ -143,7 +136,18 @@ impl Store {
     }
 }
 
-fn read_entry<T: DeserializeOwned>(row: &rusqlite::Row) -> Result<T> {
+/// What an entry is filed under. A rule's faults and log lines are filed under its name.
+pub(super) fn ids(entry: &Entry) -> impl Iterator<Item = &str> {
+    let faulted = entry
+        .rules
+        .iter()
+        .filter(|step| step.verdict == StepVerdict::Fault)
+        .map(|step| &*step.rule);
+    let rules = faulted.chain(entry.log.iter().map(|line| &*line.rule));
+    entry.event.about.iter().chain(&entry.about).map(String::as_str).chain(rules)
+}
+
+pub(super) fn read_entry<T: DeserializeOwned>(row: &rusqlite::Row) -> Result<T> {
     let seq: i64 = row.get(0)?;
     serde_json::from_str(text(row, 1)?).with_context(|| format!("journal entry {seq} is damaged"))
 }

@@ -7,7 +7,9 @@ mod alarms;
 mod journal;
 mod outbox;
 mod parked;
+mod retention;
 mod schema;
+mod snapshot;
 mod state;
 mod swaps;
 mod timers;
@@ -15,7 +17,7 @@ mod timers;
 use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use rusqlite::TransactionState;
 use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
@@ -24,6 +26,12 @@ pub(crate) use alarms::Alarm;
 pub(crate) use journal::Filter;
 pub(crate) use outbox::{Fate, Queued};
 pub(crate) use parked::Parked;
+pub(crate) use retention::TAIL;
+
+use crate::site::write_atomically;
+
+/// A larger file would hold up a start. `check` reads it whole, and so does `backup`.
+const VERIFIED_AT_START: u64 = 256 << 20;
 
 pub(crate) struct Store {
     /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.
@@ -31,12 +39,29 @@ pub(crate) struct Store {
 }
 
 impl Store {
-    /// Opens the file for writing, creating it or bringing its format up to date.
+    /// Opens the file for writing, creating it or bringing its format up to date. One that is
+    /// damaged, emptied or gone is an error, and is left as it is.
     pub(crate) fn open(path: &Path) -> Result<Self> {
+        let (witness, size) =
+            (path.with_extension("made"), path.metadata().map_or(0, |file| file.len()));
         let open = || {
-            let mut connection = Connection::open(path)?;
-            schema::prepare(&mut connection)?;
-            anyhow::Ok(Self::new(connection))
+            ensure!(
+                size > 0 || !witness.exists(),
+                "it is missing or empty; put a backup in its place, or delete {} to start the area afresh",
+                witness.display()
+            );
+            let store = Self::new(Connection::open(path)?);
+            schema::version(&store.connection(), schema::MIGRATIONS)?;
+            if size <= VERIFIED_AT_START {
+                store.verify()?;
+            }
+            schema::prepare(&mut store.connection(), schema::MIGRATIONS)?;
+            if !witness.exists() {
+                // Until then the file itself is empty, and all is in its log.
+                store.value::<i64>("PRAGMA wal_checkpoint", [])?;
+                write_atomically(&witness, b"")?;
+            }
+            Ok(store)
         };
         open().with_context(|| format!("cannot open the database {}", path.display()))
     }
@@ -44,18 +69,34 @@ impl Store {
     /// An empty store that ends with the process.
     pub(crate) fn in_memory() -> Result<Self> {
         let mut connection = Connection::open_in_memory()?;
-        schema::prepare(&mut connection)?;
+        schema::prepare(&mut connection, schema::MIGRATIONS)?;
         Ok(Self::new(connection))
     }
 
+    /// A file in an older format must be opened for writing first.
     pub(crate) fn open_read_only(path: &Path) -> Result<Self> {
         let open = || {
-            let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
-            let connection = Connection::open_with_flags(path, flags)?;
-            schema::version(&connection)?;
-            anyhow::Ok(Self::new(connection))
+            let store = Self::open_as_it_is(path)?;
+            let format = schema::version(&store.connection(), schema::MIGRATIONS)?;
+            ensure!(
+                format == schema::MIGRATIONS.len(),
+                "it has the older format {format}; restart the gateway to upgrade it"
+            );
+            Ok(store)
         };
         open().with_context(|| format!("cannot open the database {}", path.display()))
+    }
+
+    /// Read-only, in this format or an older one.
+    pub(crate) fn open_as_it_is(path: &Path) -> Result<Self> {
+        let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
+        let connection = Connection::open_with_flags(path, flags)?;
+        schema::version(&connection, schema::MIGRATIONS).map(|_| Self::new(connection))
+    }
+
+    /// Where its file is, for messages.
+    pub(crate) fn path(&self) -> String {
+        self.connection().path().unwrap_or_default().to_owned()
     }
 
     fn new(connection: Connection) -> Self {

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use rusqlite::Connection;
 
 /// Step `n` takes a file from format `n` to `n + 1`. A released step never changes.
-const MIGRATIONS: &[&str] = &["
+pub(super) const MIGRATIONS: &[&str] = &["
     CREATE TABLE state (
         tbl TEXT NOT NULL, key TEXT NOT NULL, doc TEXT NOT NULL, PRIMARY KEY (tbl, key)
     ) WITHOUT ROWID;
@@ -45,9 +45,9 @@ const MIGRATIONS: &[&str] = &["
 "];
 
 /// The file's format. One that a later release wrote is an error.
-pub(super) fn version(connection: &Connection) -> Result<usize> {
+pub(super) fn version(connection: &Connection, migrations: &[&str]) -> Result<usize> {
     let version: u32 = connection.pragma_query_value(None, "user_version", |row| row.get(0))?;
-    let known = MIGRATIONS.len();
+    let known = migrations.len();
     ensure!(
         version as usize <= known,
         "it has format {version} and this linegate reads up to {known}; install a newer linegate"
@@ -55,8 +55,8 @@ pub(super) fn version(connection: &Connection) -> Result<usize> {
     Ok(version as usize)
 }
 
-pub(super) fn prepare(connection: &mut Connection) -> Result<()> {
-    let found = version(connection)?;
+pub(super) fn prepare(connection: &mut Connection, migrations: &[&str]) -> Result<()> {
+    let found = version(connection, migrations)?;
     connection.execute_batch(
         "PRAGMA journal_mode = WAL;
          PRAGMA synchronous = FULL;
@@ -64,11 +64,44 @@ pub(super) fn prepare(connection: &mut Connection) -> Result<()> {
          PRAGMA cache_size = -16384;
          PRAGMA journal_size_limit = 67108864;",
     )?;
-    for (from, step) in MIGRATIONS.iter().enumerate().skip(found) {
+    if found < migrations.len() {
+        // All steps or none, so that a failed upgrade leaves a file that the old release opens.
         let transaction = connection.transaction()?;
-        transaction.execute_batch(step)?;
-        transaction.pragma_update(None, "user_version", u32::try_from(from + 1)?)?;
+        migrations[found..].iter().try_for_each(|step| transaction.execute_batch(step))?;
+        transaction.pragma_update(None, "user_version", u32::try_from(migrations.len())?)?;
         transaction.commit()?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_upgrade_takes_all_its_steps_or_none_and_a_newer_file_is_refused() {
+        let mut connection = Connection::open_in_memory().unwrap();
+        let steps = [
+            "CREATE TABLE t (n); INSERT INTO t VALUES (1)",
+            "UPDATE t SET n = n * 10",
+            "UPDATE t SET n = n + 2",
+        ];
+        let state = |connection: &Connection| {
+            (
+                version(connection, &steps).unwrap(),
+                connection.query_one("SELECT n FROM t", [], |row| row.get(0)).unwrap(),
+            )
+        };
+        prepare(&mut connection, &steps[..1]).unwrap();
+        prepare(&mut connection, &[steps[0], steps[1], "no such statement"]).unwrap_err();
+        assert_eq!(state(&connection), (1, 1));
+        (0..2).for_each(|_| prepare(&mut connection, &steps).unwrap());
+        assert_eq!(state(&connection), (3, 12));
+        assert!(
+            prepare(&mut connection, &steps[..2])
+                .unwrap_err()
+                .to_string()
+                .contains("newer linegate")
+        );
+    }
 }

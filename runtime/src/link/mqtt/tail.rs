@@ -15,7 +15,7 @@ use super::settings::Publish;
 use crate::area::Unavailable;
 use crate::link::Context;
 use crate::model::{Entry, show_time};
-use crate::store::Filter;
+use crate::store::{Filter, TAIL};
 use crate::wit::mqtt::Publication;
 use crate::wit::types::Content;
 
@@ -35,7 +35,7 @@ impl Publish {
 }
 
 fn mark(link: &Context) -> String {
-    format!("tail:{}", link.name)
+    format!("{TAIL}{}", link.name)
 }
 
 /// Sets the mark before any broker is reached, or removes one that is no longer wanted.

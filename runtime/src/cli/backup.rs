@@ -1,0 +1,133 @@
+//! `backup` and `restore`.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use flate2::Compression;
+use flate2::bufread::GzDecoder;
+use flate2::write::GzEncoder;
+
+use super::access;
+use crate::site::{SITE_FILE, Site, folder_of, make_data_folder, sync_folder};
+use crate::store::Store;
+
+/// What a backup holds beside the databases.
+const KEPT: &[&str] = &[
+    SITE_FILE,
+    "rules",
+    "master-data",
+    "scenarios",
+    "data/versions",
+    "data/shadows",
+    "data/tokens.json",
+];
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The backup, a .tar.gz
+    file: PathBuf,
+}
+
+pub(super) async fn backup(dir: &Path, Args { file }: Args) -> Result<()> {
+    let site = Site::effective(dir)?;
+    ensure!(!file.exists(), "{} exists already; choose another name", file.display());
+    let scratch = tempfile::tempdir_in(folder_of(&file))
+        .with_context(|| format!("cannot write {}", file.display()))?;
+    // Its owner alone can read it, which suits the hashes and credentials in it.
+    let draft = tempfile::NamedTempFile::new_in(scratch.path())?;
+    let mut archive =
+        tar::Builder::new(GzEncoder::new(BufWriter::new(draft.as_file()), Compression::fast()));
+    // The databases come first, so that every version which they name is among the files.
+    for area in site.settings.areas.keys() {
+        let (store, copy) = (access::read(&site, area).await?, scratch.path().join("copy.db"));
+        store.rollback();
+        store.copy_to(&copy).with_context(|| site.database(area).display().to_string())?;
+        archive.append_path_with_name(&copy, format!("data/{area}.db"))?;
+        std::fs::remove_file(&copy)?;
+    }
+    for name in KEPT {
+        add(&mut archive, dir, Path::new(name))
+            .with_context(|| format!("cannot back up {name}"))?;
+    }
+    archive.into_inner()?.finish()?.into_inner().map_err(|error| error.into_error())?.sync_all()?;
+    draft.persist_noclobber(&file)?;
+    sync_folder(folder_of(&file))?;
+    println!("Wrote {}. Restore it with: linegate restore {0} --site NEW-FOLDER", file.display());
+    Ok(())
+}
+
+/// Each file is read whole, since one that is replaced meanwhile would change its length. Those
+/// whose names begin with a dot are drafts.
+fn add(archive: &mut tar::Builder<impl std::io::Write>, dir: &Path, name: &Path) -> Result<()> {
+    let path = dir.join(name);
+    if path.is_dir() {
+        for file in std::fs::read_dir(&path)? {
+            let inner = file?.file_name();
+            if !inner.as_encoded_bytes().starts_with(b".") {
+                add(archive, dir, &name.join(inner))?;
+            }
+        }
+    } else if path.is_file() {
+        let (bytes, mut header) = (std::fs::read(&path)?, tar::Header::new_gnu());
+        header.set_metadata(&path.metadata()?);
+        header.set_size(bytes.len() as u64);
+        archive.append_data(&mut header, name, &bytes[..])?;
+    }
+    Ok(())
+}
+
+/// Unpacks into a scratch folder and checks everything, so that a bad backup leaves nothing.
+pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
+    let taken = [SITE_FILE, "data", "rules", "master-data", "scenarios"]
+        .into_iter()
+        .find(|name| dir.join(name).exists());
+    ensure!(
+        taken.is_none(),
+        "{} has a {} already; restore into an empty folder, named with --site",
+        dir.display(),
+        taken.unwrap_or_default()
+    );
+    std::fs::create_dir_all(dir)?;
+    let scratch = tempfile::Builder::new().prefix(".restore").tempdir_in(dir)?;
+    let unpack = || {
+        make_data_folder(scratch.path())?;
+        let mut archive = tar::Archive::new(GzDecoder::new(BufReader::new(File::open(&file)?)));
+        for entry in archive.entries()? {
+            let mut entry = entry?;
+            let (name, is_file) =
+                (entry.path()?.into_owned(), entry.header().entry_type().is_file());
+            ensure!(
+                is_file && entry.unpack_in(scratch.path())?,
+                "it holds {}, which no backup does",
+                name.display()
+            );
+            File::options()
+                .append(true)
+                .open(scratch.path().join(name))
+                .and_then(|file| file.sync_all())
+                .ok();
+        }
+        // The checksum is at the very end.
+        std::io::copy(&mut archive.into_inner(), &mut std::io::sink())?;
+        ensure!(scratch.path().join(SITE_FILE).exists(), "it has no {SITE_FILE}");
+        for database in std::fs::read_dir(scratch.path().join("data"))? {
+            let path = database?.path();
+            if path.extension().is_some_and(|end| end == "db") {
+                Store::open(&path)?.succeed()?;
+            }
+        }
+        Ok(())
+    };
+    unpack().with_context(|| format!("{} is no sound backup", file.display()))?;
+    // The site file comes last: a restore that is cut short leaves nothing that could be served.
+    let mut names = std::fs::read_dir(scratch.path())?
+        .map(|file| Ok(file?.file_name()))
+        .collect::<Result<Vec<_>>>()?;
+    names.sort_by_key(|name| name == SITE_FILE);
+    names.iter().try_for_each(|name| std::fs::rename(scratch.path().join(name), dir.join(name)))?;
+    sync_folder(dir)?;
+    println!("Restored the site. Check it with: linegate check --site {}", dir.display());
+    Ok(())
+}

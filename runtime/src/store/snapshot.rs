@@ -1,0 +1,45 @@
+//! Copies of a whole store, and whether a file is sound.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+
+use super::{Fate, Store};
+
+impl Store {
+    /// Reads the whole file.
+    pub(crate) fn verify(&self) -> Result<()> {
+        let found: Option<String> = self.value("PRAGMA quick_check(1)", [])?;
+        let found = found.unwrap_or_default().replace('\n', " ");
+        ensure!(
+            found == "ok",
+            "it is damaged ({found}); put a backup in its place with `linegate restore`"
+        );
+        Ok(())
+    }
+
+    /// Writes the store as it is at one moment to a new file, while the area goes on.
+    pub(crate) fn copy_to(&self, path: &Path) -> Result<()> {
+        let name =
+            path.to_str().with_context(|| format!("the name {} is not Unicode", path.display()))?;
+        self.execute("VACUUM INTO ?", [name])
+            .map(drop)
+            .with_context(|| format!("cannot copy the database to {name}"))
+    }
+
+    /// Readies a copy to serve in the place of a store that may have gone on after it was made.
+    ///
+    /// That store has used the numbers of the entries and effects to come, so the copy gets an
+    /// identity of its own. It may also have sent effects that must go at most once.
+    pub(crate) fn succeed(&self) -> Result<()> {
+        self.begin()?;
+        self.execute(
+            "UPDATE marks SET value = lower(hex(randomblob(6))) WHERE key = 'identity'",
+            [],
+        )?;
+        let sql =
+            "UPDATE outbox SET ends = 0, fate = ? WHERE fate = ? AND effect ->> '$.options.once'";
+        self.execute(sql, (Fate::Unknown as u8, Fate::Expired as u8))?;
+        self.commit().map(drop)
+    }
+}
