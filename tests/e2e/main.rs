@@ -30,4 +30,5 @@ mod secs_peers;
 mod secs_tools;
 mod signing;
 mod subfab;
+mod upkeep;
 mod upstream;

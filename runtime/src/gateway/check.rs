@@ -44,11 +44,8 @@ pub(crate) fn check(site: &Site) -> Result<Vec<String>> {
     let mut loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
         let database = site.database(name);
-        let verified = database.exists().then(|| Store::open_as_it_is(&database)?.verify());
         problems.extend(
-            verified
-                .and_then(Result::err)
-                .map(|error| format!("{}: {error:#}", database.display())),
+            Store::check(&database).err().map(|error| format!("{}: {error:#}", database.display())),
         );
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());

@@ -14,7 +14,7 @@ mod state;
 mod swaps;
 mod timers;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result, ensure};
@@ -42,26 +42,21 @@ impl Store {
     /// Opens the file for writing, creating it or bringing its format up to date. One that is
     /// damaged, emptied or gone is an error, and is left as it is.
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let (witness, size) =
-            (path.with_extension("made"), path.metadata().map_or(0, |file| file.len()));
         let open = || {
-            ensure!(
-                size > 0 || !witness.exists(),
-                "it is missing or empty; put a backup in its place, or delete {} to start the area afresh",
-                witness.display()
-            );
+            let (size, witness) = (file_size(path)?, witness_of(path));
             let store = Self::new(Connection::open(path)?);
             schema::version(&store.connection(), schema::MIGRATIONS)?;
             if size <= VERIFIED_AT_START {
                 store.verify()?;
             }
             schema::prepare(&mut store.connection(), schema::MIGRATIONS)?;
+            store.identity()?;
             if !witness.exists() {
                 // Until then the file itself is empty, and all is in its log.
                 store.value::<i64>("PRAGMA wal_checkpoint", [])?;
                 write_atomically(&witness, b"")?;
             }
-            Ok(store)
+            anyhow::Ok(store)
         };
         open().with_context(|| format!("cannot open the database {}", path.display()))
     }
@@ -87,8 +82,13 @@ impl Store {
         open().with_context(|| format!("cannot open the database {}", path.display()))
     }
 
+    /// Reads a whole file, if the area has one, and changes nothing.
+    pub(crate) fn check(path: &Path) -> Result<()> {
+        if file_size(path)? > 0 { Self::open_as_it_is(path)?.verify() } else { Ok(()) }
+    }
+
     /// Read-only, in this format or an older one.
-    pub(crate) fn open_as_it_is(path: &Path) -> Result<Self> {
+    fn open_as_it_is(path: &Path) -> Result<Self> {
         let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX;
         let connection = Connection::open_with_flags(path, flags)?;
         schema::version(&connection, schema::MIGRATIONS).map(|_| Self::new(connection))
@@ -189,6 +189,21 @@ impl Store {
         };
         Ok(())
     }
+}
+
+/// The empty file that tells a database which has been lost from one that was never made.
+fn witness_of(path: &Path) -> PathBuf {
+    path.with_extension("made")
+}
+
+fn file_size(path: &Path) -> Result<u64> {
+    let (size, witness) = (path.metadata().map_or(0, |file| file.len()), witness_of(path));
+    let mend = format!(
+        "put a backup in its place, or delete {} to start the area afresh",
+        witness.display()
+    );
+    ensure!(size > 0 || !witness.exists(), "it is missing or empty; {mend}");
+    Ok(size)
 }
 
 /// SQLite's integers are signed. Sequence numbers and ids never come near the sign bit.

@@ -29,8 +29,13 @@ impl Site {
         site
     }
 
+    /// A folder with nothing in it.
+    pub fn bare() -> Self {
+        Self { dir: TempDir::new().unwrap() }
+    }
+
     fn empty() -> Self {
-        let site = Self { dir: TempDir::new().unwrap() };
+        let site = Self::bare();
         // Compiling a rule takes seconds in a debug build, so all tests share one code cache.
         let cache = Path::new(env!("CARGO_TARGET_TMPDIR")).join("code-cache");
         fs::create_dir_all(&cache).unwrap();
