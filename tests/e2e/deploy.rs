@@ -128,7 +128,7 @@ fn a_migration_commits_with_the_swap_or_changes_nothing() {
     };
     for failure in [r#"return refuse("row a is odd");"#, r#"throw new Error("row a is odd");"#] {
         assert_has(deploy(&site, &migrating(failure)).unwrap_err(), "row a is odd");
-        site.write("rules/count.js", migrating(&format!("{failure} // as a file")));
+        site.write("rules/count.js", migrating(&format!("{failure} /* as a file */")));
         wait_until("the alarm", || site.alarm("its migration failed").is_some());
         assert_eq!((ask(&gateway), site.get("t", "a")), (json!("one"), json!({ "Grams": 1500 })));
     }

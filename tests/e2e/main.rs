@@ -3,8 +3,8 @@
 mod support;
 
 mod alc;
-mod cable;
 mod api;
+mod cable;
 mod chain;
 mod commands;
 mod deploy;
@@ -24,8 +24,8 @@ mod mqtt;
 mod plc;
 mod reload;
 mod replay;
-mod scripts;
 mod scenarios;
+mod scripts;
 mod secs_peers;
 mod secs_tools;
 mod signing;
