@@ -9,7 +9,7 @@ export default [
   js.configs.recommended,
   { files: ["runtime/src/**/*.js"], languageOptions: { globals: globals.browser } },
   {
-    files: ["examples/*.js"],
+    files: ["examples/*.js", "runtime/kit/templates/js/*.js"],
     languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },
   },
   { files: ["tests/**/*.mjs"], languageOptions: { globals: globals.node } },

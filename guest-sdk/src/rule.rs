@@ -38,6 +38,12 @@ pub trait Rule {
         Ok(())
     }
 
+    /// The rule's file has changed, by a rollback too, and it may reshape its tables before any
+    /// other event. If it refuses or panics, the previous version goes on serving.
+    fn on_migrate(&self, previous: &site::Previous) -> Result<Verdict> {
+        next()
+    }
+
     /// The gateway started, or the chain changed.
     fn on_start(&self, start: site::Start) -> Result<Verdict> {
         next()

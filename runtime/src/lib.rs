@@ -19,6 +19,7 @@ mod cli;
 mod codec;
 mod deploy;
 mod gateway;
+mod kit;
 mod link;
 mod model;
 mod password;

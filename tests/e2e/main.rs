@@ -14,6 +14,7 @@ mod frames;
 mod hsms;
 mod http;
 mod http_client;
+mod kit;
 mod master_data;
 mod mom_races;
 mod mom_samples;

@@ -27,6 +27,7 @@ pub mod alc;
 pub mod cable;
 pub mod frame;
 pub mod http;
+pub mod migrate;
 pub mod mom;
 pub mod mqtt;
 pub mod outcome;
@@ -45,6 +46,7 @@ pub mod kind {
     pub const http: &str = "http";
     pub const link: &str = "link";
     pub const message: &str = "message";
+    pub const migrate: &str = "migrate";
     pub const mom: &str = "mom";
     pub const mom_upstream: &str = "mom-upstream";
     pub const mqtt: &str = "mqtt";
@@ -118,6 +120,7 @@ macro_rules! __export {
         $crate::__export!($c cable if $($kind)+);
         $crate::__export!($c frame if $($kind)+);
         $crate::__export!($c http if $($kind)+);
+        $crate::__export!($c migrate if $($kind)+);
         $crate::__export!($c mom if $($kind)+);
         $crate::__export!($c mqtt if $($kind)+);
         $crate::__export!($c outcome if $($kind)+);
@@ -132,6 +135,7 @@ macro_rules! __export {
     ($c:ident cable if subfeedback $($rest:ident)*) => { $crate::__export!($c cable); };
     ($c:ident frame if frame $($rest:ident)*) => { $crate::__export!($c frame); };
     ($c:ident http if http $($rest:ident)*) => { $crate::__export!($c http); };
+    ($c:ident migrate if migrate $($rest:ident)*) => { $crate::__export!($c migrate); };
     ($c:ident mqtt if mqtt $($rest:ident)*) => { $crate::__export!($c mqtt); };
     ($c:ident mom if mom $($rest:ident)*) => { $crate::__export!($c mom); };
     ($c:ident mom if mom_upstream $($rest:ident)*) => { $crate::__export!($c mom); };

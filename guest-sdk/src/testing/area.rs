@@ -10,7 +10,7 @@ use super::memory::{Memory, with};
 use super::{Alarm, Effect, Handled};
 use crate::effects::Outcome;
 use crate::export::{Registered, kind};
-use crate::site::{Change, LinkState, Message, Start};
+use crate::site::{Change, LinkState, Message, Previous, Start};
 use crate::state::{self, Access};
 use crate::timers::Timer;
 use crate::{Duration, Json, Rule, clock, settings};
@@ -74,6 +74,13 @@ impl Area {
         let rule = settings::load::<R>(settings.into().as_str());
         self.chain[place].rule = Box::new(rule.expect("the rule rejects its settings"));
         self.start(Start::Swap)
+    }
+
+    /// Tells the rule at a place in the chain, counted from 0, that it follows another version.
+    pub fn migrate(&mut self, place: usize, version: &str) -> Handled {
+        let previous = Previous { version: version.into(), hash: "0".repeat(64) };
+        let event = Event::new(kind::migrate, "", move |rule| rule.on_migrate(&previous));
+        self.run_on(place..place + 1, event)
     }
 
     /// Sets the link and peer that later events come from.

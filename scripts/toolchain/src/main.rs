@@ -1,7 +1,8 @@
 //! What `scripts/build` cannot do in a shell.
 //!
-//! `toolchain component MODULE OUTPUT` wraps a module as a component. With any other arguments it
-//! is cargo's `RUSTC_WRAPPER`, and keeps the place of the checkout out of the compiled rules.
+//! `toolchain component MODULE OUTPUT` wraps a module as a component, and `toolchain archive OUTPUT
+//! FILE...` packs files. With any other arguments it is cargo's `RUSTC_WRAPPER`, and keeps the
+//! place of the checkout out of the compiled rules.
 
 use std::path::Path;
 use std::process::{Command, ExitCode};
@@ -14,6 +15,10 @@ fn main() -> Result<ExitCode> {
     match arguments.as_slice() {
         [command, module, output] if command == "component" => {
             component(module, output).with_context(|| format!("cannot wrap {module}"))?;
+            Ok(ExitCode::SUCCESS)
+        }
+        [command, output, files @ ..] if command == "archive" => {
+            archive(output, files).with_context(|| format!("cannot write {output}"))?;
             Ok(ExitCode::SUCCESS)
         }
         [rustc, arguments @ ..] => compile(rustc, arguments),
@@ -29,6 +34,21 @@ fn component(module: &str, output: &str) -> Result<()> {
         fs::write(output, component).with_context(|| format!("cannot write {output}"))?;
     }
     Ok(())
+}
+
+/// The same text gives the same bytes, whatever the files' times, owners and line ends.
+fn archive(output: &str, files: &[String]) -> Result<()> {
+    let packer = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::best());
+    let mut archive = tar::Builder::new(packer);
+    for file in files {
+        let text = fs::read_to_string(file).with_context(|| format!("cannot read {file}"))?;
+        let text = text.replace('\r', "");
+        let mut header = tar::Header::new_gnu();
+        header.set_size(text.len() as u64);
+        header.set_mode(0o644);
+        archive.append_data(&mut header, file, text.as_bytes())?;
+    }
+    Ok(fs::write(output, archive.into_inner()?.finish()?)?)
 }
 
 /// Cargo hashes the absolute path of a crate outside the workspace, such as the SDK, into

@@ -20,7 +20,7 @@ pub use http::Http;
 pub use line::{Line, accept};
 pub use mosquitto::{Heard, Mosquitto};
 pub use service::Service;
-pub use site::Site;
+pub use site::{Site, linegate};
 pub use talker::Talker;
 pub use tls::write_certificates;
 

@@ -1,6 +1,7 @@
 //! `rule`: the commands for those who write and ship rules.
 
 mod inspect;
+mod project;
 mod sign;
 mod test;
 
@@ -10,6 +11,10 @@ use anyhow::Result;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
+    /// Start a project for a rule, with a test
+    New(project::New),
+    /// Build a project into NAME.wasm, or check its script
+    Build(project::Build),
     /// Run rules against scenario files
     Test(test::Args),
     /// Show what a rule handles, and the settings and grants that it needs
@@ -23,6 +28,8 @@ pub(super) enum Command {
 impl Command {
     pub(super) fn run(self, site: Option<&Path>) -> Result<()> {
         match self {
+            Self::New(args) => project::new(&args),
+            Self::Build(args) => project::build(&args),
             Self::Test(args) => test::run(site, &args),
             Self::Inspect(args) => inspect::run(&args),
             Self::Keygen(args) => sign::keygen(&args),
