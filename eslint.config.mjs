@@ -12,5 +12,5 @@ export default [
     files: ["examples/*.js", "runtime/kit/templates/js/*.js"],
     languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },
   },
-  { files: ["tests/**/*.mjs"], languageOptions: { globals: globals.node } },
+  { files: ["tests/**/*.mjs", "benches/**/*.mjs"], languageOptions: { globals: globals.node } },
 ];
