@@ -279,3 +279,14 @@ fn a_deferred_primary_holds_up_no_other_and_a_stop_separates() {
     gateway.stop();
     peer.expect("ffff 0000 0009 ????????");
 }
+
+#[test]
+fn replies_keep_the_order_of_their_primaries() {
+    let site = site("");
+    let gateway = site.start();
+    let mut peer = Hsms::select(gateway.link("cms"));
+    peer.0.write(Vec::from_iter(
+        (0..3000).flat_map(|system| Hsms::frame(&format!("0000 c001 0000 {system:08x}"))),
+    ));
+    (0..3000).for_each(|system| drop(peer.expect(&format!("0000 4002 0000 {system:08x}"))));
+}

@@ -4,6 +4,7 @@
 //! itself, hands the peer's primaries to the area (`inbound`), and sends the rules' (`outbound`).
 
 mod control;
+mod deciding;
 mod inbound;
 pub(crate) mod outbound;
 mod session;

@@ -3,15 +3,14 @@
 use std::convert::Infallible;
 use std::pin::pin;
 
-use futures_util::future::BoxFuture;
-use futures_util::stream::FuturesUnordered;
-use futures_util::{FutureExt, StreamExt};
+use futures_util::FutureExt;
 use tokio::io::AsyncReadExt;
 use tokio::sync::SemaphorePermit;
 use tokio::task::unconstrained;
 use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 
+use super::deciding::Deciding;
 use super::inbound::Decided;
 use super::outbound::Transaction;
 use super::{Settings, Shared};
@@ -38,7 +37,7 @@ pub(super) struct Session<'a> {
     /// Our control requests that have no response yet, each with the end of its T6.
     pub requests: Vec<(Header, Instant)>,
     pub transactions: Vec<Transaction>,
-    pub deciding: FuturesUnordered<BoxFuture<'static, Decided>>,
+    pub deciding: Deciding<Decided>,
     stream: Stream,
     reader: Reader,
     /// When the last bytes came.
@@ -59,7 +58,7 @@ impl<'a> Session<'a> {
             communicating: false,
             requests: Vec::new(),
             transactions: Vec::new(),
-            deciding: FuturesUnordered::new(),
+            deciding: Deciding::new(),
             stream,
             reader: Reader::new(shared.settings.max_message),
             heard: Instant::now(),
