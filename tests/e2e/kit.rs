@@ -142,12 +142,6 @@ fn a_new_python_project_passes_and_serves_within_the_default_limits() {
         "[areas.line]\nrules = ['hold']\n[rules.hold]\nwrite = ['holds']\nsettings.word = '好'\n",
     );
     site.write("rules/hold.wasm", fs::read(project.dir.join("hold.wasm")).unwrap());
-    for code in project.dir.join(".linegate/cache").read_dir().unwrap().map(Result::unwrap) {
-        site.write(
-            &format!("data/cache/{}", code.file_name().display()),
-            fs::read(code.path()).unwrap(),
-        );
-    }
     let gateway = site.start();
     assert!(gateway.send("line", "divide", json!(0)).is_err());
     let source = fs::read_to_string(project.dir.join("hold.py")).unwrap();

@@ -98,8 +98,12 @@ pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
             let mut entry = entry?;
             let (name, is_file) =
                 (entry.path()?.into_owned(), entry.header().entry_type().is_file());
+            // A code cache in it would be run as it is.
+            let is_database = name.parent() == Some(Path::new("data"))
+                && name.extension().is_some_and(|end| end == "db");
+            let belongs = is_database || KEPT.iter().any(|kept| name.starts_with(kept));
             ensure!(
-                is_file && entry.unpack_in(scratch.path())?,
+                is_file && belongs && entry.unpack_in(scratch.path())?,
                 "it holds {}, which no backup does",
                 name.display()
             );

@@ -27,11 +27,6 @@ pub(crate) enum Language {
     Python,
 }
 
-/// Where a project keeps compiled code.
-pub(crate) fn cache(project: &Path) -> PathBuf {
-    project.join(WORK).join("cache")
-}
-
 /// Builds the project in `dir`. The caller saves the result, unless it is a script.
 pub(crate) fn build(dir: &Path) -> Result<RuleFile> {
     let whole = std::path::absolute(dir)?;

@@ -13,6 +13,7 @@ use super::{Gateway, repo};
 /// The binary, with nothing of the environment that would change what it does.
 pub fn linegate() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_linegate"));
+    command.env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
     command.env_remove("LINEGATE_LOG").env_remove("RUST_BACKTRACE").stdin(Stdio::null());
     command
 }
@@ -37,7 +38,7 @@ impl Site {
     fn empty() -> Self {
         let site = Self::bare();
         // Compiling a rule takes seconds in a debug build, so all tests share one code cache.
-        let cache = Path::new(env!("CARGO_TARGET_TMPDIR")).join("code-cache");
+        let cache = Path::new(env!("CARGO_TARGET_TMPDIR")).join("linegate");
         fs::create_dir_all(&cache).unwrap();
         fs::create_dir(site.path("data")).unwrap();
         std::os::unix::fs::symlink(cache, site.path("data/cache")).unwrap();

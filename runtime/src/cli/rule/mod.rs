@@ -37,3 +37,16 @@ impl Command {
         }
     }
 }
+
+/// Where these commands keep compiled code. That is run as it is, so it must not lie in a project,
+/// which may have come from anyone.
+fn user_cache() -> Option<std::path::PathBuf> {
+    let named = ["XDG_CACHE_HOME", "LOCALAPPDATA"]
+        .into_iter()
+        .find_map(std::env::var_os)
+        .map(std::path::PathBuf::from);
+    let caches = named
+        .filter(|dir| dir.is_absolute())
+        .or_else(|| Some(std::env::home_dir()?.join(".cache")));
+    Some(caches?.join("linegate"))
+}

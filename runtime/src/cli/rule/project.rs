@@ -45,7 +45,7 @@ pub(super) fn build(Build { dir }: &Build) -> Result<()> {
         zone: TimeZone::UTC,
     };
     let load = || {
-        let code = Sandbox::new(Some(kit::cache(dir)))?.compile(&file.bytes)?;
+        let code = Sandbox::new(super::user_cache())?.compile(&file.bytes)?;
         let description = Rule::describe(&code, terms)?;
         ensure!(!description.events.is_empty(), "it wants no events; give it a handler");
         Ok(description)

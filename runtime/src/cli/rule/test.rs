@@ -45,9 +45,7 @@ pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
         scenarios.retain(|(_, scenario)| names.iter().any(|name| may_run(scenario, name)));
     }
 
-    let cache = site.map(|site| site.data()).filter(|data| data.is_dir());
-    let of_project = Some(crate::kit::cache(dir)).filter(|cache| cache.is_dir());
-    let mut cast = Cast::new(rules, cache.map(|data| data.join("cache")).or(of_project))?;
+    let mut cast = Cast::new(rules, super::user_cache())?;
     let (total, mut failed) = (scenarios.len(), 0);
     for (path, scenario) in scenarios {
         let ran = scenario.and_then(|it| Ok((it.run(&mut cast)?, it.events().count())));
