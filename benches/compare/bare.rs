@@ -21,7 +21,9 @@ fn main() -> Result<()> {
     let args: Vec<String> = std::env::args().skip(1).collect();
     match &Vec::from_iter(args.iter().map(String::as_str))[..] {
         ["hyper"] => tokio::runtime::Runtime::new()?.block_on(serve()),
-        ["s1f3", port, in_flight, seconds] => poll(port.parse()?, in_flight.parse()?, Duration::from_secs(seconds.parse()?)),
+        ["s1f3", port, in_flight, seconds] => {
+            poll(port.parse()?, in_flight.parse()?, Duration::from_secs(seconds.parse()?))
+        }
         _ => bail!("say hyper, or s1f3 PORT IN_FLIGHT SECONDS"),
     }
 }
@@ -49,8 +51,17 @@ struct Answer<'a> {
 async fn respond(request: Request<Incoming>) -> Result<Response<Full<Bytes>>> {
     let body = request.into_body().collect().await?.to_bytes();
     let Asked { session_id, equipment_code, request_time } = serde_json::from_slice(&body)?;
-    let answer = Answer { session_id, response_time: request_time, equipment_code, result_flag: true, success: true, message: "OK" };
-    Ok(Response::builder().header("content-type", "application/json").body(serde_json::to_vec(&answer)?.into())?)
+    let answer = Answer {
+        session_id,
+        response_time: request_time,
+        equipment_code,
+        result_flag: true,
+        success: true,
+        message: "OK",
+    };
+    Ok(Response::builder()
+        .header("content-type", "application/json")
+        .body(serde_json::to_vec(&answer)?.into())?)
 }
 
 async fn serve() -> Result<()> {
@@ -60,7 +71,10 @@ async fn serve() -> Result<()> {
         loop {
             let (stream, _) = listener.accept().await?;
             stream.set_nodelay(true)?;
-            tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), hyper::service::service_fn(respond)));
+            tokio::spawn(
+                http1::Builder::new()
+                    .serve_connection(TokioIo::new(stream), hyper::service::service_fn(respond)),
+            );
         }
     };
     let ended: Result<Infallible> = tokio::spawn(accept).await?;
@@ -91,13 +105,17 @@ fn poll(port: u16, in_flight: u32, time: Duration) -> Result<()> {
     }
     let (began, mut sent, mut answered) = (Instant::now(), 0, 0);
     while began.elapsed() < time {
-        let more = (sent..answered + in_flight).flat_map(|system| frame([0, 0, 0x81, 3, 0, 0], system + 1, &SVID));
+        let more = (sent..answered + in_flight)
+            .flat_map(|system| frame([0, 0, 0x81, 3, 0, 0], system + 1, &SVID));
         stream.write_all(&Vec::from_iter(more))?;
         sent = answered + in_flight;
         loop {
             read(&mut reader, &mut reply)?;
             answered += 1;
-            ensure!(reply == frame([0, 0, 1, 4, 0, 0], answered, &READING)[4..], "wrong reply {reply:02x?}");
+            ensure!(
+                reply == frame([0, 0, 1, 4, 0, 0], answered, &READING)[4..],
+                "wrong reply {reply:02x?}"
+            );
             if reader.buffer().is_empty() {
                 break;
             }

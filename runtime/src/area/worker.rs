@@ -13,8 +13,9 @@ use super::rehearsal::Stage;
 use super::trial::Trial;
 use super::upkeep::Upkeep;
 use super::{Answer, Chain, Job, Shared};
+use crate::model::Visit;
 use crate::model::{self, Millis};
-use crate::sandbox::{View, Visit};
+use crate::sandbox::View;
 use crate::site::AreaSettings;
 use crate::store::Store;
 
@@ -149,6 +150,9 @@ impl Worker {
             if self.serving && self.recover_at.is_none_or(|at| at <= Instant::now()) {
                 self.recover_at = None;
                 self.attempt(Self::do_what_is_due);
+            }
+            if self.stopping {
+                self.attempt(|worker| worker.begin().and_then(|()| worker.store.drain_all()));
             }
             if self.changed || self.stopping || self.began.is_some_and(|at| at.elapsed() >= LAZY) {
                 self.attempt(Self::commit);

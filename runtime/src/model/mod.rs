@@ -6,6 +6,7 @@ mod entry;
 mod event;
 mod json;
 mod message;
+mod overlay;
 
 pub(crate) use entry::{
     AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,
@@ -14,6 +15,8 @@ pub(crate) use entry::{
 pub(crate) use event::{Event, FORWARDED, Mode, Raw};
 pub(crate) use json::{Json, present};
 pub(crate) use message::{Body, How, Payload, Reply, Serving, Swap};
+
+pub(crate) use overlay::{Cover, Overlay, Visit};
 
 /// Milliseconds since the Unix epoch.
 pub(crate) type Millis = i64;

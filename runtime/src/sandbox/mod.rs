@@ -14,4 +14,4 @@ pub(crate) use bindings::Decision;
 pub(crate) use engine::{Code, Sandbox, hash, is_script};
 pub(crate) use host::{EVERY, Terms};
 pub(crate) use rule::{Rejected, Rule};
-pub(crate) use turn::{Turn, View, Visit, scan_over};
+pub(crate) use turn::{Turn, View};

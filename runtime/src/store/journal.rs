@@ -25,7 +25,7 @@ impl Store {
             }
         }
         self.update_parked(entry)?;
-        entry.writes.iter().try_for_each(|write| self.write(write))?;
+        self.write_rows(entry)?;
         entry.timers.iter().try_for_each(|change| self.change_timer(change))?;
         entry.alarms.iter().try_for_each(|change| self.change_alarm(change, entry.time))?;
         entry.marks.iter().try_for_each(|(key, value)| self.set_mark(key, value.as_deref()))?;

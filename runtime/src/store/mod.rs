@@ -7,6 +7,7 @@ mod alarms;
 mod journal;
 mod outbox;
 mod parked;
+mod recent;
 mod retention;
 mod schema;
 mod snapshot;
@@ -36,6 +37,9 @@ const VERIFIED_AT_START: u64 = 256 << 20;
 pub(crate) struct Store {
     /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.
     connection: Mutex<Connection>,
+    /// Locked before the connection, never after.
+    recent: Mutex<Option<recent::Recent>>,
+    writes: bool,
 }
 
 impl Store {
@@ -101,7 +105,8 @@ impl Store {
 
     fn new(connection: Connection) -> Self {
         connection.set_prepared_statement_cache_capacity(64);
-        Self { connection: Mutex::new(connection) }
+        let writes = connection.is_readonly("main") == Ok(false);
+        Self { connection: Mutex::new(connection), recent: Mutex::default(), writes }
     }
 
     fn connection(&self) -> MutexGuard<'_, Connection> {
@@ -158,10 +163,14 @@ impl Store {
 
     /// Returns once the open transaction, if any, is on disk, and tells whether it wrote anything.
     pub(crate) fn commit(&self) -> Result<bool> {
-        let connection = self.connection();
-        let wrote = connection.transaction_state(None::<&str>)? == TransactionState::Write;
-        if !connection.is_autocommit() {
-            connection.prepare_cached("COMMIT")?.execute([])?;
+        let wrote = self.connection().transaction_state(None::<&str>)? == TransactionState::Write;
+        match (wrote, self.writes) {
+            (true, _) => self.drain_some()?,
+            (_, false) => *self.recent_slot() = None,
+            _ => {}
+        }
+        if !self.connection().is_autocommit() {
+            self.execute("COMMIT", [])?;
         }
         Ok(wrote)
     }
@@ -169,6 +178,7 @@ impl Store {
     pub(crate) fn rollback(&self) {
         // After an I/O error SQLite may have rolled back already, and then this fails harmlessly.
         let _ = self.execute("ROLLBACK", []);
+        *self.recent_slot() = None;
     }
 
     /// A random name given when the file was made. With it, the numbers of entries and effects

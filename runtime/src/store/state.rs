@@ -3,11 +3,14 @@
 use anyhow::Result;
 
 use super::{Store, text};
-use crate::model::Write;
+use crate::model::Visit;
 
 impl Store {
     pub(crate) fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
-        self.value("SELECT doc FROM state WHERE tbl = ? AND key = ?", [table, key])
+        let stored = || self.value("SELECT doc FROM state WHERE tbl = ? AND key = ?", [table, key]);
+        self.with_recent(|recent| {
+            recent.gathering.rows.get(table, key, || recent.draining.rows.get(table, key, stored))
+        })
     }
 
     /// Visits keys and documents in order, from the key `from`, until `visit` returns false.
@@ -18,27 +21,31 @@ impl Store {
         mut visit: impl FnMut(&str, &str) -> Result<bool>,
     ) -> Result<()> {
         let sql = "SELECT key, doc FROM state WHERE tbl = ? AND key >= ? ORDER BY key";
-        self.visit(sql, [table, from], |row| visit(text(row, 0)?, text(row, 1)?))
+        let stored = |visit: &mut Visit| {
+            self.visit(sql, [table, from], |row| visit(text(row, 0)?, text(row, 1)?))
+        };
+        self.with_recent(|recent| {
+            let older =
+                |visit: &mut Visit| recent.draining.rows.scan(table, from, stored, visit).map(drop);
+            recent.gathering.rows.scan(table, from, older, &mut visit).map(drop)
+        })
     }
 
-    /// The tables that hold a row.
+    /// The tables that hold a row, or did until just now.
     pub(crate) fn tables(&self) -> Result<Vec<String>> {
-        let mut tables: Vec<String> = Vec::new();
-        let sql = "SELECT min(tbl) FROM state WHERE tbl > ?";
-        while let Some(table) = self.value(sql, [tables.last().map_or("", String::as_str)])? {
-            tables.push(table);
-        }
-        Ok(tables)
-    }
-
-    pub(super) fn write(&self, Write { table, key, new, .. }: &Write) -> Result<()> {
-        if let Some(document) = new {
-            self.execute("REPLACE INTO state VALUES (?, ?, ?)", [table, key, document.text()])?;
-        } else {
-            self.execute("DELETE FROM state WHERE tbl = ? AND key = ?", [table, key])?;
-            self.execute("DELETE FROM secrets WHERE tbl = ? AND key = ?", [table, key])?;
-        }
-        Ok(())
+        self.with_recent(|recent| {
+            let mut tables: Vec<String> = Vec::new();
+            let sql = "SELECT min(tbl) FROM state WHERE tbl > ?";
+            while let Some(table) = self.value(sql, [tables.last().map_or("", String::as_str)])? {
+                tables.push(table);
+            }
+            tables.extend(
+                recent.gathering.rows.0.keys().chain(recent.draining.rows.0.keys()).cloned(),
+            );
+            tables.sort();
+            tables.dedup();
+            Ok(tables)
+        })
     }
 
     pub(crate) fn secret(&self, table: &str, key: &str) -> Result<Option<String>> {

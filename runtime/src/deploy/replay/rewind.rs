@@ -3,15 +3,14 @@
 //! A snapshot shows the end of the range. Each row that the range changed is held in memory with
 //! the value that it had at the start, and from then on follows the candidate's writes.
 
-use std::collections::{BTreeMap, HashMap};
-use std::ops::Bound;
+use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::model::{Entry, Json, Payload, Settle, Verdict, Write};
-use crate::sandbox::{View, Visit, scan_over};
+use crate::model::{Entry, Json, Overlay, Payload, Settle, Verdict, Visit, Write};
+use crate::sandbox::View;
 use crate::store::Store;
 use crate::wit::site::Start;
 
@@ -22,8 +21,7 @@ pub(super) struct Rewind {
 
 #[derive(Default)]
 struct State {
-    /// By table and key. None hides the snapshot's row.
-    rows: BTreeMap<String, BTreeMap<String, Option<Json>>>,
+    rows: Overlay,
     /// The requests that really were waiting, by token.
     waiting: HashMap<String, &'static str>,
 }
@@ -38,7 +36,7 @@ impl Rewind {
     }
 
     pub(super) fn len(&self) -> usize {
-        self.state().rows.values().map(BTreeMap::len).sum()
+        self.state().rows.len()
     }
 
     /// Hides the writes of the entries after `seq`. A row that is held already stays as it is.
@@ -58,7 +56,7 @@ impl Rewind {
         let rows = &mut self.state().rows;
         self.store.visit_entries(seq, |Changes { writes }| {
             for Old { table, key, old } in writes {
-                rows.entry(table).or_default().entry(key).or_insert(old);
+                rows.0.entry(table).or_default().entry(key).or_insert(old);
             }
             true
         })
@@ -66,7 +64,7 @@ impl Rewind {
 
     /// At the snapshot's end, only the rows in which the candidate differs need holding.
     pub(super) fn forget_what_agrees(&self) -> Result<()> {
-        for (table, rows) in &mut self.state().rows {
+        for (table, rows) in &mut self.state().rows.0 {
             for (key, ours) in std::mem::take(rows) {
                 if self.store.get(table, &key)?.as_deref() != ours.as_ref().map(Json::text) {
                     rows.insert(key, ours);
@@ -79,7 +77,7 @@ impl Rewind {
     pub(super) fn write(&self, writes: &[Write]) {
         let rows = &mut self.state().rows;
         for Write { table, key, new, .. } in writes {
-            rows.entry(table.clone()).or_default().insert(key.clone(), new.clone());
+            rows.table(table).insert(key.clone(), new.clone());
         }
     }
 
@@ -107,17 +105,14 @@ impl Rewind {
 
 impl View for Rewind {
     fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
-        match self.state().rows.get(table).and_then(|rows| rows.get(key)) {
-            Some(held) => Ok(held.as_ref().map(|document| document.text().to_owned())),
-            None => self.store.get(table, key),
-        }
+        self.state().rows.get(table, key, || self.store.get(table, key))
     }
 
     fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<()> {
-        let (state, range) = (self.state(), (Bound::Included(from), Bound::Unbounded));
-        let rows = state.rows.get(table).into_iter().flat_map(|rows| rows.range::<str, _>(range));
-        let rows = rows.map(|(key, document)| (key.as_str(), document.as_ref().map(Json::text)));
-        scan_over(|visit| self.store.scan(table, from, visit), rows, visit).map(drop)
+        self.state()
+            .rows
+            .scan(table, from, |visit| self.store.scan(table, from, visit), visit)
+            .map(drop)
     }
 
     fn waiting(&self, token: &str) -> Option<&'static str> {

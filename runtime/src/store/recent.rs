@@ -1,0 +1,244 @@
+//! Rows that the journal has and the `state` table does not have yet.
+//!
+//! A commit that updated its rows in place would write a page for nearly every one. The journal
+//! has them on disk already, so they wait in memory and go into `state` a few at each commit, in
+//! the order of their keys, many to a page. The mark `recent` names the first entry whose writes
+//! may be missing there. A reader, or the area after a crash, takes them from the journal again.
+
+use std::sync::{MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use serde::Deserialize;
+
+use super::Store;
+use crate::model::{Entry, Json, Overlay, present};
+
+const MARK: &str = "recent";
+
+/// Rows are gathered until there are this many, counting their entries too, or for this long. That
+/// bounds the memory, and what a reader has to go through.
+const GATHERED: usize = 16_384;
+const GATHERING: Duration = Duration::from_secs(1);
+
+/// So many bytes count as one more row.
+const ROW_BYTES: usize = 512;
+
+#[derive(Default)]
+pub(super) struct Recent {
+    pub gathering: Batch,
+    /// Older than `gathering`.
+    pub draining: Batch,
+    /// What has come since the last commit, in the units of [`GATHERED`].
+    owed: usize,
+    /// What the mark says.
+    marked: Option<u64>,
+}
+
+#[derive(Default)]
+pub(super) struct Batch {
+    pub rows: Overlay,
+    /// Its first entry, and when that came.
+    began: Option<(u64, Instant)>,
+    weight: usize,
+}
+
+impl Recent {
+    fn add(&mut self, seq: u64, rows: impl Iterator<Item = (String, String, Option<Json>)>) {
+        let mut weight = 1;
+        for (table, key, new) in rows {
+            weight += 1 + new.as_ref().map_or(0, |new| new.text().len() / ROW_BYTES);
+            self.gathering.began.get_or_insert_with(|| (seq, Instant::now()));
+            self.gathering.rows.0.entry(table).or_default().insert(key, new);
+        }
+        self.gathering.weight += self.gathering.began.map_or(0, |_| weight);
+        self.owed += weight;
+    }
+
+    /// The first entry that is still needed.
+    pub(super) fn first(&self) -> Option<u64> {
+        self.draining.began.or(self.gathering.began).map(|(seq, _)| seq)
+    }
+}
+
+impl Store {
+    /// Holds none when they must be read from the journal again.
+    pub(super) fn recent_slot(&self) -> MutexGuard<'_, Option<Recent>> {
+        self.recent.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn with_recent<T>(&self, work: impl FnOnce(&mut Recent) -> Result<T>) -> Result<T> {
+        let mut slot = self.recent_slot();
+        match &mut *slot {
+            Some(recent) => work(recent),
+            None if self.writes || !self.connection().is_autocommit() => {
+                work(slot.insert(self.read_recent()?))
+            }
+            // A reader with no snapshot takes one for this call.
+            None => {
+                self.execute("BEGIN", [])?;
+                let done = self.read_recent().and_then(|mut recent| work(&mut recent));
+                self.execute("ROLLBACK", []).and(done)
+            }
+        }
+    }
+
+    fn read_recent(&self) -> Result<Recent> {
+        #[derive(Deserialize)]
+        struct Changes {
+            seq: u64,
+            #[serde(default)]
+            writes: Vec<New>,
+        }
+        #[derive(Deserialize)]
+        struct New {
+            table: String,
+            key: String,
+            #[serde(default, deserialize_with = "present")]
+            new: Option<Json>,
+        }
+        let marked = self.mark(MARK)?.map(|seq| seq.parse::<u64>()).transpose()?;
+        let mut recent = Recent { marked, ..Recent::default() };
+        if let Some(first) = marked {
+            self.visit_entries(first.saturating_sub(1), |Changes { seq, writes }| {
+                recent
+                    .add(seq, writes.into_iter().map(|New { table, key, new }| (table, key, new)));
+                true
+            })?;
+        }
+        Ok(recent)
+    }
+
+    pub(super) fn write_rows(&self, entry: &Entry) -> Result<()> {
+        for write in entry.writes.iter().filter(|write| write.new.is_none()) {
+            self.execute(
+                "DELETE FROM secrets WHERE tbl = ? AND key = ?",
+                [&write.table, &write.key],
+            )?;
+        }
+        self.with_recent(|recent| {
+            recent.add(
+                entry.seq,
+                entry.writes.iter().map(|it| (it.table.clone(), it.key.clone(), it.new.clone())),
+            );
+            self.update_mark(recent)
+        })
+    }
+
+    /// Moves rows into `state` at least as fast as new ones come. Runs before each commit.
+    pub(super) fn drain_some(&self) -> Result<()> {
+        self.with_recent(|recent| {
+            let Batch { began, weight, .. } = recent.gathering;
+            if recent.draining.began.is_none()
+                && (weight >= GATHERED || began.is_some_and(|(_, at)| at.elapsed() >= GATHERING))
+            {
+                recent.draining = std::mem::take(&mut recent.gathering);
+            }
+            let quota = std::mem::take(&mut recent.owed).max(32);
+            self.drain(recent, quota)
+        })
+    }
+
+    /// Moves every row into `state`, so that the file can be read without the journal.
+    pub(crate) fn drain_all(&self) -> Result<()> {
+        self.with_recent(|recent| {
+            self.drain(recent, usize::MAX)?;
+            recent.draining = std::mem::take(&mut recent.gathering);
+            self.drain(recent, usize::MAX)
+        })
+    }
+
+    fn drain(&self, recent: &mut Recent, mut quota: usize) -> Result<()> {
+        let Recent { gathering, draining, .. } = recent;
+        while quota > 0 {
+            let Some(mut table) = draining.rows.0.first_entry() else {
+                *draining = Batch::default();
+                break;
+            };
+            let Some((key, new)) = table.get_mut().pop_first() else {
+                table.remove();
+                continue;
+            };
+            quota -= 1;
+            match new {
+                // It has changed again, and will be written then.
+                _ if gathering.rows.find(table.key(), &key).is_some() => 0,
+                Some(new) => {
+                    let sql =
+                        "INSERT INTO state VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET doc = ?3";
+                    self.execute(sql, [table.key(), &key, new.text()])?
+                }
+                None => self
+                    .execute("DELETE FROM state WHERE tbl = ? AND key = ?", [table.key(), &key])?,
+            };
+        }
+        self.update_mark(recent)
+    }
+
+    fn update_mark(&self, recent: &mut Recent) -> Result<()> {
+        if recent.marked != recent.first() {
+            recent.marked = recent.first();
+            self.set_mark(MARK, recent.marked.map(|seq| seq.to_string()).as_deref())?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::model::{Event, Mode, Payload, Write};
+
+    fn rows(store: &Store) -> BTreeMap<String, String> {
+        let mut rows = BTreeMap::new();
+        store
+            .scan("t", "", |key, document| Ok(rows.insert(key.into(), document.into()).is_none()))
+            .unwrap();
+        rows
+    }
+
+    #[test]
+    fn writer_and_reader_see_every_commit_and_no_other_through_rollbacks_and_crashes() {
+        let dir = tempfile::tempdir().unwrap();
+        let (path, mut random) = (dir.path().join("a.db"), fastrand::Rng::with_seed(3));
+        let mut store = Store::open(&path).unwrap();
+        let (reader, mut committed, mut drained) =
+            (Store::open_read_only(&path).unwrap(), BTreeMap::new(), false);
+        for _ in 0..120 {
+            let mut expected = committed.clone();
+            store.begin().unwrap();
+            let event = Event::new(Payload::Notice { name: "test".into() }, Mode::Offer);
+            let mut entry = Entry::new(store.last_seq().unwrap() + 1, 0, event);
+            for _ in 0..random.usize(..900) {
+                let (key, new) = (
+                    random.u16(..3000).to_string(),
+                    (random.u8(..4) > 0).then(|| random.u32(..).to_string()),
+                );
+                match &new {
+                    Some(new) => expected.insert(key.clone(), new.clone()),
+                    None => expected.remove(&key),
+                };
+                entry.writes.push(Write {
+                    table: "t".into(),
+                    key,
+                    old: None,
+                    new: new.map(|new| Json::parse(new).unwrap()),
+                });
+            }
+            store.apply(&entry).unwrap();
+            assert!(rows(&store) == expected);
+            match random.u8(..20) {
+                0 => store.rollback(),
+                1 => store = Store::open(&path).unwrap(),
+                _ => committed = store.commit().map(|_| expected).unwrap(),
+            }
+            assert!(rows(&store) == committed && rows(&reader) == committed);
+            assert_eq!(reader.get("t", "7").unwrap().as_ref(), committed.get("7"));
+            drained |= store.value::<bool>("SELECT 1 FROM state", []).unwrap().is_some();
+        }
+        store.drain_all().unwrap();
+        assert!(drained && store.mark(MARK).unwrap().is_none() && rows(&reader) == committed);
+    }
+}
