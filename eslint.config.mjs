@@ -5,11 +5,11 @@ import globals from "globals";
 const script = "on rule next answer refuse defer settings state clock timers alarms event log console deferred frames http mqtt mom secs plc alc";
 
 export default [
-  { ignores: ["**/target/"] },
+  { ignores: ["**/target/", "tests/releases/[0-9]*/"] },
   js.configs.recommended,
   { files: ["runtime/src/**/*.js"], languageOptions: { globals: globals.browser } },
   {
-    files: ["examples/*.js", "runtime/kit/templates/js/*.js"],
+    files: ["examples/*.js", "tests/releases/seed/*.js", "runtime/kit/templates/js/*.js"],
     languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },
   },
   { files: ["tests/**/*.mjs", "benches/**/*.mjs"], languageOptions: { globals: globals.node } },

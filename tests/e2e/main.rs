@@ -23,6 +23,7 @@ mod mom_stations;
 mod mom_wire;
 mod mqtt;
 mod plc;
+mod releases;
 mod reload;
 mod replay;
 mod scenarios;

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use crate::support::{Gateway, Site, assert_has, repo, wait_until};
 
 /// A gateway under `tests/shim/faults.c`.
-fn fragile(site: &Site) -> Gateway<'_> {
+pub(crate) fn fragile(site: &Site) -> Gateway<'_> {
     let shim = site.path("faults.so");
     let mut compile = Command::new("cc");
     compile
