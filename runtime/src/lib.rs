@@ -4,6 +4,7 @@
 //! uses only those below it:
 //!
 //! - `cli`: the commands.
+//! - `bench`: measures rules.
 //! - `scenario`: runs rules against scenario files.
 //! - `gateway`: starts and stops everything that a site file describes.
 //! - `admin`, `deploy`, `link`, `sim`: the HTTP API, loading and swapping rules, the transports,
@@ -15,6 +16,7 @@
 
 mod admin;
 mod area;
+mod bench;
 mod cli;
 mod codec;
 mod deploy;

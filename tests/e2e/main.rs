@@ -4,6 +4,7 @@ mod support;
 
 mod alc;
 mod api;
+mod bench;
 mod cable;
 mod chain;
 mod commands;

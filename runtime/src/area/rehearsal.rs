@@ -1,5 +1,6 @@
 //! An area's worker driven by hand: no thread, no links, and a clock that moves when it is told.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow, ensure};
@@ -40,7 +41,7 @@ impl Rehearsal {
         Ok(Self(worker))
     }
 
-    pub(crate) fn store(&self) -> &Store {
+    pub(crate) fn store(&self) -> &Arc<Store> {
         &self.0.store
     }
 

@@ -3,6 +3,7 @@
 mod access;
 mod alarms;
 mod backup;
+mod bench;
 mod demo;
 mod deploy;
 mod journal;
@@ -76,6 +77,8 @@ enum Command {
     Replay(replay::Args),
     /// Run a changed rule beside the live one, or show what it would have done otherwise
     Shadow(shadow::Args),
+    /// Measure how fast a rule or a chain decides
+    Bench(bench::Args),
     /// Put a new version of a rule in place
     Deploy(deploy::Deploy),
     /// Go back to an earlier version of a rule
@@ -119,6 +122,7 @@ impl Cli {
             Command::Parked(command) => parked::run(&dir, command).await,
             Command::Replay(args) => replay::run(&dir, args).await,
             Command::Shadow(args) => shadow::run(&dir, args).await,
+            Command::Bench(args) => bench::run(self.site.as_deref(), args),
             Command::Deploy(args) => deploy::deploy(&dir, args).await,
             Command::Rollback(args) => deploy::rollback(&dir, args).await,
             Command::History(args) => deploy::history(&dir, args).await,

@@ -52,7 +52,7 @@ pub(super) struct Host {
     pub budget: u64,
     /// A failure of the store during a host call. It is not the rule's fault.
     pub store_failure: Option<anyhow::Error>,
-    memory: usize,
+    pub memory: usize,
     table_elements: usize,
 }
 

@@ -101,6 +101,11 @@ impl Rule {
         self.instance = None;
     }
 
+    /// How many bytes of memory its instance has.
+    pub(crate) fn memory(&self) -> usize {
+        self.instance.as_ref().map_or(0, |instance| instance.store.data().memory)
+    }
+
     pub(crate) fn wants(&self, payload: &Payload) -> bool {
         if matches!(payload, Payload::Migrate(rules) if !rules.contains_key(&*self.terms.name)) {
             return false;

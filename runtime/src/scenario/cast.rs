@@ -28,7 +28,7 @@ impl Cast {
         Ok(Self { sandbox: Sandbox::new(cache)?, files, compiled: HashMap::new() })
     }
 
-    pub(super) fn chain(&mut self, scenario: &Scenario) -> Result<Chain> {
+    pub(crate) fn chain(&mut self, scenario: &Scenario) -> Result<Chain> {
         let slots = scenario.chain.iter().map(|name| {
             self.start(scenario, name).map(loaded).with_context(|| format!("rule {name}"))
         });

@@ -16,7 +16,7 @@ use super::wire::Surroundings;
 use crate::area::Chain;
 use crate::codec::{table, text, time};
 use crate::model::{Entry, Event, Json, Millis, Mode, Payload, Write};
-use crate::site::{Site, check_name};
+use crate::site::{SITE_FILE, Site, check_name};
 use crate::store::Store;
 use crate::wit::rule::Column;
 
@@ -79,6 +79,20 @@ impl Scenario {
             "{name}: it expects nothing; add a [[step]] with a line such as expect.verdict = \"refuse\""
         );
         Ok(scenario)
+    }
+
+    /// One in which nothing happens, for starting rules on a site's terms.
+    pub(crate) fn empty(site: &Site, chain: Vec<String>) -> Self {
+        Self {
+            path: site.dir.join(SITE_FILE),
+            chain,
+            rules: BTreeMap::new(),
+            site: Some(site.clone()),
+            zone: site.settings.site.zone.clone(),
+            start: 0,
+            steps: Vec::new(),
+            tables: Map::new(),
+        }
     }
 
     /// All but the steps, and the link that those mean if they name none.

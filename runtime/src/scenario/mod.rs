@@ -4,7 +4,7 @@
 //! starts its rules, and `run` plays it on the area's real worker. `shown` turns what happened into
 //! JSON, which `expect` holds against each step's `pattern`s.
 //!
-//! To measure a chain, [`Scenario::setup`] gives it with its store, and [`Scenario::events`] the load.
+//! To measure a chain, [`Scenario::record`] gives the events with the tables that they met.
 
 mod cast;
 mod expect;

@@ -12,7 +12,7 @@ use super::shown::{self, Wording};
 use super::step::Action;
 use super::{Cast, Scenario, pattern};
 use crate::area::{Pending, Rehearsal, RowChange, RowEdit};
-use crate::deploy::replay::Difference;
+use crate::deploy::replay::{Difference, Tape};
 use crate::model::{Effect, Entry, HOST, Payload};
 
 /// The first step that went otherwise than expected. Those after it build on it, and are not run.
@@ -30,18 +30,29 @@ struct Run<'a> {
 }
 
 impl Scenario {
+    fn begin(&self, cast: &mut Cast, forgets: bool) -> Result<Run<'_>> {
+        let (chain, store) = self.setup(cast)?;
+        let area = Rehearsal::new(chain, store, self.start, forgets)?;
+        Ok(Run { area, zone: &self.zone, outbox: BTreeMap::new(), deferred: Vec::new() })
+    }
+
+    /// Plays every step, whatever it expects, and gives the journal of that.
+    pub(crate) fn record(&self, cast: &mut Cast) -> Result<Tape> {
+        let mut run = self.begin(cast, false)?;
+        let store = run.area.store().clone();
+        let given = store.last_seq()?;
+        run.play(&Action::Restart)
+            .with_context(|| format!("{}: the start", self.path.display()))?;
+        for step in &self.steps {
+            run.play(&step.action).context(step.title.clone())?;
+        }
+        // In a gateway, rows that nothing has changed of late are read from SQLite.
+        store.drain_all()?;
+        Tape::read(store, given)
+    }
+
     pub(crate) fn run(&self, cast: &mut Cast) -> Result<Option<Failure>> {
-        let mut begin = |forgets| {
-            let (chain, store) = self.setup(cast)?;
-            let area = Rehearsal::new(chain, store, self.start, forgets)?;
-            anyhow::Ok(Run {
-                area,
-                zone: &self.zone,
-                outbox: BTreeMap::new(),
-                deferred: Vec::new(),
-            })
-        };
-        let (mut usual, mut fresh) = (begin(false)?, begin(true)?);
+        let (mut usual, mut fresh) = (self.begin(cast, false)?, self.begin(cast, true)?);
         let start = format!("{}: the start", self.path.display());
         let steps = self.steps.iter().map(|step| (&step.title, &step.action, step.expect.as_ref()));
         for (title, action, expect) in [(&start, &Action::Restart, None)].into_iter().chain(steps) {

@@ -9,6 +9,8 @@ use std::path::Path;
 
 use anyhow::Result;
 
+pub(super) use test::scenario_files;
+
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
     /// Start a project for a rule, with a test
@@ -40,7 +42,7 @@ impl Command {
 
 /// Where these commands keep compiled code. That is run as it is, so it must not lie in a project,
 /// which may have come from anyone.
-fn user_cache() -> Option<std::path::PathBuf> {
+pub(super) fn user_cache() -> Option<std::path::PathBuf> {
     let named = ["XDG_CACHE_HOME", "LOCALAPPDATA"]
         .into_iter()
         .find_map(std::env::var_os)

@@ -22,13 +22,7 @@ pub(in crate::cli) struct Args {
 pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
     let dir = named_site.unwrap_or(Path::new(""));
     let site = dir.join(SITE_FILE).exists().then(|| Site::load(dir, &[])).transpose()?;
-    let usual = [dir.join("scenarios")];
-    let places = if args.scenarios.is_empty() { &usual } else { &args.scenarios[..] };
-    let mut paths = Vec::new();
-    for place in places {
-        let is_folder = place.is_dir() || args.scenarios.is_empty();
-        paths.extend(if is_folder { files(place)? } else { vec![place.clone()] });
-    }
+    let paths = scenario_files(dir, &args.scenarios)?;
     let rules = args.rules.iter().map(|path| RuleFile::read(path)).collect::<Result<Vec<_>>>()?;
     let names = Vec::from_iter(rules.iter().map(|rule| rule.name.clone()));
 
@@ -64,6 +58,18 @@ pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
     }
     ensure!(failed == 0, "{failed} of {total} scenarios failed");
     Ok(writeln!(std::io::stdout(), "{total} of {total} scenarios passed.")?)
+}
+
+/// The files that are named or in the folders named, or else those in `dir`'s `scenarios/`.
+pub(in crate::cli) fn scenario_files(dir: &Path, named: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let usual = [dir.join("scenarios")];
+    let places = if named.is_empty() { &usual } else { named };
+    let mut paths = Vec::new();
+    for place in places {
+        let is_folder = place.is_dir() || named.is_empty();
+        paths.extend(if is_folder { files(place)? } else { vec![place.clone()] });
+    }
+    Ok(paths)
 }
 
 fn files(folder: &Path) -> Result<Vec<PathBuf>> {

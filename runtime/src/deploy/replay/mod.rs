@@ -8,6 +8,7 @@ mod candidate;
 mod compare;
 mod report;
 mod rewind;
+mod tape;
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -19,6 +20,7 @@ pub(crate) use candidate::Candidate;
 pub(crate) use compare::Difference;
 pub(crate) use report::{Report, Summary};
 use rewind::Rewind;
+pub(crate) use tape::Tape;
 
 use super::Loader;
 use crate::area::Chain;
@@ -38,6 +40,21 @@ pub(crate) fn since(when: Option<&str>, zone: &TimeZone) -> Result<Millis> {
         (_, Ok(time)) => Ok(time.as_millisecond()),
         _ => bail!("{when:?} is neither a length of time, such as 24h, nor a date and time"),
     }
+}
+
+/// Whether the entry's event was for the rules to decide.
+fn is_input(live: &Entry) -> bool {
+    !live.overruled
+        && !matches!(
+            live.event.payload,
+            Payload::Invalid { .. } | Payload::Notice { .. } | Payload::Migrate(_)
+        )
+}
+
+/// The entry as it was before any rule saw it.
+pub(crate) fn undecided(live: &Entry) -> Entry {
+    let event = Event { raw: None, ..live.event.clone() };
+    Entry { resumes_after: live.resumes_after.clone(), ..Entry::new(live.seq, live.time, event) }
 }
 
 /// What came of one entry.
@@ -142,19 +159,11 @@ impl Replay {
             self.migrate(live)?;
         }
         self.rewind.begin(live);
-        let is_input = !matches!(
-            live.event.payload,
-            Payload::Invalid { .. } | Payload::Notice { .. } | Payload::Migrate(_)
-        );
-        if live.overruled || !is_input {
+        if !is_input(live) {
             self.rewind.end(live, &live.writes);
             return Ok(Seen::Passed);
         }
-        let event = Event { raw: None, ..live.event.clone() };
-        let mut ours = Entry {
-            resumes_after: live.resumes_after.clone(),
-            ..Entry::new(live.seq, live.time, event)
-        };
+        let mut ours = undecided(live);
         self.chain.decide(self.rewind.clone(), &mut ours)?;
         // An event that was parked comes again, and must count only then.
         let follows_live = self.candidate.isolated || live.verdict == Verdict::Park;

@@ -19,7 +19,7 @@ pub(super) struct Rewind {
     state: Mutex<State>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct State {
     rows: Overlay,
     /// The requests that really were waiting, by token.
@@ -29,6 +29,11 @@ struct State {
 impl Rewind {
     pub(super) fn new(store: Arc<Store>) -> Self {
         Self { store, state: Mutex::default() }
+    }
+
+    /// A copy that goes its own way from here.
+    pub(super) fn fork(&self) -> Self {
+        Self { store: self.store.clone(), state: Mutex::new(self.state().clone()) }
     }
 
     fn state(&self) -> MutexGuard<'_, State> {

@@ -1,0 +1,125 @@
+//! Which rules are measured, and on which events.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use anyhow::{Context, Result, ensure};
+
+use super::measure::{Load, Subject};
+use crate::deploy::RuleFile;
+use crate::deploy::replay::Tape;
+use crate::scenario::{Cast, Scenario};
+use crate::site::Site;
+use crate::store::Store;
+
+pub(crate) struct Plan {
+    /// The rule to measure alone. Without one, whole chains are measured.
+    alone: Option<String>,
+    area: Option<String>,
+    /// The rule that a chain must have to be of interest.
+    needs: Option<String>,
+    /// The rules as they are, and then with the other version if there is one.
+    casts: Vec<Cast>,
+}
+
+impl Plan {
+    /// `file` takes the place of the rule of its name, and so does `against` in the second version.
+    pub(crate) fn new(
+        rule: Option<String>,
+        file: Option<RuleFile>,
+        against: Option<RuleFile>,
+        area: Option<String>,
+        cache: Option<PathBuf>,
+    ) -> Result<Self> {
+        let needs = rule.clone().or_else(|| against.as_ref().map(|it| it.name.clone()));
+        let mut casts = vec![Cast::new(Vec::from_iter(file), cache.clone())?];
+        if let Some(against) = against {
+            casts.push(Cast::new(vec![against], cache)?);
+        }
+        Ok(Self { alone: rule.filter(|_| area.is_none()), area, needs, casts })
+    }
+
+    fn suits(&self, chain: &[String]) -> bool {
+        self.needs.iter().all(|rule| chain.contains(rule))
+    }
+
+    fn load(&mut self, mut scenario: Scenario, tape: Tape) -> Result<Load> {
+        if let Some(rule) = &self.alone {
+            scenario.chain = vec![rule.clone()];
+        }
+        let chains = self.casts.iter_mut().map(|cast| cast.chain(&scenario));
+        Ok(Load::new(tape, chains.collect::<Result<_>>()?))
+    }
+
+    /// A scenario whose rules are all in one area counts for that area, and meets its whole chain.
+    pub(crate) fn on_scenarios(
+        &mut self,
+        site: Option<&Site>,
+        paths: &[PathBuf],
+    ) -> Result<Vec<Subject>> {
+        let mut subjects: BTreeMap<String, Vec<Load>> = BTreeMap::new();
+        for path in paths {
+            let mut scenario = Scenario::read(path, site.cloned())?;
+            let home = site.into_iter().flat_map(|site| &site.settings.areas).find(|(name, it)| {
+                self.area.as_ref().is_none_or(|area| area == *name)
+                    && scenario.chain.iter().all(|rule| it.rules.contains(rule))
+            });
+            let name = match (&self.alone, home) {
+                (Some(rule), _) => rule.clone(),
+                (None, Some((name, area))) => {
+                    scenario.chain = area.rules.clone();
+                    format!("area {name}")
+                }
+                (None, None) if self.area.is_some() => continue,
+                (None, None) => scenario.chain.join(", "),
+            };
+            if self.suits(&scenario.chain) {
+                let tape = scenario.record(&mut self.casts[0])?;
+                subjects.entry(name).or_default().push(self.load(scenario, tape)?);
+            }
+        }
+        let rule = self.needs.iter().map(|rule| format!(" a rule {rule}"));
+        let area = self.area.iter().map(|area| format!(" in area {area}"));
+        ensure!(
+            !subjects.is_empty(),
+            "no scenario runs{}; add one, or use --journal. A file's stem is its rule's name",
+            String::from_iter(rule.chain(area))
+        );
+        Ok(subjects.into_iter().map(|(name, loads)| Subject { name, loads }).collect())
+    }
+
+    /// Takes the `latest` entries of each area concerned. A rule that is in no chain yet concerns
+    /// them all.
+    pub(crate) fn on_journal(&mut self, site: &Site, latest: u32) -> Result<Vec<Subject>> {
+        let is_new = self.alone.as_ref().is_some_and(|rule| site.areas_of(rule).next().is_none());
+        let mut areas = Vec::from_iter(&site.settings.areas);
+        areas.retain(|(name, area)| {
+            self.area.as_ref().is_none_or(|named| named == *name)
+                && (is_new || self.suits(&area.rules))
+        });
+        ensure!(
+            !areas.is_empty(),
+            "no such chain has a rule {}. A file's stem is its rule's name",
+            self.needs.as_deref().unwrap_or_default()
+        );
+        areas.retain(|(name, _)| site.database(name).exists());
+        ensure!(!areas.is_empty(), "there is no journal yet; serve the site, or use scenarios");
+
+        let mut subjects = Vec::new();
+        for (area, settings) in areas {
+            let store = Store::open_read_only(&site.database(area))?;
+            // This fixes what it shows, while a gateway writes on.
+            store.begin()?;
+            let seq = store.last_seq()?.saturating_sub(latest.into());
+            let tape = Tape::read(Arc::new(store), seq)?;
+            let load = self.load(Scenario::empty(site, settings.rules.clone()), tape);
+            let name = match &self.alone {
+                Some(rule) => format!("{rule} in {area}"),
+                None => format!("area {area}"),
+            };
+            subjects.push(Subject { loads: vec![load.context(name.clone())?], name });
+        }
+        Ok(subjects)
+    }
+}
