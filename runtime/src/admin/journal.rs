@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{Admin, Failure};
-use crate::model::{Entry, Verdict};
+use crate::model::{Entry, Millis, Verdict};
 use crate::store::Store;
 
 /// The most entries that one request looks at in an area, and the bytes after which it takes no
@@ -32,14 +32,17 @@ pub(super) struct Wanted {
     text: Option<String>,
 }
 
+struct Found {
+    /// Each with its time.
+    entries: Vec<(Millis, Value)>,
+    /// The area's last entry.
+    last: u64,
+    /// Whether some were not looked at.
+    more: bool,
+}
+
 impl Wanted {
-    /// The entries with their times, the area's last `seq`, and whether some were not looked at.
-    fn find(
-        &self,
-        area: &str,
-        store: &Store,
-        zone: &jiff::tz::TimeZone,
-    ) -> anyhow::Result<(Vec<(i64, Value)>, u64, bool)> {
+    fn find(&self, area: &str, store: &Store, zone: &jiff::tz::TimeZone) -> anyhow::Result<Found> {
         let limit = self.limit.unwrap_or(100).clamp(1, 1_000);
         let text =
             self.text.as_ref().map(|text| json!(text).to_string()).unwrap_or_else(|| "\"\"".into());
@@ -75,7 +78,7 @@ impl Wanted {
                 Ok(true)
             },
         )?;
-        Ok((found, store.last_seq()?, more))
+        Ok(Found { entries: found, last: store.last_seq()?, more })
     }
 }
 
@@ -95,12 +98,12 @@ pub(super) async fn entries(
     let (mut entries, mut last, mut more) = (Vec::new(), Map::new(), false);
     for area in &areas {
         let (wanted, site) = (wanted.clone(), admin.site());
-        let (found, seq, cut) = admin
+        let found = admin
             .read(area, move |area, store| wanted.find(area, store, &site.settings.site.zone))
             .await?;
-        entries.extend(found);
-        last.insert(area.clone(), seq.into());
-        more |= cut;
+        entries.extend(found.entries);
+        last.insert(area.clone(), found.last.into());
+        more |= found.more;
     }
     if areas.len() > 1 {
         entries.sort_by_key(|(time, _)| std::cmp::Reverse(*time));

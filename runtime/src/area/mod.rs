@@ -10,6 +10,7 @@ mod deferred;
 mod edit;
 mod events;
 mod outbox;
+mod pace;
 mod parked;
 mod rehearsal;
 mod stats;

@@ -9,6 +9,7 @@ use tracing::{error, info};
 
 use super::deferred::Deferred;
 use super::outbox::Dispatch;
+use super::pace::Pace;
 use super::rehearsal::Stage;
 use super::trial::Trial;
 use super::upkeep::Upkeep;
@@ -18,9 +19,6 @@ use crate::model::{self, Millis};
 use crate::sandbox::View;
 use crate::site::AreaSettings;
 use crate::store::Store;
-
-/// How long jobs are taken before those handled so far are committed and answered.
-const BATCH: Duration = Duration::from_millis(5);
 
 /// How long the journal entries of events that changed nothing may stay uncommitted.
 const LAZY: Duration = Duration::from_millis(100);
@@ -51,6 +49,7 @@ pub(super) struct Worker {
     pub stopping: bool,
     /// Present in a rehearsal.
     pub stage: Option<Stage>,
+    pace: Pace,
     /// When the open transaction began.
     began: Option<Instant>,
     /// Whether the open transaction holds more than journal entries.
@@ -101,6 +100,7 @@ impl Worker {
             serving: false,
             stopping: false,
             stage: None,
+            pace: Pace::default(),
             began: None,
             changed: false,
             held: Vec::new(),
@@ -129,7 +129,8 @@ impl Worker {
 
     pub(super) fn run(mut self, inbox: &Receiver<Job>) {
         while !self.stopping {
-            let first = match inbox.recv_timeout(self.idle_time()) {
+            let idle_time = self.idle_time();
+            let first = match self.pace.next(inbox, idle_time) {
                 Ok(job) => Some(job),
                 Err(RecvTimeoutError::Timeout) => None,
                 Err(RecvTimeoutError::Disconnected) => {
@@ -140,7 +141,8 @@ impl Worker {
             if self.serving {
                 self.attempt(Self::watch_clock);
             }
-            let until = Instant::now() + BATCH;
+            let began = Instant::now();
+            let until = began + self.pace.batch();
             for job in first.into_iter().chain(inbox.try_iter()) {
                 self.attempt(job);
                 if self.stopping || Instant::now() >= until {
@@ -158,8 +160,10 @@ impl Worker {
                 self.attempt(Self::commit);
             }
             self.attempt(Self::hand_out_effects);
-            self.show_gauges(until - BATCH);
+            self.show_gauges(began);
         }
+        // The last connection to close would do this, but a reader may outlast the area.
+        let _ = self.store.checkpoint();
     }
 
     fn show_gauges(&self, now: Instant) {
@@ -196,7 +200,7 @@ impl Worker {
             self.point_out("store", format!("events were refused for a time, because {failure}"))?;
             return self.commit();
         }
-        let until = Instant::now() + BATCH;
+        let until = Instant::now() + self.pace.batch();
         while self.do_one_of_each()? && Instant::now() < until {}
         Ok(())
     }
@@ -258,7 +262,11 @@ impl Worker {
     }
 
     pub(super) fn commit(&mut self) -> Result<()> {
+        let began = Instant::now();
         let wrote = self.store.commit()?;
+        if wrote && self.changed {
+            self.pace.committed(began.elapsed());
+        }
         self.began = None;
         self.changed = false;
         self.held.drain(..).for_each(|send| send());

@@ -57,7 +57,7 @@ impl Store {
             store.identity()?;
             if !witness.exists() {
                 // Until then the file itself is empty, and all is in its log.
-                store.value::<i64>("PRAGMA wal_checkpoint", [])?;
+                store.checkpoint()?;
                 write_atomically(&witness, b"")?;
             }
             anyhow::Ok(store)
@@ -179,6 +179,11 @@ impl Store {
         // After an I/O error SQLite may have rolled back already, and then this fails harmlessly.
         let _ = self.execute("ROLLBACK", []);
         *self.recent_slot() = None;
+    }
+
+    /// Moves what the write-ahead log holds into the file itself, as far as readers allow.
+    pub(crate) fn checkpoint(&self) -> Result<()> {
+        self.value::<i64>("PRAGMA wal_checkpoint", []).map(drop)
     }
 
     /// A random name given when the file was made. With it, the numbers of entries and effects

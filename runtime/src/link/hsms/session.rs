@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::pin;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 use tokio::io::AsyncReadExt;
@@ -21,6 +22,10 @@ use crate::link::dial::{self, Stream};
 
 /// How many of the peer's primaries may wait for the rules before it is no longer read.
 const IN_FLIGHT: usize = 1_024;
+
+/// A peer whose messages follow each other within this time is eager.
+const EAGER: Duration = Duration::from_micros(500);
+const LINGER: Duration = Duration::from_micros(50);
 
 const READ: usize = 16 << 10;
 
@@ -42,6 +47,7 @@ pub(super) struct Session<'a> {
     reader: Reader,
     /// When the last bytes came.
     heard: Instant,
+    is_eager: bool,
     system: u32,
 }
 
@@ -62,6 +68,7 @@ impl<'a> Session<'a> {
             stream,
             reader: Reader::new(shared.settings.max_message),
             heard: Instant::now(),
+            is_eager: false,
             // A late reply from before a restart must not match a new transaction.
             system: fastrand::u32(..),
         }
@@ -107,6 +114,7 @@ impl<'a> Session<'a> {
             {
                 self.handle(frame).await?;
             }
+            self.linger();
             self.flush().await?;
             // Most deadlines only move away, so the timer is left alone and may ring early.
             if self.deadline() < alarm.deadline() {
@@ -134,7 +142,10 @@ impl<'a> Session<'a> {
                 }
                 read = self.stream.read_buf(&mut self.reader.buffer), if self.deciding.len() < IN_FLIGHT => match read {
                     Ok(0) => return Err("it closed the connection".into()),
-                    Ok(_) => self.heard = Instant::now(),
+                    Ok(_) => {
+                        self.is_eager = self.heard.elapsed() < EAGER;
+                        self.heard = Instant::now();
+                    }
                     Err(error) => return Err(format!("cannot read from it: {error}")),
                 },
                 () = &mut alarm, if self.deciding.len() < IN_FLIGHT => {
@@ -153,6 +164,15 @@ impl<'a> Session<'a> {
     fn reply_to_decided(&mut self) {
         while let Some(Some(decided)) = unconstrained(self.deciding.next()).now_or_never() {
             self.reply(decided);
+        }
+    }
+
+    /// A peer that sends its next primary the moment it has a reply waits for every wake-up on the
+    /// way. For such a peer the reply is waited for awake, briefly.
+    fn linger(&mut self) {
+        while self.is_eager && self.deciding.len() == 1 && self.heard.elapsed() < LINGER {
+            std::thread::yield_now();
+            self.reply_to_decided();
         }
     }
 
