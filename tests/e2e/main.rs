@@ -33,5 +33,6 @@ mod secs_peers;
 mod secs_tools;
 mod signing;
 mod subfab;
+mod traffic;
 mod upkeep;
 mod upstream;

@@ -90,6 +90,11 @@ impl<'a> Gateway<'a> {
         line.split_whitespace().nth(1).unwrap().parse().unwrap()
     }
 
+    /// How many files (`fd`) or threads (`task`) it has.
+    pub fn count(&self, what: &str) -> u64 {
+        std::fs::read_dir(format!("/proc/{}/{what}", self.process.id())).unwrap().count() as u64
+    }
+
     pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.process.id().try_into().unwrap()), signal).unwrap();
     }

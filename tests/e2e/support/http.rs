@@ -33,10 +33,14 @@ impl Reply {
 
 impl Http {
     pub fn new(address: SocketAddr) -> Self {
-        let stream = TcpStream::connect(address).unwrap();
+        Self::over(TcpStream::connect(address).unwrap())
+    }
+
+    pub fn over(stream: TcpStream) -> Self {
+        let host = stream.peer_addr().map_or("gone".into(), |address| address.to_string());
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
         stream.set_nodelay(true).unwrap();
-        Self { stream: BufReader::new(stream), headers: format!("Host: {address}\r\n") }
+        Self { stream: BufReader::new(stream), headers: format!("Host: {host}\r\n") }
     }
 
     /// Adds a header to every request.

@@ -12,7 +12,9 @@ use super::{Gateway, repo};
 
 /// The binary, with nothing of the environment that would change what it does.
 pub fn linegate() -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_linegate"));
+    let mut command = Command::new(
+        std::env::var("LINEGATE_TEST_BINARY").as_deref().unwrap_or(env!("CARGO_BIN_EXE_linegate")),
+    );
     command.env("XDG_CACHE_HOME", env!("CARGO_TARGET_TMPDIR"));
     command.env_remove("LINEGATE_LOG").env_remove("RUST_BACKTRACE").stdin(Stdio::null());
     command
