@@ -7,7 +7,8 @@
 //! - `bench`: measures rules.
 //! - `scenario`: runs rules against scenario files.
 //! - `gateway`: starts and stops everything that a site file describes.
-//! - `admin`, `deploy`, `link`, `sim`: the HTTP API, loading and swapping rules, the transports,
+//! - `admin`, `fleet`, `deploy`, `link`, `sim`: the HTTP API, the plant's other gateways,
+//!   loading and swapping rules, the transports,
 //!   and simulated machines.
 //! - `area`: the queue, the chain, the transaction, timers and the outbox.
 //! - `sandbox`, `store`: wasmtime and SQLite.
@@ -20,6 +21,7 @@ mod bench;
 mod cli;
 mod codec;
 mod deploy;
+mod fleet;
 mod gateway;
 mod kit;
 mod link;

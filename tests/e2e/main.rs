@@ -11,6 +11,7 @@ mod commands;
 mod deploy;
 mod durability;
 mod faults;
+mod fleet;
 mod frames;
 mod hsms;
 mod http;

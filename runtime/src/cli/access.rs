@@ -104,10 +104,13 @@ impl Call {
     }
 }
 
+pub(super) fn user_name() -> Option<String> {
+    ["SUDO_USER", "USER", "USERNAME"].iter().find_map(|variable| std::env::var(variable).ok())
+}
+
 /// The header that tells the journal who runs the command, where the system says.
 fn user() -> HeaderMap {
-    let name =
-        ["SUDO_USER", "USER", "USERNAME"].iter().find_map(|variable| std::env::var(variable).ok());
+    let name = user_name();
     let value =
         name.and_then(|name| utf8_percent_encode(&name, NON_ALPHANUMERIC).to_string().parse().ok());
     value.map(|value| (HeaderName::from_static(admin::USER_HEADER), value)).into_iter().collect()

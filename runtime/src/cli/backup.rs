@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use flate2::Compression;
 use flate2::bufread::GzDecoder;
 use flate2::write::GzEncoder;
+use tempfile::TempDir;
 
 use super::access;
 use crate::site::{SITE_FILE, Site, folder_of, make_data_folder, sync_folder};
@@ -80,17 +81,7 @@ fn add(archive: &mut tar::Builder<impl std::io::Write>, dir: &Path, name: &Path)
 
 /// Unpacks into a scratch folder and checks everything, so that a bad backup leaves nothing.
 pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
-    let taken = [SITE_FILE, "data", "rules", "master-data", "scenarios"]
-        .into_iter()
-        .find(|name| dir.join(name).exists());
-    ensure!(
-        taken.is_none(),
-        "{} has a {} already; restore into an empty folder, named with --site",
-        dir.display(),
-        taken.unwrap_or_default()
-    );
-    std::fs::create_dir_all(dir)?;
-    let scratch = tempfile::Builder::new().prefix(".restore").tempdir_in(dir)?;
+    let scratch = scratch_in(dir)?;
     let unpack = || {
         make_data_folder(scratch.path())?;
         let mut archive = tar::Archive::new(GzDecoder::new(BufReader::new(File::open(&file)?)));
@@ -125,13 +116,33 @@ pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
         Ok(())
     };
     unpack().with_context(|| format!("{} is no sound backup", file.display()))?;
+    move_up(scratch, dir)?;
+    println!("Restored the site. Check it with: linegate check --site {}", dir.display());
+    Ok(())
+}
+
+/// A folder to restore into, inside one that holds no site.
+pub(super) fn scratch_in(dir: &Path) -> Result<TempDir> {
+    let taken = [SITE_FILE, "data", "rules", "master-data", "scenarios"]
+        .into_iter()
+        .find(|name| dir.join(name).exists());
+    ensure!(
+        taken.is_none(),
+        "{} has a {} already; restore into an empty folder, named with --site",
+        dir.display(),
+        taken.unwrap_or_default()
+    );
+    std::fs::create_dir_all(dir)?;
+    let scratch = tempfile::Builder::new().prefix(".restore").tempdir_in(dir)?;
+    Ok(scratch)
+}
+
+pub(super) fn move_up(scratch: TempDir, dir: &Path) -> Result<()> {
     // The site file comes last: a restore that is cut short leaves nothing that could be served.
     let mut names = std::fs::read_dir(scratch.path())?
         .map(|file| Ok(file?.file_name()))
         .collect::<Result<Vec<_>>>()?;
     names.sort_by_key(|name| name == SITE_FILE);
     names.iter().try_for_each(|name| std::fs::rename(scratch.path().join(name), dir.join(name)))?;
-    sync_folder(dir)?;
-    println!("Restored the site. Check it with: linegate check --site {}", dir.display());
-    Ok(())
+    Ok(sync_folder(dir)?)
 }

@@ -96,7 +96,7 @@ pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
+pub(super) fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {
     let Entry { seq, event, verdict, .. } = entry;
     let (time, link) = (show_time(entry.time, zone), event.link.as_deref().unwrap_or("-"));
     let verdict = verdict.name();

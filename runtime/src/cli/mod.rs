@@ -6,6 +6,7 @@ mod backup;
 mod bench;
 mod demo;
 mod deploy;
+mod fleet;
 mod journal;
 mod manual;
 mod notices;
@@ -27,6 +28,8 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 /// A WebAssembly-scriptable protocol runtime for factories.
 #[derive(Parser)]
@@ -89,6 +92,8 @@ enum Command {
     Backup(backup::Args),
     /// Make a site from a backup, in an empty folder
     Restore(backup::Args),
+    /// Work on all the gateways of a plant
+    Fleet(fleet::Args),
     /// Make, list and revoke tokens for the console and the API
     #[command(subcommand)]
     Token(token::Command),
@@ -134,6 +139,7 @@ impl Cli {
                 clap_complete::generate(shell, &mut Self::command(), "linegate", &mut script);
                 Ok(std::io::stdout().write_all(&script)?)
             }
+            Command::Fleet(args) => fleet::run(&dir, args).await,
             Command::Token(command) => token::run(&dir, command).await,
             Command::Sim(command) => command.run(&dir).await,
             Command::Notices => notices::run(),
@@ -146,14 +152,14 @@ pub fn main() -> ExitCode {
     let serves = matches!(cli.command, Command::Run(_) | Command::Demo(_));
     let level = std::env::var("LINEGATE_LOG").ok().and_then(|level| level.parse().ok());
     let usual = if serves { tracing::Level::INFO } else { tracing::Level::WARN };
-    let log = tracing_subscriber::fmt()
-        .with_max_level(level.unwrap_or(usual))
-        .with_target(false)
-        .with_writer(std::io::stderr);
-    match cli.log_json {
-        true => log.json().flatten_event(true).init(),
-        false => log.with_ansi(std::io::stderr().is_terminal()).init(),
-    }
+    // Libraries speak of every attempt to connect. The gateway says what of that matters.
+    let ours = Targets::new().with_target("linegate", level.unwrap_or(usual));
+    let log = tracing_subscriber::fmt::layer().with_target(false).with_writer(std::io::stderr);
+    let log = match cli.log_json {
+        true => log.json().flatten_event(true).boxed(),
+        false => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
+    };
+    tracing_subscriber::registry().with(log).with(ours).init();
     let _ = crate::link::tls::provider().install_default();
 
     // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.

@@ -22,7 +22,7 @@ pub(crate) use master_data::is_loaded;
 use crate::admin::{Admin, Role, new_token};
 use crate::site::{Claim, Running, Site};
 use crate::wit::site::Start;
-use crate::{admin, deploy, link};
+use crate::{admin, deploy, fleet, link};
 
 /// How long links may take to answer what they hold when the gateway stops.
 const GRACE: Duration = Duration::from_secs(3);
@@ -70,6 +70,10 @@ impl Gateway {
         server: admin::Server,
     ) -> Result<()> {
         let Self { running, areas, shutdown, tasks, .. } = self;
+        let member = match fleet::Settings::of(site)? {
+            Some(settings) => Some(fleet::Member::new(settings, areas.deployer.clone()).await?),
+            None => None,
+        };
         let mut contexts = Vec::new();
         for (name, link) in links {
             let area = areas.by_name[&site.settings.links[&name].area].clone();
@@ -83,6 +87,9 @@ impl Gateway {
         let admin = areas.admin(contexts, &running.token).await?;
         running.publish(site)?;
         areas.deployer.lock().await.running = Some(running.clone());
+        if let Some(member) = member {
+            tasks.spawn(shutdown.clone().run_until_cancelled_owned(member.run()));
+        }
         server.start(&admin, tasks, shutdown);
         tasks.spawn(deploy::watch(areas.deployer.clone(), shutdown.clone()));
         info!("serving {}; the console is at {}", site.dir.display(), running.console);

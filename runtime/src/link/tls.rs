@@ -27,13 +27,18 @@ pub(crate) struct Server {
     ca: Option<PathBuf>,
 }
 
-/// PEM files, from the site's folder.
-#[derive(Default, Deserialize)]
+// PEM files, from the site's folder. A doc comment would become a command's help.
+#[derive(Default, Deserialize, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Client {
-    /// Trusted in place of the system's authorities.
+    /// For TLS: the authority to trust in place of the system's
+    #[arg(long, global = true, value_name = "PEM")]
     ca: Option<PathBuf>,
+    /// For TLS: a certificate to show
+    #[arg(long, global = true, value_name = "PEM")]
     cert: Option<PathBuf>,
+    /// Its key
+    #[arg(long, global = true, value_name = "PEM")]
     key: Option<PathBuf>,
 }
 

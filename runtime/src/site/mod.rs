@@ -25,6 +25,9 @@ pub(crate) use span::Span;
 
 pub(crate) const SITE_FILE: &str = "linegate.toml";
 
+/// What the fleet is called among those that follow a journal. No link can have this name.
+pub(crate) const FLEET_READER: &str = "(fleet)";
+
 #[derive(Clone)]
 pub(crate) struct Site {
     pub dir: PathBuf,
@@ -67,7 +70,43 @@ impl Site {
 
     /// Whether the site still has whatever keeps a mark of this name in an area's journal.
     pub(crate) fn follows_journal(&self, area: &str, reader: &str) -> bool {
-        self.settings.links.get(reader).is_some_and(|link| link.area == area && link.kind == "mqtt")
+        (reader == FLEET_READER && self.settings.fleet.is_some())
+            || self
+                .settings
+                .links
+                .get(reader)
+                .is_some_and(|link| link.area == area && link.kind == "mqtt")
+    }
+
+    /// The settings in force, with `false` for each credential of a link or the fleet. A site is
+    /// not served until those are put back, so none is left open by mistake.
+    pub(crate) fn without_credentials(&self) -> String {
+        fn strip(section: &mut Value) {
+            for (key, value) in section.as_table_mut().into_iter().flatten() {
+                let has_user = value
+                    .as_str()
+                    .and_then(|url| url.split_once("://"))
+                    .is_some_and(|(_, rest)| rest.contains('@'));
+                if key == "headers" {
+                    value
+                        .as_table_mut()
+                        .into_iter()
+                        .flatten()
+                        .for_each(|(_, header)| *header = false.into());
+                } else if has_user || key == "password" || key == "token" {
+                    *value = false.into();
+                }
+            }
+        }
+        let mut table = self.source.table.clone();
+        table.get_mut("fleet").into_iter().for_each(strip);
+        table
+            .get_mut("links")
+            .and_then(Value::as_table_mut)
+            .into_iter()
+            .flatten()
+            .for_each(|(_, link)| strip(link));
+        table.to_string()
     }
 
     /// The areas whose chains have this rule.

@@ -20,6 +20,8 @@ pub(crate) struct Settings {
     pub site: SiteSettings,
     pub admin: AdminSettings,
     pub signing: Signing,
+    /// Read by the fleet, which knows its keys.
+    pub fleet: Option<toml::Table>,
     pub areas: BTreeMap<String, AreaSettings>,
     pub links: BTreeMap<String, LinkSettings>,
     pub rules: BTreeMap<String, RuleSettings>,

@@ -90,6 +90,16 @@ impl Store {
         })
     }
 
+    /// Visits the numbers and stored texts of the entries after `seq`, until `visit` returns false.
+    pub(crate) fn stored_entries(
+        &self,
+        seq: u64,
+        mut visit: impl FnMut(u64, &str) -> bool,
+    ) -> Result<()> {
+        let sql = "SELECT seq, entry FROM journal WHERE seq > ? ORDER BY seq";
+        self.visit(sql, [signed(seq)], |row| Ok(visit(super::unsigned(row, 0)?, text(row, 1)?)))
+    }
+
     /// Visits the entries after `seq`, as far as `T` cares for them, until `visit` returns false.
     pub(crate) fn visit_entries<T: DeserializeOwned>(
         &self,

@@ -27,6 +27,12 @@ impl Store {
             .with_context(|| format!("cannot copy the database to {name}"))
     }
 
+    /// Wipes the password hashes from a copy that is to leave the PC.
+    pub(crate) fn forget_secrets(&self) -> Result<()> {
+        self.connection().execute_batch("PRAGMA secure_delete = ON; DELETE FROM secrets")?;
+        self.checkpoint()
+    }
+
     /// Readies a copy to serve in the place of a store that may have gone on after it was made.
     ///
     /// That store has used the numbers of the entries and effects to come, so the copy gets an

@@ -1,0 +1,181 @@
+//! `fleet deploy`.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+
+use crate::deploy::RuleFile;
+use crate::fleet::Cluster;
+use crate::fleet::records::{Progress, Rollout, Stage, Status, Step};
+use crate::model::{self, short_hash};
+use crate::signal::stop_signal;
+use crate::site::Span;
+
+/// How long a gateway may take to fetch and compile a rule, or to go back.
+const PATIENCE: Duration = Duration::from_secs(180);
+
+/// How many rollouts of a rule are kept for gateways that are offline.
+const KEPT: usize = 50;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// NAME.wasm or NAME.js, where NAME is the rule's
+    file: PathBuf,
+    /// Only the gateways that have this label
+    #[arg(long = "label", value_name = "NAME=VALUE")]
+    labels: Vec<String>,
+    /// Try it on this many gateways before the others
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    first: usize,
+    /// A gateway has passed when the rule has handled this many events without a fault
+    #[arg(long, value_name = "N", default_value_t = 100)]
+    events: u64,
+    /// Or when it has had no fault for this long
+    #[arg(long, value_name = "TIME", default_value = "30s")]
+    watch: Span,
+}
+
+pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
+    let file = RuleFile::read(&args.file)?;
+    let label = |text: &String| {
+        text.split_once('=')
+            .map(|(name, value)| (name.into(), value.into()))
+            .context("write a label as NAME=VALUE")
+    };
+    let labels = args.labels.iter().map(label).collect::<Result<_>>()?;
+    let gateways = cluster.all::<Status>("gateway").await?;
+    let earlier: Vec<Rollout> =
+        cluster.get(&format!("rollouts.{}", file.name)).await?.unwrap_or_default();
+    let mut rollout = Rollout {
+        id: model::now().max(earlier.last().map_or(0, |last| last.id + 1)),
+        hash: cluster.upload(std::io::Cursor::new(&file.bytes)).await?,
+        rule: file.name,
+        by: crate::cli::access::user_name().unwrap_or_else(|| "unknown".into()),
+        labels,
+        stage: Stage::Stopped,
+    };
+    let suited =
+        gateways.iter().filter(|it| it.has_rule(&rollout.rule) && rollout.suits(&it.labels));
+    let (online, offline): (Vec<_>, Vec<_>) = suited.partition(|it| it.is_online());
+    let names = Vec::from_iter(online.iter().map(|it| it.name.clone()));
+    ensure!(
+        !names.is_empty(),
+        "no gateway that is online has the rule {} and those labels",
+        rollout.rule
+    );
+
+    let stop = stop_signal()?;
+    let tried = async {
+        let (first, rest) = names.split_at(args.first.min(names.len()));
+        for (wave, so_far) in
+            [(first, first), (rest, &names[..])].into_iter().filter(|(wave, _)| !wave.is_empty())
+        {
+            println!("{} {} goes to {}.", rollout.rule, short_hash(&rollout.hash), wave.join(", "));
+            announce(cluster, &Rollout { stage: Stage::Trying(so_far.into()), ..rollout.clone() })
+                .await?;
+            watch(cluster, &rollout, wave, so_far, &args).await?;
+        }
+        Ok(())
+    };
+    let tried = tokio::select! {
+        tried = tried => tried,
+        () = stop => Err(anyhow!("it was interrupted")),
+    };
+    rollout.stage = if tried.is_ok() { Stage::Released } else { Stage::Stopped };
+    announce(cluster, &rollout)
+        .await
+        .context("the rollout stays on the gateways that it has reached, and goes no further")?;
+    if let Err(why) = tried {
+        let left = go_back(cluster, &rollout, &names).await?;
+        bail!("{why:#}; the rollout is stopped, and {left}");
+    }
+    println!("It serves on {}.", names.join(", "));
+    offline.iter().for_each(|it| println!("{} is offline, and takes it when it is back.", it.name));
+    Ok(())
+}
+
+async fn announce(cluster: &Cluster, rollout: &Rollout) -> Result<()> {
+    let subject = format!("rollouts.{}", rollout.rule);
+    let mut all: Vec<Rollout> = cluster.get(&subject).await?.unwrap_or_default();
+    all.retain(|other| other.id != rollout.id);
+    all.insert(all.partition_point(|other| other.id < rollout.id), rollout.clone());
+    cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await
+}
+
+async fn progress(cluster: &Cluster, rollout: &Rollout, name: &str) -> Result<Option<Progress>> {
+    let status = cluster.get::<Status>(&format!("gateway.{name}")).await?;
+    Ok(status
+        .and_then(|mut status| status.rollouts.remove(&rollout.rule))
+        .filter(|progress| progress.id == rollout.id))
+}
+
+/// Returns when each of `wave` has passed. A fault on any of `so_far` is the error.
+async fn watch(
+    cluster: &Cluster,
+    rollout: &Rollout,
+    wave: &[String],
+    so_far: &[String],
+    args: &Args,
+) -> Result<()> {
+    let (began, mut waiting) =
+        (Instant::now(), Vec::from_iter(wave.iter().map(|name| (name, None))));
+    while !waiting.is_empty() {
+        tokio::time::sleep(Duration::from_millis(250)).await;
+        for name in so_far {
+            let events = match progress(cluster, rollout, name).await? {
+                Some(Progress { step: Step::Refused(why), .. }) => {
+                    bail!("{name} refuses it: {why}")
+                }
+                Some(Progress { faults: faults @ 1.., events, .. }) => {
+                    bail!("on {name} it faulted in {faults} of {events} events")
+                }
+                Some(Progress { step: Step::Applied, serving: false, .. }) => {
+                    bail!("{name} has put another version in its place")
+                }
+                Some(Progress { step: Step::Applied, events, .. }) => events,
+                _ if began.elapsed() > PATIENCE => bail!("{name} has not taken it"),
+                _ => continue,
+            };
+            waiting.retain_mut(|(other, since)| {
+                let passed = *other == name
+                    && (events >= args.events
+                        || since.get_or_insert_with(Instant::now).elapsed() >= args.watch.0);
+                if passed {
+                    println!("{name}: {events} events, and no fault.");
+                }
+                !passed
+            });
+        }
+    }
+    Ok(())
+}
+
+/// Waits for the gateways to go back, and says how that went.
+async fn go_back(cluster: &Cluster, rollout: &Rollout, names: &[String]) -> Result<String> {
+    let began = Instant::now();
+    loop {
+        // Long enough for one that was just taking it to have said so.
+        tokio::time::sleep(Duration::from_secs(2)).await;
+        let (mut left, mut is_busy) = (Vec::new(), false);
+        for name in names {
+            let Some(Progress { step, serving, hash, previous, .. }) =
+                progress(cluster, rollout, name).await?
+            else {
+                continue;
+            };
+            let is_going = matches!(step, Step::Applying | Step::Applied);
+            left.extend((is_going || (serving && previous != Some(hash))).then_some(name.as_str()));
+            is_busy |= is_going;
+        }
+        if left.is_empty() {
+            return Ok("every gateway has its earlier version".into());
+        }
+        if !is_busy || began.elapsed() > PATIENCE {
+            return Ok(format!(
+                "{} has not gone back; see `linegate fleet status --json`",
+                left.join(", ")
+            ));
+        }
+    }
+}
