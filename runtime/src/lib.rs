@@ -23,6 +23,9 @@ mod codec;
 mod deploy;
 mod fleet;
 mod gateway;
+#[cfg(feature = "internals")]
+#[doc(hidden)]
+pub mod internals;
 mod kit;
 mod link;
 mod model;
