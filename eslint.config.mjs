@@ -7,7 +7,7 @@ const script = "on rule next answer refuse defer settings state clock timers ala
 export default [
   { ignores: ["**/target/", "tests/releases/[0-9]*/"] },
   js.configs.recommended,
-  { files: ["runtime/src/**/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["runtime/src/**/*.js", "runtime/console/**/*.js"], languageOptions: { globals: globals.browser } },
   {
     files: ["examples/*.js", "tests/releases/seed/*.js", "runtime/kit/templates/js/*.js"],
     languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },

@@ -1,0 +1,116 @@
+// A journal entry: its line in a list, and all that came of it.
+
+import { decoded, wire } from "./decode.js";
+import { h } from "./dom.js";
+import { dateTime, isRecord, millis, number, plain, span } from "./format.js";
+import { t } from "./language.js";
+import { badge, look, STEPS, VERDICTS } from "./states.js";
+import { address, facts, fold, row, table, traceLink } from "./widgets.js";
+
+/** @import { Child } from "./dom.js" */
+
+/** An import is one entry with thousands of writes. */
+const MOST = 100;
+
+/** @type {<T>(items: T[], draw: (item: T) => Child, most?: number) => Child} */
+export const firstOf = (items, draw, most = MOST) => [
+  items.slice(0, most).map(draw),
+  items.length > most && h("span", "dim", t("and {0} more", number(items.length - most))),
+];
+
+/** @type {(title: string, body: Child) => Child} */
+const part = (title, body) => body && h("section", "part", h("h3", "", title), body);
+
+export const keyOf = (/** @type {Pick<Entry, "area" | "seq">} */ entry) => `${entry.area} ${entry.seq}`;
+
+/** The few words that tell most about it. */
+export const gist = (/** @type {Entry} */ entry) =>
+  (entry.reason ?? entry.summary ?? [...new Set(entry.about)].slice(0, 8).join(", ")).slice(0, 400);
+
+/** The fields that a write changed. @type {(before: unknown, after: unknown) => Child} */
+function changes(before, after) {
+  if (after === undefined) return h("del", "", t("Deleted"));
+  /** @type {(old: unknown, value: unknown) => Child} */
+  const pair = (old, value) =>
+    plain(old) !== plain(value) && [
+      old !== undefined && h("del", "", plain(old)),
+      " ",
+      value !== undefined && h("ins", "", plain(value)),
+    ];
+  const old = before ?? {};
+  if (!isRecord(old) || !isRecord(after)) return pair(before, after);
+  return facts(Object.keys({ ...old, ...after }).map((name) => [name, pair(old[name], after[name])]));
+}
+
+/** @type {(entry: Entry) => HTMLElement} */
+export function drawEntry(entry) {
+  const { rules, writes, effects, timers, alarms, log, about, fields } = entry;
+  const steps = rules?.map(({ rule, version, verdict, fuel }) =>
+    row([
+      h("a", { href: address("rules", { rule }) }, rule),
+      badge(STEPS, verdict),
+      h("span", "mono dim", version),
+      number(fuel),
+    ]),
+  );
+  const timing = timers?.map(
+    ({ key, set }) =>
+      /** @type {[string, Child]} */ ([
+        key,
+        set ? t("Due after {0}", span(set[0] - millis(entry.time))) : t("Cancelled"),
+      ]),
+  );
+  return h(
+    "div",
+    "stack entry",
+    entry.reason && h("p", "failure", entry.reason),
+    facts([
+      [t("Time"), `${dateTime(entry.time)} · ${entry.area} #${entry.seq}`],
+      [t("From"), [entry.link, entry.peer].filter(Boolean).join(" · ")],
+      [t("About"), about && h("div", "row ids", firstOf([...new Set(about)], traceLink, 24))],
+    ]),
+    part(t("Verdicts"), steps && table([t("Rule"), t("Verdict"), t("Version"), t("Fuel")], steps)),
+    h("div", "beside", part(t("Message"), decoded(entry.payload)), part(t("Bytes"), wire(entry))),
+    part(
+      t("Reply"),
+      (entry.reply || fields) && [
+        entry.reply && decoded(entry.reply),
+        fields && facts(fields.map((it) => [it.name, it.value])),
+      ],
+    ),
+    part(
+      t("Writes"),
+      writes &&
+        firstOf(writes, (it) =>
+          h("div", "write", h("b", "", it.table, " · ", traceLink(it.key)), changes(it.old, it.new)),
+        ),
+    ),
+    part(
+      t("Effects"),
+      effects &&
+        firstOf(effects, (it) => h("div", "write", h("b", "", `${it.rule} → ${it.link} ${it.peer}`), decoded(it.body))),
+    ),
+    part(t("Timers"), timing && facts(timing)),
+    part(t("Alarms"), alarms && facts(alarms.map(({ key, raised }) => [key, raised?.message ?? t("Cleared")]))),
+    part(t("Log"), log && facts(log.map(({ rule, level, message }) => [`${rule} · ${level}`, message]))),
+  );
+}
+
+/** Entries down a line, each of which unfolds. @type {(entries: Entry[], words?: (entry: Entry) => string) => HTMLElement} */
+export function timeline(entries, words = gist) {
+  const items = entries.map((entry) => {
+    const summary = [
+      h("time", "mono dim", dateTime(entry.time)),
+      badge(VERDICTS, entry.verdict),
+      h("b", "", entry.event),
+      h("span", "dim", entry.link ?? entry.peer ?? entry.area),
+      h("span", "gist", words(entry)),
+    ];
+    return h(
+      "li",
+      look(VERDICTS, entry.verdict)[2],
+      fold(keyOf(entry), summary, () => drawEntry(entry)),
+    );
+  });
+  return h("ol", "timeline", items);
+}

@@ -1,0 +1,92 @@
+// A part's story: every event that is filed under its barcode.
+
+import { get, rowsByKey } from "../api.js";
+import { h } from "../dom.js";
+import { gist, timeline } from "../entry.js";
+import { isRecord, millis, plain } from "../format.js";
+import { areasWith, gateway } from "../gateway.js";
+import { t } from "../language.js";
+import { drawTray, loadTrays } from "../tray.js";
+import { button, card, empty, facts, go, heading, live, searchForm, traceLink } from "../widgets.js";
+
+const PAGE = 100;
+
+/** What an event did to this part, or else what it was about. @type {(id: string, entry: Entry) => string} */
+function outcome(id, entry) {
+  const written = (entry.writes ?? []).filter(({ key }) => key === id).map(({ table }) => table);
+  return [
+    gist({ ...entry, about: [...new Set(entry.about)].filter((it) => it !== id).slice(0, 4) }),
+    written.length > 0 && t("wrote {0}", written.join(", ")),
+  ]
+    .filter(Boolean)
+    .join(" · ");
+}
+
+/** Its row in `cells`, and the tray that it is or is on. @type {(id: string, area: Area) => Promise<import("../dom.js").Child>} */
+async function whereabouts(id, area) {
+  const [cells, placements] = await Promise.all(
+    ["cells", "placements"].map((table) => rowsByKey(area.area, table, [id])),
+  );
+  const [cell, placed] = [cells.get(id), placements.get(id)?.TrayBarcode];
+  const rows = await rowsByKey(area.area, "trays", [typeof placed === "string" ? placed : id]);
+  const trays = await loadTrays(
+    area,
+    [...rows].map(([key, value]) => ({ key, value })),
+  );
+  return [
+    trays.map((tray) => drawTray(tray, id)),
+    isRecord(cell) &&
+      card(t("Cell"), null, facts(Object.entries(cell).map(([name, value]) => [name, value !== null && plain(value)]))),
+  ];
+}
+
+/** @type {(id: string, signal: AbortSignal) => HTMLElement} */
+function story(id, signal) {
+  /** @type {Entry[]} */
+  const entries = [];
+  const open = new Set(gateway.areas.map(({ area }) => area));
+  const view = live(signal, 0, async () => {
+    for (const area of open) {
+      /** @type {Journal} */
+      const found = await get("journal", {
+        area,
+        about: id,
+        limit: PAGE,
+        before: entries.findLast((it) => it.area === area)?.seq,
+      });
+      entries.push(...found.entries);
+      if (!found.more) open.delete(area);
+    }
+    if (!entries.length) {
+      /** @type {{id: string}[]} */
+      const ids = await get("ids", { prefix: id });
+      const like = [...new Set(ids.map((it) => it.id))];
+      if (like.length)
+        return card(t("Barcodes that begin with {0}", id), null, h("div", "row ids", like.map(traceLink)));
+      return empty(t("Nothing is filed under {0}", id), t("Check the barcode and its letter case."));
+    }
+    const sorted = entries.toSorted((a, b) => millis(b.time) - millis(a.time));
+    const older = open.size > 0 && button(t("Show older"), view.refresh);
+    return card(
+      id,
+      h("span", "dim", t("Newest first")),
+      timeline(sorted, (entry) => outcome(id, entry)),
+      older,
+    );
+  });
+  const side = live(signal, 2000, () => Promise.all(areasWith("trays").map((area) => whereabouts(id, area))));
+  return h("div", "story", view.node, side.node);
+}
+
+/** @type {Page} */
+export function trace(query, signal) {
+  const id = query.get("id") ?? "";
+  const form = searchForm(t("Barcode"), id, (id) => go("trace", { id }));
+  // A scanner types and presses Enter, so the field is always ready for the next code.
+  queueMicrotask(() => {
+    form.querySelector("input")?.focus();
+    form.querySelector("input")?.select();
+  });
+  const hint = empty(t("Scan or type a barcode"), t("A cell, tray, engine, device or job. Its beginning is enough."));
+  return [heading(t("Trace"), form), id ? story(id, signal) : hint];
+}

@@ -1,0 +1,109 @@
+// The API's records, as far as the pages read them.
+
+interface Link {
+  link: string;
+  kind: string;
+  state: string;
+  reason: string;
+  peers: string[];
+  last_message: string | null;
+  outbox: number;
+}
+
+interface Rule {
+  rule: string;
+  hash: string | null;
+  version: string;
+  events: { kind: string; name: string | null }[];
+  terms: { read: string[]; write: string[]; send: string[]; settings: Record<string, any> };
+  handled: number;
+  faults: number;
+}
+
+interface Area {
+  area: string;
+  trouble: string | null;
+  queue: number;
+  outbox: number;
+  parked: number;
+  chain: Rule[];
+  links: Link[];
+}
+
+interface Sample {
+  time_ms: number;
+  rate: number;
+  refusals: number;
+  p50_ms: number | null;
+  p99_ms: number | null;
+}
+
+interface Alarm {
+  area: string;
+  source: string;
+  key: string;
+  severity: string;
+  message: string;
+  since: string;
+  count: number;
+  acknowledged_by: string | null;
+}
+
+interface Entry {
+  seq: number;
+  time: string;
+  area: string;
+  link: string | null;
+  event: string;
+  verdict: string;
+  payload: Record<string, any>;
+  summary?: string;
+  reason?: string;
+  peer?: string;
+  about?: string[];
+  raw?: { text?: string; hex?: string };
+  reply?: Record<string, any>;
+  fields?: { name: string; value: string }[];
+  rules?: { rule: string; version: string; verdict: string; fuel: number }[];
+  writes?: { table: string; key: string; old?: unknown; new?: unknown }[];
+  effects?: { rule: string; link: string; peer: string; body: Record<string, any> | string }[];
+  timers?: { rule: string; key: string; set: [number, unknown] | null }[];
+  alarms?: { source: string; key: string; raised: { message: string } | null }[];
+  log?: { rule: string; level: string; message: string }[];
+}
+
+interface Journal {
+  entries: Entry[];
+  last: Record<string, number>;
+  more: boolean;
+}
+
+interface Row {
+  key: string;
+  value: any;
+}
+
+interface Difference extends Pick<Entry, "seq" | "time" | "area" | "event"> {
+  about: string[];
+  changed: string[];
+  was: Record<string, any>;
+  now: Record<string, any>;
+}
+
+interface Findings {
+  summary: { events: number; skipped: number; verdicts: Record<string, number>; details: Record<string, number> };
+  differences: Difference[];
+}
+
+interface Shadow extends Findings {
+  rule: string;
+  hash: string | null;
+  sets: string[];
+  by: string;
+  since: string;
+  behind: number;
+  failure: string | null;
+}
+
+/** Draws a page. The signal fires when the reader leaves it. */
+type Page = (query: URLSearchParams, signal: AbortSignal) => import("./dom.js").Child;
