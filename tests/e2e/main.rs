@@ -8,6 +8,7 @@ mod bench;
 mod cable;
 mod chain;
 mod commands;
+mod console;
 mod deploy;
 mod durability;
 mod faults;
