@@ -42,6 +42,18 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   );
   host.destroy();
 
+  // One area is asked late, so its event reaches the page before an earlier one of the other area.
+  async function askLate(route) {
+    await page.waitForTimeout(500);
+    await api("PUT", "areas/battery/tables/cells/row?key=EARLIER", { Status: 1 });
+    await page.waitForTimeout(10);
+    await api("PUT", "areas/subfab/tables/devices/row?key=7777", { Name: "LATER", Type: "PUMP" });
+    await route.continue();
+  }
+  await page.route(/journal\?area=subfab/, askLate, { times: 1 });
+  await see(".messages tr", "EARLIER");
+  await see(".messages tbody", /change.*7777.*EARLIER/);
+
   await press("Pause");
   assert(await isAnswered());
   await page.waitForTimeout(1500);

@@ -96,11 +96,14 @@ export function traffic(query, signal) {
       .sort((a, b) => millis(b.time) - millis(a.time))
       .slice(0, KEPT)
       .map(line);
-    body.prepend(...lines.map(({ node }) => node));
-    shown = [...lines, ...shown];
+    // Areas answer at different moments, so a new line may belong under one that is shown already.
+    shown = [...lines, ...shown].sort((a, b) => millis(b.entry.time) - millis(a.entry.time));
+    for (let place = shown.length - 1; place >= 0; place--) {
+      if (!shown[place].node.parentNode) body.insertBefore(shown[place].node, shown[place + 1]?.node ?? null);
+    }
     for (const { node } of shown.splice(KEPT)) node.remove();
     const isBeingRead = isChosen || (detail.hasChildNodes() && detail.matches(":hover"));
-    if (lines.length && !isBeingRead) show(lines[0].entry, lines[0].node);
+    if (lines.length && !isBeingRead) show(shown[0].entry, shown[0].node);
     update(
       note,
       !shown.length && empty(t("No messages yet"), t("Those that match the filters appear here as they come.")),
