@@ -10,9 +10,12 @@ use serde_json::Value;
 use super::{AREAS, Traffic, setting, site, swap};
 use crate::support::{Site, assert_has, wait_until};
 
+type Tables = BTreeMap<String, BTreeMap<String, Value>>;
+
 #[test]
 fn after_random_kills_all_that_was_acknowledged_is_there_and_nothing_is_half_applied() {
     let (kills, seed) = (setting("LINEGATE_TEST_KILLS", 12u64), setting("LINEGATE_TEST_SEED", 1));
+    println!("LINEGATE_TEST_SEED={seed}");
     let (site, mut random) = (site(), fastrand::Rng::with_seed(seed));
     let traffic = Traffic::new(&site, Duration::from_millis(5), 10);
     let protocols = || {
@@ -75,7 +78,7 @@ fn audit(site: &Site, area: &str, marks: &mut HashMap<String, u32>) {
         .stdout(Stdio::piped())
         .spawn()
         .unwrap();
-    let mut tables: BTreeMap<String, BTreeMap<String, Value>> = BTreeMap::new();
+    let mut tables = Tables::new();
     for (line, seq) in BufReader::new(journal.stdout.take().unwrap()).lines().zip(1..) {
         let entry: Value = serde_json::from_str(&line.unwrap()).unwrap();
         assert!(entry["seq"] == seq && entry["verdict"] != "park", "{entry}");
@@ -90,6 +93,7 @@ fn audit(site: &Site, area: &str, marks: &mut HashMap<String, u32>) {
             };
             assert_eq!(old.as_ref(), write.get("old"), "{entry}");
         }
+        assert_eq!(cells_by_trays(&tables), cells_by_placements(&tables), "after {entry}");
         if entry["verdict"] != "refuse" && entry["event"] != "outcome" {
             let mark =
                 entry["payload"].to_string().split('~').nth(1).map(|number| format!("~{number}~"));
@@ -97,6 +101,7 @@ fn audit(site: &Site, area: &str, marks: &mut HashMap<String, u32>) {
         }
     }
     assert!(journal.wait().unwrap().success());
+    assert_eq!(tables.contains_key("placements"), area == "battery");
     for table in site.run(&["state", "list", "--area", area]).lines() {
         let rows = site.records(&["state", "list", table, "--area", area]).into_iter();
         let rows = BTreeMap::from_iter(
@@ -105,4 +110,20 @@ fn audit(site: &Site, area: &str, marks: &mut HashMap<String, u32>) {
         assert_eq!(rows, tables.remove(table).unwrap_or_default(), "{area}: {table}");
     }
     assert!(tables.values().all(BTreeMap::is_empty));
+}
+
+/// Each bound cell with its tray, in the order of the cells.
+fn cells_by_trays(tables: &Tables) -> Vec<(&str, &str)> {
+    let mut cells = Vec::new();
+    for (tray, row) in tables.get("trays").into_iter().flatten() {
+        let slots = row["Cells"].as_array().unwrap();
+        cells.extend(slots.iter().map(|slot| (slot["SerialNo"].as_str().unwrap(), tray.as_str())));
+    }
+    cells.sort();
+    cells
+}
+
+fn cells_by_placements(tables: &Tables) -> Vec<(&str, &str)> {
+    let rows = tables.get("placements").into_iter().flatten();
+    rows.map(|(cell, row)| (cell.as_str(), row["TrayBarcode"].as_str().unwrap())).collect()
 }

@@ -45,17 +45,19 @@ fn memory_and_file_handles_stay_flat() {
                 "{:7}  {acknowledged:12}  {memory:10}  {handles:7}  {threads:7}  {size:13}",
                 number * seconds / SAMPLES
             );
-            least
+            [memory, handles, threads, size]
         };
         Vec::from_iter((1..=SAMPLES).map(sample))
     });
     // Within a short run the areas' page caches are still filling.
-    let slack = [if seconds < 600 { 30_000 } else { 5_000 }, 8, 4];
-    for (place, what) in ["memory", "handles", "threads"].into_iter().enumerate() {
+    let memory = if seconds < 600 { 30_000 } else { 5_000 };
+    let mut slacks = vec![("memory", memory), ("handles", 8), ("threads", 4)];
+    // Journals grow until retention sets in. Then their size follows the pace of the traffic.
+    if seconds >= 300 {
+        slacks.push(("databases", samples[4][3] / 4));
+    }
+    for (place, (what, slack)) in slacks.into_iter().enumerate() {
         let early = samples[2..5].iter().map(|sample| sample[place]).max().unwrap();
-        assert!(
-            samples[SAMPLES as usize - 1][place] <= early + slack[place],
-            "{what}: {samples:?}"
-        );
+        assert!(samples[SAMPLES as usize - 1][place] <= early + slack, "{what}: {samples:?}");
     }
 }
