@@ -93,7 +93,15 @@ fn tool_box(traffic: &Traffic) -> io::Result<()> {
     let (mut api, mut line) = (traffic.api()?, traffic.port.lock().unwrap());
     while traffic.goes_on() {
         let mark = traffic.mark();
-        let engine = json!({ "Engine": format!("T-{}", fastrand::Rng::with_seed(traffic.next()).u8(..50)), "Again": true, "Mark": mark });
+        let mut random = fastrand::Rng::with_seed(traffic.next());
+        let name = format!("T-{}", random.u8(..50));
+        // Each new test adds a note to the engine's record, which would grow without end.
+        if random.u8(..4) == 0 {
+            let row = format!("/api/v1/areas/assembly/tables/engines/row?key={name}");
+            let reply = api.try_send("DELETE", &row, b"")?;
+            assert_eq!(reply.status, 200, "{reply:?}");
+        }
+        let engine = json!({ "Engine": name, "Again": true, "Mark": mark });
         let reply = api.try_send(
             "POST",
             "/api/v1/areas/assembly/messages?topic=engine",
