@@ -32,7 +32,7 @@ impl Checksum {
     }
 
     /// The conventions that a PLC's programmer may have chosen, the likeliest first.
-    pub(super) fn all() -> impl Iterator<Item = Self> {
+    pub(crate) fn all() -> impl Iterator<Item = Self> {
         let orders = |(bits, skip)| {
             [ByteOrder::Big, ByteOrder::Little].map(|order| Self { order, skip, bits })
         };
