@@ -111,6 +111,22 @@ fn a_redirect_is_followed_only_within_the_origin_and_an_answer_has_a_limit() {
 }
 
 #[test]
+fn five_redirects_are_followed_and_a_rules_headers_have_32_kib() {
+    let service = Service::new();
+    let site = site(&service, "");
+    let gateway = site.start();
+    // A header counts with its name, a colon, a space and a line end.
+    let headers = |bytes: usize| json!([["a", "x".repeat(bytes - 5)]]);
+    request(&gateway, "a", json!({ "headers": headers(32_768) }));
+    for hop in 1..=6 {
+        service.next().answer(&format!("307 Moved\r\nLocation: /{hop}"), &format!("hop {hop}"));
+    }
+    assert_has(outcome(&site, "a"), "hop 6");
+    let step = json!({ "do": "request", "link": "mes", "headers": headers(32_769) });
+    assert_has(gateway.probe(json!([step])).unwrap_err(), "the limit is 32768");
+}
+
+#[test]
 fn after_a_kill_in_mid_send_a_report_is_repeated_and_a_command_is_unknown() {
     let service = Service::new();
     let site = site(&service, "timeout = '80s'");

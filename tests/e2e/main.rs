@@ -18,6 +18,7 @@ mod hsms;
 mod http;
 mod http_client;
 mod kit;
+mod limits;
 mod master_data;
 mod mom_races;
 mod mom_samples;

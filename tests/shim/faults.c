@@ -1,7 +1,8 @@
 /* Preloaded into a gateway, this makes its disk and its clock misbehave on demand.
  *
  * While the file `full` exists in the working folder, writes to a database fail with ENOSPC.
- * While `unsynced` exists, syncs fail with EIO. `skew` holds seconds to add to the clock. */
+ * While `unsynced` exists, syncs fail with EIO. While `stalled` exists, they make the file
+ * `waiting` and wait. `skew` holds seconds to add to the clock. */
 #define _GNU_SOURCE
 #include <dlfcn.h>
 #include <errno.h>
@@ -26,9 +27,17 @@ ssize_t pwrite64(int file, const void *bytes, size_t length, off64_t offset) {
     return fails("full", ENOSPC) ? -1 : REAL(pwrite64)(file, bytes, length, offset);
 }
 
-int fsync(int file) { return fails("unsynced", EIO) ? -1 : REAL(fsync)(file); }
+static int sync_fails(void) {
+    while (access("stalled", F_OK) == 0) {
+        close(creat("waiting", 0600));
+        usleep(10000);
+    }
+    return fails("unsynced", EIO);
+}
 
-int fdatasync(int file) { return fails("unsynced", EIO) ? -1 : REAL(fdatasync)(file); }
+int fsync(int file) { return sync_fails() ? -1 : REAL(fsync)(file); }
+
+int fdatasync(int file) { return sync_fails() ? -1 : REAL(fdatasync)(file); }
 
 int clock_gettime(clockid_t clock, struct timespec *time) {
     int result = REAL(clock_gettime)(clock, time);

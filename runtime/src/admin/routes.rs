@@ -2,8 +2,9 @@
 //! from this list, so no route can lack a guard or go undescribed.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::extract::{DefaultBodyLimit, Path, Request, State};
 use axum::handler::Handler;
 use axum::http::{Method, StatusCode};
 use axum::routing::{MethodFilter, MethodRouter, get, on};
@@ -16,6 +17,7 @@ use super::{
     parked, replay, rules, tables, tokens,
 };
 use crate::deploy::MAX_RULE;
+use crate::link::web;
 
 pub(super) const API: &str = "/api/v1";
 
@@ -35,6 +37,9 @@ pub(super) struct Route {
 
 const JSON: &str = "application/json";
 const FILE: &str = "application/octet-stream";
+
+/// How long a rule or a table may take to arrive.
+const UPLOAD_TIME: Duration = Duration::from_secs(600);
 
 fn route<T: 'static>(
     method: Method,
@@ -70,7 +75,17 @@ impl Route {
     }
 
     fn body(self, kind: &'static str, limit: usize) -> Self {
-        Self { body: Some(kind), handler: self.handler.layer(DefaultBodyLimit::max(limit)), ..self }
+        let time = if kind == JSON { web::SEND_TIME } else { UPLOAD_TIME };
+        let read = move |request: Request| async move {
+            let (head, body) = request.into_parts();
+            match web::read_within(body, limit, "this route's limit", time).await {
+                Ok(body) => Ok(Request::from_parts(head, body.into())),
+                Err((status, why)) => Err::<Request, _>(Failure(status, why)),
+            }
+        };
+        let handler =
+            self.handler.route_layer((middleware::map_request(read), DefaultBodyLimit::disable()));
+        Self { body: Some(kind), handler, ..self }
     }
 
     fn gives(self, gives: &'static str) -> Self {

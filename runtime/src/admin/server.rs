@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use axum::Router;
+use axum::http::{StatusCode, header};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
@@ -17,12 +18,17 @@ use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::{Admin, overview, router};
-use crate::link::{self, tls};
+use super::{Admin, Failure, overview, router};
+use crate::link::{self, tls, web};
 use crate::site::Site;
 
-/// Further connections wait, so that they cannot take the files that links and databases need.
+/// Further connections are refused, so that they cannot take the files that links and databases
+/// need.
 const CONNECTIONS: usize = 128;
+
+/// How many connections are told so at once, and how long each has to ask. Others wait their turn.
+const REFUSALS: usize = 32;
+const REFUSAL_TIME: Duration = Duration::from_secs(2);
 
 /// How long a client may take to send a request's head, or to take more of an answer.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -89,20 +95,35 @@ struct Door {
 impl Door {
     async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
         let places = Arc::new(Semaphore::new(CONNECTIONS));
-        let next = async || (places.clone().acquire_owned().await, listener.accept().await);
-        while let Some((place, accepted)) = self.shutdown.run_until_cancelled(next()).await {
+        let sockets = Arc::new(Semaphore::new(CONNECTIONS + REFUSALS));
+        let next = async || (sockets.clone().acquire_owned().await, listener.accept().await);
+        while let Some((socket, accepted)) = self.shutdown.run_until_cancelled(next()).await {
             let Ok((stream, _)) = accepted else {
                 tokio::time::sleep(Duration::from_millis(50)).await;
                 continue;
             };
-            let door = self.clone();
+            let (door, place) = (self.clone(), places.clone().try_acquire_owned());
             tasks.spawn(async move {
-                if let Err(error) = door.serve(stream).await {
+                let served = match place {
+                    Ok(_) => door.serve(stream).await,
+                    Err(_) => door.refuse(stream).await,
+                };
+                if let Err(error) = served {
                     tracing::debug!("a connection to the API ended: {error}");
                 }
-                drop(place);
+                drop((place, socket));
             });
         }
+    }
+
+    async fn refuse(self, stream: TcpStream) -> Result<()> {
+        let full = async || {
+            let why =
+                format!("the API has {CONNECTIONS} connections already; close some, or try again");
+            ([(header::CONNECTION, "close")], Failure(StatusCode::SERVICE_UNAVAILABLE, why))
+        };
+        let door = Self { router: Router::new().fallback(full), ..self };
+        tokio::time::timeout(REFUSAL_TIME, door.serve(stream)).await?
     }
 
     async fn serve(self, stream: TcpStream) -> Result<()> {
@@ -110,7 +131,10 @@ impl Door {
         let mut stream = TimeoutWriter::new(tls::accept(self.acceptor.as_ref(), stream).await?);
         stream.set_timeout(Some(PATIENCE));
         let mut builder = http1::Builder::new();
-        builder.timer(TokioTimer::new()).header_read_timeout(PATIENCE);
+        builder
+            .timer(TokioTimer::new())
+            .header_read_timeout(PATIENCE)
+            .max_header_size(web::MAX_HEAD);
         let mut connection = pin!(builder.serve_connection(
             TokioIo::new(Box::pin(stream)),
             TowerToHyperService::new(self.router)

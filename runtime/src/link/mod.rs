@@ -21,7 +21,7 @@ mod plc;
 mod serial;
 mod service;
 pub(crate) mod tls;
-mod web;
+pub(crate) mod web;
 
 use std::net::SocketAddr;
 

@@ -49,6 +49,11 @@ impl Http {
         self
     }
 
+    /// The lines that every request has.
+    pub fn headers(&self) -> &str {
+        &self.headers
+    }
+
     pub fn try_send(&mut self, method: &str, path: &str, body: &[u8]) -> io::Result<Reply> {
         let (headers, length) = (&self.headers, body.len());
         let head = format!("{method} {path} HTTP/1.1\r\n{headers}Content-Length: {length}\r\n\r\n");

@@ -101,9 +101,10 @@ impl Packet {
             None => json::registration(&self.message.param),
         };
         let (kind, id) = (kind.trim().to_owned(), id.trim().to_owned());
-        match [&kind, &id].map(|name| {
-            !name.is_empty() && name.len() <= MAX_NAME && !name.contains(char::is_control)
-        }) {
+        if kind.len().max(id.len()) > MAX_NAME {
+            return Err(format!("type or id is longer than {MAX_NAME} bytes"));
+        }
+        match [&kind, &id].map(|name| !name.is_empty() && !name.contains(char::is_control)) {
             [true, true] if !kind.contains('/') => Ok(Module { type_: kind, id }),
             [true, false] => Err("register needs a module id".into()),
             _ => Err("register needs a module type".into()),

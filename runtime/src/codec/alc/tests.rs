@@ -103,6 +103,20 @@ fn text_that_does_not_fit_is_an_error_and_an_explanation_is_cut_between_characte
 }
 
 #[test]
+fn a_name_a_type_and_an_id_have_100_bytes() {
+    let registers = |[name, kind, id]: [usize; 3]| {
+        let [name, kind, id] = [name, kind, id].map(|bytes| "n".repeat(bytes));
+        let param = serde_json::json!({ "moduletype": kind, "moduleid": id });
+        let request = serde_json::json!({ "msgType": "REQ", "msgName": name, "msgParam": param });
+        line(&request.to_string())?.module()
+    };
+    assert!(registers([100; 3]).is_ok());
+    for lengths in [[101, 1, 1], [1, 101, 1], [1, 1, 101]] {
+        assert!(registers(lengths).unwrap_err().contains("longer than 100 bytes"));
+    }
+}
+
+#[test]
 fn json_is_read_as_modules_send_it() {
     let packet = line(r#"{"MSGTYPE":"req","MsgName":"Regist","msgChannel":"07","msgParam":"{\"ModuleType\":\"ccd\",\"moduleId\":2}","Lot":1}"#).unwrap();
     assert_eq!((packet.message.command, packet.module().unwrap().peer().as_str()), (1, "CCD/2"));

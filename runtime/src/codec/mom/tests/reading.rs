@@ -13,6 +13,8 @@ fn a_path_names_its_call_in_any_dress() {
     for path in ["/", PREFIX, "/api/Other/EqptRun", "/api/MachineIntegration/a/b"] {
         assert_eq!(name(path), None, "{path}");
     }
+    let is_call = |bytes| name(&format!("{PREFIX}{}", "n".repeat(bytes))).is_some();
+    assert_eq!([100, 101].map(is_call), [true, false]);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Serving HTTP/1 on a link's connections.
 
+mod head;
+
 use std::convert::Infallible;
 use std::future::Future;
 use std::pin::pin;
@@ -21,15 +23,16 @@ use super::Context;
 use crate::model::Json;
 use crate::wit::http::Pairs;
 use crate::wit::types::Content;
+use head::{Late, Timed};
 
 /// How long a connection may stay without a request's head.
 const IDLE: Duration = Duration::from_secs(300);
 
-/// How long a body may take to arrive, and a peer to take more of a reply.
-const BODY_TIME: Duration = Duration::from_secs(30);
+/// How long a head or a body may take to arrive, and a peer to take more of a reply.
+pub(crate) const SEND_TIME: Duration = Duration::from_secs(30);
 
 /// The most bytes in a request's head.
-const MAX_HEAD: usize = 64 << 10;
+pub(crate) const MAX_HEAD: usize = 64 << 10;
 
 pub(super) const DEFAULT_MAX_BODY: usize = 4 << 20;
 
@@ -57,16 +60,26 @@ pub(super) async fn serve<F>(
 ) where
     F: Future<Output = Response>,
 {
-    let service = service_fn(|request| {
-        let response = handle(request);
-        async { Ok::<_, Infallible>(response.await) }
+    let stream = Timed::new(stream);
+    let head = &*stream.head.clone();
+    let service = service_fn(|request: Request<Incoming>| {
+        head.completed();
+        let (bodiless, response) = (request.body().is_end_stream(), handle(request));
+        async move {
+            let response = response.await;
+            // The rest of a refused body must not pass for a head. `IDLE` bounds the one after it.
+            if bodiless || response.status().is_success() {
+                head.awaited();
+            }
+            Ok::<_, Infallible>(response)
+        }
     });
     let mut builder = http1::Builder::new();
     // Some clients close their side after the request, and still read the reply.
     builder.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
-    builder.max_buf_size(MAX_HEAD);
+    builder.max_buf_size(MAX_HEAD).max_header_size(MAX_HEAD);
     let mut stream = TimeoutWriter::new(stream);
-    stream.set_timeout(Some(BODY_TIME));
+    stream.set_timeout(Some(SEND_TIME));
     let mut connection = pin!(builder.serve_connection(TokioIo::new(Box::pin(stream)), service));
     let ended = match link.shutdown.run_until_cancelled(connection.as_mut()).await {
         Some(ended) => ended,
@@ -80,32 +93,45 @@ pub(super) async fn serve<F>(
         std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
     if cause.is_some_and(|cause| cause.kind() == std::io::ErrorKind::TimedOut) {
         warn!("link {}: cut off {peer}: it has stopped reading", link.name);
+    } else if cause.and_then(|cause| cause.get_ref()).is_some_and(|cause| cause.is::<Late>()) {
+        warn!("link {}: cut off {peer}: {Late}", link.name);
     } else {
         debug!("link {}: the connection of {peer} ended: {error}", link.name);
     }
 }
 
-/// Reads a body of at most `limit` bytes. The error is the status and the reason to answer with.
-pub(super) async fn read_body(
-    mut body: Incoming,
+/// As [`read_within`], for a link with this `max_body`.
+pub(super) async fn read_body(body: Incoming, limit: usize) -> Result<Bytes, (StatusCode, String)> {
+    read_within(body, limit, "the link's max_body", SEND_TIME).await
+}
+
+/// Reads a body of at most `limit` bytes, which a refusal calls `name`. The error is the status and
+/// the reason to answer with.
+pub(crate) async fn read_within<B>(
+    mut body: B,
     limit: usize,
-) -> Result<Bytes, (StatusCode, String)> {
-    let too_large = |mut rest: Incoming| {
+    name: &str,
+    time: Duration,
+) -> Result<Bytes, (StatusCode, String)>
+where
+    B: Body<Data = Bytes, Error: std::error::Error + Send + Sync> + Send + Unpin + 'static,
+{
+    let too_large = |mut rest: B| {
         // Many clients read only once they have sent it all. Closing on them would lose the reply.
         let discard = async move { while let Some(Ok(_)) = rest.frame().await {} };
-        tokio::spawn(tokio::time::timeout(BODY_TIME, discard));
-        let why = format!("the body is larger than {limit} bytes (the link's max_body)");
+        tokio::spawn(tokio::time::timeout(time, discard));
+        let why = format!("the body is larger than {limit} bytes ({name})");
         (StatusCode::PAYLOAD_TOO_LARGE, why)
     };
     if body.size_hint().lower() > limit as u64 {
         return Err(too_large(body));
     }
-    match tokio::time::timeout(BODY_TIME, Limited::new(&mut body, limit).collect()).await {
+    match tokio::time::timeout(time, Limited::new(&mut body, limit).collect()).await {
         Ok(Ok(body)) => Ok(body.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large(body)),
         Ok(Err(error)) => Err((StatusCode::BAD_REQUEST, format!("the body broke off: {error}"))),
         Err(_) => {
-            let why = format!("the body took over {} seconds to arrive", BODY_TIME.as_secs());
+            let why = format!("the body took over {} seconds to arrive", time.as_secs());
             Err((StatusCode::REQUEST_TIMEOUT, why))
         }
     }
