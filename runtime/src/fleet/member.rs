@@ -110,8 +110,8 @@ impl Member {
         });
         let it = member.clone();
         duties.spawn(async move { it.repeat("snapshots", None, KEEPING, || it.keep()).await });
-        for area in member.areas.values().cloned() {
-            let it = member.clone();
+        for area in member.areas.values() {
+            let (it, area) = (member.clone(), area.clone());
             duties.spawn(async move {
                 it.repeat("shipping", Some(&area), SHIPPING, || it.ship(&area)).await
             });
