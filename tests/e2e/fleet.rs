@@ -1,5 +1,8 @@
 //! Gateways on a real NATS cluster.
 
+mod names;
+mod rollouts;
+
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::Duration;
@@ -121,7 +124,7 @@ fn a_rollout_under_load_reaches_all_and_a_faulting_rule_stops_at_the_first() {
 fn the_lines_never_notice_an_outage_and_the_stream_ends_up_with_every_entry_in_order() {
     let mut nats = Nats::new(3, "");
     let sites = ["a", "b", "c"].map(|name| member(&nats, name));
-    let gateways = Vec::from_iter(sites.iter().map(Site::start));
+    let mut gateways = Vec::from_iter(sites.iter().map(Site::start));
     settled(&sites[0], 3);
     let sent = under_load(&gateways, || {
         nats.kill(0);
@@ -130,6 +133,9 @@ fn the_lines_never_notice_an_outage_and_the_stream_ends_up_with_every_entry_in_o
         wait_until("the alarm", || sites[0].alarm("the fleet's shipping waits").is_some());
         (0..3).for_each(|node| nats.start(node));
     });
+    // Killed while it catches up.
+    drop(gateways.pop());
+    gateways.push(sites[2].start());
     // Larger than a message may be.
     gateways[0]
         .probe(json!([{ "do": "put_big", "table": "t", "key": "big", "bytes": 1 << 20 }]))
@@ -158,6 +164,8 @@ fn the_lines_never_notice_an_outage_and_the_stream_ends_up_with_every_entry_in_o
 #[test]
 fn a_site_whose_folder_is_gone_is_restored_as_of_its_last_shipped_entry() {
     let nats = Nats::new(3, "");
+    let others = ["b", "c"].map(|name| member(&nats, name));
+    let _others = others.each_ref().map(Site::start);
     let site = member(&nats, "a");
     site.set(
         "links.web = { kind = 'http', area = 'line', listen = '127.0.0.1:0', token = 'sesame' }",
@@ -166,14 +174,17 @@ fn a_site_whose_folder_is_gone_is_restored_as_of_its_last_shipped_entry() {
     let gateway = site.start();
     let timer = |key: &str, after_ms: u32| json!({ "do": "timer", "key": key, "after_ms": after_ms, "steps": [{ "do": "add", "table": "t", "key": key }] });
     gateway.probe(json!([timer("early", 9_000_000), timer("cancelled", 9_000_000)])).unwrap();
-    settled(&site, 1);
+    settled(&site, 3);
+    // The line replaces this version below, which must stand after the restore.
+    write_version(&site, 1);
+    site.run(&["fleet", "deploy", "probe.wasm", "--watch", "1ms", "--label", "line=a"]);
     // The snapshot is taken at joining, so what follows is only in the shipped journal.
     thread::sleep(Duration::from_secs(5));
     write_version(&site, 0);
     site.run(&["deploy", "probe.wasm"]);
     gateway.probe(json!([timer("late", 8_000_000), { "do": "cancel", "key": "cancelled" }, { "do": "add", "table": "t", "key": "n" }])).unwrap();
     let last = site.journal().pop().unwrap()["seq"].take();
-    wait_until("the last entry", || settled(&site, 1)[0]["areas"]["line"]["seq"] == last);
+    wait_until("the last entry", || settled(&site, 3)[0]["areas"]["line"]["seq"] == last);
     thread::sleep(Duration::from_secs(5));
     let (new, url) = (Site::bare(), nats.url());
     let restore = ["fleet", "restore", "a", "--url", &url];
@@ -201,13 +212,15 @@ fn a_site_whose_folder_is_gone_is_restored_as_of_its_last_shipped_entry() {
     let gateway = new.set("links.web.token = 'new'").start();
     assert_eq!(
         (gateway.probe(json!([{ "do": "add", "table": "t", "key": "n" }])), hash(&new)),
-        (Ok(json!([2])), rule)
+        (Ok(json!([2])), rule.clone())
     );
     let seqs =
         |entries: Vec<Value>| Vec::from_iter(entries.iter().map(|entry| entry["seq"].clone()));
     wait_until("the journal to go on", || {
-        seqs(new.records(&["fleet", "journal"])) == seqs(new.journal())
+        seqs(new.records(&["fleet", "journal", "--gateway", "a"])) == seqs(new.journal())
     });
+    wait_until("its status", || settled(&new, 3)[0]["rollouts"]["probe"]["step"] == "applied");
+    assert_eq!(hash(&new), rule);
 }
 
 #[test]
@@ -246,4 +259,5 @@ fn credentials_tls_and_signatures_apply_and_retention_keeps_what_is_not_shipped(
         site.fail(&["fleet", "deploy", "probe.wasm"]),
         "a refuses it: probe.wasm: it is not signed",
     );
+    assert_has(site.run(&["fleet", "status"]), "refused the rollout of probe@");
 }

@@ -33,7 +33,7 @@ pub(crate) use chain::{Chain, Slot};
 pub(crate) use edit::{RowChange, RowEdit};
 pub(crate) use outbox::Delivery;
 pub(crate) use rehearsal::{Pending, Rehearsal};
-pub(crate) use stats::{LATENCY_BOUNDS, Stats};
+pub(crate) use stats::{LATENCY_BOUNDS, RuleStats, Stats};
 pub(crate) use swap::{Cause, columns};
 pub(crate) use trial::{Bar, bars};
 use worker::Worker;

@@ -44,6 +44,8 @@ pub(crate) struct RuleStats {
     pub events: u64,
     pub faults: u64,
     pub fuel: u64,
+    /// The events and faults that it had when it was last changed.
+    pub at_swap: (u64, u64),
 }
 
 impl Meters {
@@ -62,6 +64,12 @@ impl Meters {
             rule.events += 1;
             rule.faults += u64::from(step.verdict == StepVerdict::Fault);
             rule.fuel = rule.fuel.wrapping_add(step.fuel);
+        }
+    }
+
+    pub(super) fn swapping(&self, rule: &str) {
+        if let Some(rule) = self.stats().rules.get_mut(rule) {
+            rule.at_swap = (rule.events, rule.faults);
         }
     }
 

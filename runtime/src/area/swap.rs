@@ -165,6 +165,7 @@ impl Worker {
             }
             None => Event::new(Payload::Notice { name: "load".into() }, Mode::Offer),
         };
+        changed.iter().for_each(|rule| self.shared.meters.swapping(rule));
         let alarms =
             changed.iter().map(|rule| AlarmChange::host(fault_alarm(rule), None)).collect();
         let event = event.with_peer(by).with_about(changed.into_iter().collect());

@@ -15,7 +15,7 @@ use super::Access;
 /// Each stream's name, the start of its subjects, and how many messages it keeps of one.
 pub(super) const JOURNAL: Kind = ("LINEGATE_JOURNAL", "linegate.journal", -1);
 pub(super) const FILES: Kind = ("LINEGATE_FILES", "linegate.file", 1);
-const RECORDS: Kind = ("LINEGATE_RECORDS", "linegate.record", 1);
+pub(super) const RECORDS: Kind = ("LINEGATE_RECORDS", "linegate.record", 1);
 
 type Kind = (&'static str, &'static str, i64);
 
@@ -86,6 +86,12 @@ impl Cluster {
             self.jetstream.publish(format!("{}.{subject}", kind.1), bytes.into()).await?.await
         };
         stored.await.map(drop).with_context(|| format!("cannot write to the stream {}", kind.0))
+    }
+
+    /// Deletes the messages on the subjects that `filter` matches.
+    pub(super) async fn purge(&self, kind: Kind, filter: &str) -> Result<()> {
+        let purged = self.stream(kind).await?.purge().filter(format!("{}.{filter}", kind.1)).await;
+        purged.map(drop).with_context(|| format!("cannot delete from the stream {}", kind.0))
     }
 
     pub(crate) async fn put(&self, subject: &str, record: &impl Serialize) -> Result<()> {

@@ -62,7 +62,6 @@ impl Cluster {
     }
 
     pub(super) async fn remove(&self, hash: &str) -> Result<()> {
-        self.stream(FILES).await?.purge().filter(format!("{}.{hash}.*", FILES.1)).await?;
-        Ok(())
+        self.purge(FILES, &format!("{hash}.*")).await
     }
 }

@@ -10,17 +10,17 @@ use tokio::task::block_in_place;
 
 use super::records::{Progress, Rollout, Stage, Step};
 use super::{Cluster, Member};
-use crate::area::{Area, Unavailable};
+use crate::area::{RuleStats, Unavailable};
 use crate::deploy::RuleFile;
 use crate::model::How;
 use crate::site::{Site, write_atomically};
 
-const FILE: &str = "fleet.json";
+pub(super) const FILE: &str = "fleet.json";
 
 #[derive(Default)]
 pub(super) struct Followed {
     by_rule: BTreeMap<String, Progress>,
-    /// By rule, its events and faults when the rollout came.
+    /// By rule, its events and faults before the rollout's version took over.
     before: BTreeMap<String, (u64, u64)>,
 }
 
@@ -43,38 +43,28 @@ impl Followed {
 }
 
 impl Member {
-    /// A rule's version, events and faults, over all areas.
-    fn standing(&self, rule: &str) -> (Option<String>, (u64, u64)) {
-        let all = Vec::from_iter(self.areas.values().map(Area::stats));
-        let hash = all
-            .iter()
-            .flat_map(|stats| &stats.chain)
-            .find(|it| it.rule == rule)
-            .and_then(|it| it.hash.clone());
-        let counts = all.iter().filter_map(|stats| stats.rules.get(rule));
-        (
-            hash,
-            counts.fold((0, 0), |(events, faults), more| {
-                (events + more.events, faults + more.faults)
-            }),
-        )
+    fn version(&self, rule: &str) -> Option<String> {
+        let mut chains = self.areas.values().flat_map(|area| area.stats().chain);
+        chains.find(|it| it.rule == rule)?.hash
+    }
+
+    /// A rule's events and faults, as `pick` takes them from each area.
+    fn counts(&self, rule: &str, pick: impl Fn(RuleStats) -> (u64, u64)) -> (u64, u64) {
+        let each = self.areas.values().filter_map(|area| area.stats().rules.remove(rule)).map(pick);
+        each.fold((0, 0), |sum, more| (sum.0 + more.0, sum.1 + more.1))
     }
 
     pub(super) fn progress(&self) -> BTreeMap<String, Progress> {
         let followed = self.followed();
         let now = |(rule, progress): (&String, &Progress)| {
-            let ((hash, (events, faults)), before) =
-                (self.standing(rule), followed.before.get(rule).unwrap_or(&(0, 0)));
-            let serving = hash.as_ref() == Some(&progress.hash);
-            (
-                rule.clone(),
-                Progress {
-                    events: events - before.0,
-                    faults: faults - before.1,
-                    serving,
-                    ..progress.clone()
-                },
-            )
+            let mut progress = progress.clone();
+            progress.serving = self.version(rule).as_ref() == Some(&progress.hash);
+            if progress.step == Step::Applied {
+                let (events, faults) = self.counts(rule, |it| (it.events, it.faults));
+                let before = followed.before.get(rule).unwrap_or(&(0, 0));
+                (progress.events, progress.faults) = (events - before.0, faults - before.1);
+            }
+            (rule.clone(), progress)
         };
         followed.by_rule.iter().map(now).collect()
     }
@@ -113,7 +103,7 @@ impl Member {
                     self.apply(cluster, new, last.previous).await?
                 }
                 (Some(new), last) if last.as_ref().is_none_or(|last| new.id > last.id) => {
-                    self.apply(cluster, new, self.standing(rule).0).await?
+                    self.apply(cluster, new, self.version(rule)).await?
                 }
                 _ => {}
             }
@@ -139,11 +129,17 @@ impl Member {
             serving: false,
         };
         self.note(rule, progress.clone())?;
-        let counts = self.standing(rule).1;
-        self.followed().before.insert(rule.clone(), counts);
         let (file, by) = (RuleFile::new(rule, bytes)?, format!("fleet ({by})"));
-        let step = match self.deployer.lock().await.deploy(&file, &by, How::Deploy).await {
-            Ok(_) => Step::Applied,
+        let mut deployer = self.deployer.lock().await;
+        let step = match deployer.deploy(&file, &by, How::Deploy).await {
+            // The old version served while the new one compiled, and what it did must not count.
+            Ok(deployed) => {
+                let is_new = deployed.previous.as_ref() != Some(hash);
+                let before = self
+                    .counts(rule, |it| if is_new { it.at_swap } else { (it.events, it.faults) });
+                self.followed().before.insert(rule.clone(), before);
+                Step::Applied
+            }
             Err(error) if error.is::<Unavailable>() => return Err(error),
             Err(error) => Step::Refused(format!("{error:#}")),
         };
@@ -152,7 +148,7 @@ impl Member {
 
     /// A version that the gateway has rolled back by itself still has its file in `rules/`.
     async fn undo(&self, rule: &str, progress: Progress) -> Result<()> {
-        let serving = self.standing(rule).0;
+        let serving = self.version(rule);
         let mut step = Step::Undone;
         if let Some(previous) = progress
             .previous

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use async_nats::HeaderMap;
 use async_nats::jetstream::consumer::pull::OrderedConfig;
 use async_nats::jetstream::message::PublishMessage;
@@ -59,12 +59,24 @@ impl Batch {
 }
 
 impl Cluster {
-    /// The last entry that the stream has whole.
-    pub(super) async fn shipped(&self, subject: &str) -> Result<Option<u64>> {
-        Ok(self
-            .last(JOURNAL, subject)
-            .await?
-            .and_then(|message| number(Some(&message.headers), LAST)))
+    /// The last entry that the stream has whole. It must be the one that `store` has under that
+    /// number: a folder that was copied, or put back from a copy, shares its identity with another.
+    pub(super) async fn shipped(&self, subject: &str, store: &mut Store) -> Result<Option<u64>> {
+        let Some(message) = self.last(JOURNAL, subject).await? else { return Ok(None) };
+        let [last, part, count] =
+            [LAST, PART, PARTS].map(|name| number(Some(&message.headers), name).unwrap_or(0));
+        let is_ours = match Batch::after(store, last.saturating_sub(1), 0)? {
+            Some(Batch { first, lines, .. }) if first == last && part + 1 == count => {
+                message.payload.ends_with(&lines) || lines.ends_with(&message.payload)
+            }
+            own => own.is_some(),
+        };
+        ensure!(
+            is_ours,
+            "the stream's entry {last} is not this gateway's, so its folder is a copy; give it its \
+             own fleet.name or, if the original is gone, put it through `backup` and `restore`"
+        );
+        Ok(Some(last))
     }
 
     /// Returns the last entry that the stream then has, unless it took the batch for a repeat.

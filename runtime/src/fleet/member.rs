@@ -6,8 +6,6 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use flate2::Compression;
-use flate2::write::GzEncoder;
 use futures_util::future::join_all;
 use tokio::sync::watch;
 use tokio::task::block_in_place;
@@ -16,11 +14,11 @@ use tracing::{info, warn};
 
 use super::follow::Followed;
 use super::journal::Batch;
-use super::records::{AreaStatus, Snapshot, Status};
+use super::records::{AreaStatus, Status};
 use super::{Cluster, Settings};
 use crate::area::Area;
-use crate::deploy::{Deployer, versions};
-use crate::model::{self, Millis};
+use crate::deploy::Deployer;
+use crate::model;
 use crate::site::{FLEET_READER, Site};
 use crate::store::{Store, TAIL};
 
@@ -38,7 +36,7 @@ pub(crate) struct Member {
     site: watch::Receiver<Arc<Site>>,
     followed: Mutex<Followed>,
     cluster: tokio::sync::OnceCell<Cluster>,
-    /// Whether the streams are known to exist.
+    /// Whether the streams are known to exist, and the name to be this site's.
     prepared: AtomicBool,
     run: u64,
 }
@@ -85,11 +83,14 @@ impl Member {
         self.followed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    async fn cluster(&self) -> Result<&Cluster> {
+    pub(super) async fn cluster(&self) -> Result<&Cluster> {
         let cluster =
             self.cluster.get_or_try_init(|| Cluster::connect(&self.settings.access)).await?;
         if !self.prepared.load(Ordering::Relaxed) {
             cluster.prepare().await?;
+            let origins: Result<_> =
+                self.areas.keys().map(|area| self.store(area)?.origin()).collect();
+            cluster.claim(&self.settings.name, origins?).await?;
             self.prepared.store(true, Ordering::Relaxed);
         }
         Ok(cluster)
@@ -149,22 +150,23 @@ impl Member {
     }
 
     /// A reader sees only what is on disk, and costs the area nothing.
-    fn store(&self, area: &str) -> Result<Store> {
+    pub(super) fn store(&self, area: &str) -> Result<Store> {
         block_in_place(|| Store::open_read_only(&self.site().database(area)))
     }
 
+    pub(super) fn subject(&self, area: &Area) -> String {
+        format!("{}.{}.{}", self.settings.name, area.name(), area.identity())
+    }
+
     async fn ship(&self, area: &Area) -> Result<()> {
-        let store = self.store(area.name())?;
+        let mut store = self.store(area.name())?;
         let marked = shipped(&store)?;
         if store.last_seq()? <= marked {
             return Ok(());
         }
-        let (cluster, subject) = (
-            self.cluster().await?,
-            format!("{}.{}.{}", self.settings.name, area.name(), area.identity()),
-        );
+        let (cluster, subject) = (self.cluster().await?, self.subject(area));
         // The stream may have more than the mark says, if an acknowledgement was lost.
-        let mut position = cluster.shipped(&subject).await?.unwrap_or(marked);
+        let mut position = cluster.shipped(&subject, &mut store).await?.unwrap_or(marked);
         for _ in 0..64 {
             let Some(batch) = block_in_place(|| Batch::after(&store, position, cluster.piece()))?
             else {
@@ -215,63 +217,5 @@ impl Member {
             !reported.swap(true, Ordering::Relaxed) || last.is_none_or(|last| last.run == self.run);
         ensure!(is_alone, "another gateway is called {name} too; give each its own fleet.name");
         Ok(())
-    }
-
-    /// Keeps in the cluster what a restore needs beside the journal.
-    async fn keep(&self) -> Result<()> {
-        let (cluster, site, gateway) = (self.cluster().await?, self.site(), &self.settings.name);
-        for (name, area) in &self.areas {
-            for hash in area.stats().chain.into_iter().filter_map(|serving| serving.hash) {
-                if cluster.pieces(&hash).await?.is_none() {
-                    cluster.upload(std::io::Cursor::new(versions::fetch(&site, &hash)?)).await?;
-                }
-            }
-            let subject = format!("snapshot.{gateway}.{name}");
-            let last = cluster.get::<Snapshot>(&subject).await?;
-            let every = self.settings.snapshot_every.0.as_millis() as Millis;
-            if last.as_ref().is_none_or(|last| {
-                last.identity != area.identity() || (model::now() - last.time).abs() >= every
-            }) {
-                let file = cluster.upload(block_in_place(|| self.snapshot(&site, name))?).await?;
-                cluster
-                    .put(
-                        &subject,
-                        &Snapshot {
-                            identity: area.identity().into(),
-                            time: model::now(),
-                            file: file.clone(),
-                        },
-                    )
-                    .await?;
-                if let Some(last) = last.filter(|last| last.file != file) {
-                    cluster.remove(&last.file).await?;
-                }
-            }
-        }
-        let (subject, settings) = (format!("settings.{gateway}"), site.without_credentials());
-        if cluster.get::<String>(&subject).await?.as_ref() != Some(&settings) {
-            cluster.put(&subject, &settings).await?;
-        }
-        Ok(())
-    }
-
-    /// An area's database, gzipped, without its password hashes.
-    fn snapshot(&self, site: &Site, area: &str) -> Result<std::fs::File> {
-        // Under a fixed name, so that what a crash leaves is cleared away the next time.
-        let scratch = site.data().join(".snapshot");
-        let _ = std::fs::remove_dir_all(&scratch);
-        std::fs::create_dir(&scratch)?;
-        let (copy, mut packed) = (
-            scratch.join("copy.db"),
-            GzEncoder::new(tempfile::tempfile_in(site.data())?, Compression::fast()),
-        );
-        let mut pack = || {
-            self.store(area)?.copy_to(&copy)?;
-            Store::open(&copy)?.forget_secrets()?;
-            anyhow::Ok(std::io::copy(&mut std::fs::File::open(&copy)?, &mut packed)?)
-        };
-        let done = pack();
-        std::fs::remove_dir_all(scratch)?;
-        done.and_then(|_| Ok(packed.finish()?))
     }
 }

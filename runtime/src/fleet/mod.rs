@@ -9,9 +9,11 @@ mod files;
 mod follow;
 pub(crate) mod journal;
 mod member;
+mod names;
 pub(crate) mod records;
 pub(crate) mod restore;
 mod settings;
+mod snapshots;
 
 pub(crate) use cluster::Cluster;
 pub(crate) use member::Member;

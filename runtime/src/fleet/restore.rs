@@ -6,9 +6,9 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 use flate2::write::GzDecoder;
 
-use super::Cluster;
 use super::member::tail;
-use super::records::Snapshot;
+use super::records::{Snapshot, Status};
+use super::{Cluster, follow};
 use crate::deploy::RuleFile;
 use crate::model::{Entry, Millis};
 use crate::site::{SITE_FILE, make_data_folder, write_atomically, write_private};
@@ -47,6 +47,11 @@ pub(crate) async fn restore(cluster: &Cluster, gateway: &str, dir: &Path) -> Res
             time: last.time,
         }));
         restore_rules(cluster, &store, dir).await?;
+    }
+    // Or else it would take the last rollout again, over what the line has deployed since.
+    if let Some(status) = cluster.get::<Status>(&format!("gateway.{gateway}")).await? {
+        let followed = serde_json::to_vec_pretty(&status.rollouts)?;
+        write_atomically(&dir.join("data").join(follow::FILE), &followed)?;
     }
     write_private(&dir.join(SITE_FILE), settings.as_bytes())?;
     Ok(restored)

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use async_nats::{ConnectOptions, ServerAddr};
 use serde::Deserialize;
 
@@ -66,6 +66,9 @@ impl Settings {
             snapshot_every,
         } = site.section(&["fleet"], section)?;
         check_name(&name).map_err(|why| site.problem(&["fleet", "name"], why))?;
+        if replicas.is_some_and(|count| !(1..=5).contains(&count)) {
+            return Err(site.problem(&["fleet", "replicas"], "NATS keeps from 1 to 5 replicas"));
+        }
         let access = Access {
             url,
             user,
@@ -94,6 +97,11 @@ impl Access {
             .map(|url| url.trim().parse())
             .collect::<Result<Vec<ServerAddr>, _>>();
         let servers = servers.context("the url is none; write one such as nats://HOST:4222")?;
+        // The client would ignore them, and the server's refusal would not say why.
+        ensure!(
+            !servers.iter().any(ServerAddr::has_user_pass),
+            "the url has credentials in it; give them as a user and a password, or as a token"
+        );
         let secure = servers.iter().any(ServerAddr::tls_required);
         let options = ConnectOptions::new().name("linegate").require_tls(secure);
         let tls = self.tls.config(&self.dir, secure)?;

@@ -33,12 +33,18 @@ impl Store {
         self.checkpoint()
     }
 
+    /// The identity that it was made with, which a restored copy shares with its forebears.
+    pub(crate) fn origin(&self) -> Result<String> {
+        self.mark("origin")?.map_or_else(|| self.identity(), Ok)
+    }
+
     /// Readies a copy to serve in the place of a store that may have gone on after it was made.
     ///
     /// That store has used the numbers of the entries and effects to come, so the copy gets an
     /// identity of its own. It may also have sent effects that must go at most once.
     pub(crate) fn succeed(&self) -> Result<()> {
         self.begin()?;
+        self.set_mark("origin", Some(&self.origin()?))?;
         self.execute(
             "UPDATE marks SET value = lower(hex(randomblob(6))) WHERE key = 'identity'",
             [],

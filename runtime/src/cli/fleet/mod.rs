@@ -11,7 +11,7 @@ use serde_json::json;
 
 use super::output::{self, plain};
 use super::{backup, journal};
-use crate::fleet::records::Status;
+use crate::fleet::records::{Rollout, Stage, Status, Step};
 use crate::fleet::restore::{Restored, restore};
 use crate::fleet::{Access, Cluster, Settings};
 use crate::link::tls;
@@ -24,10 +24,10 @@ pub(super) struct Args {
     #[arg(long, global = true)]
     url: Option<String>,
     /// The user, whose password is in NATS_PASSWORD. Without a user, NATS_TOKEN is used if it is set
-    #[arg(long, global = true)]
+    #[arg(long, global = true, requires = "url")]
     user: Option<String>,
     /// A NATS .creds file
-    #[arg(long, global = true, value_name = "FILE")]
+    #[arg(long, global = true, value_name = "FILE", requires = "url")]
     credentials: Option<PathBuf>,
     #[command(flatten)]
     tls: tls::Client,
@@ -62,6 +62,11 @@ enum Command {
         /// Its fleet.name
         name: String,
     },
+    /// Delete a retired gateway's status and snapshots, and free its name. Its journal stays
+    Forget {
+        /// Its fleet.name
+        name: String,
+    },
 }
 
 pub(super) async fn run(
@@ -89,6 +94,12 @@ pub(super) async fn run(
         Command::Status { json } => status(&cluster, json).await,
         Command::Journal { about, gateway, json } => trace(&cluster, about, gateway, json).await,
         Command::Restore { name } => rebuild(&cluster, &name, dir).await,
+        Command::Forget { name } => {
+            check_gone(&cluster, &name).await?;
+            cluster.forget(&name).await?;
+            println!("{name} is forgotten, and its name is free.");
+            Ok(())
+        }
     }
 }
 
@@ -118,6 +129,23 @@ async fn status(cluster: &Cluster, json: bool) -> Result<()> {
             lines.extend(area.alarms.iter().map(|alarm| {
                 format!("    alarm: {}", alarm["message"].as_str().unwrap_or_default())
             }));
+        }
+        for (rule, progress) in &status.rollouts {
+            if let (Step::Refused(why), hash) = (&progress.step, short_hash(&progress.hash)) {
+                lines.push(format!("  refused the rollout of {rule}@{hash}: {why}"));
+            }
+        }
+    }
+    if !json {
+        for mut rollouts in cluster.all::<Vec<Rollout>>("rollouts").await? {
+            if let Some(Rollout { stage: Stage::Trying(names), rule, hash, by, .. }) =
+                rollouts.pop()
+            {
+                let (hash, names) = (short_hash(&hash), names.join(", "));
+                lines.push(format!(
+                    "The rollout of {rule}@{hash} by {by} is unfinished, on {names}."
+                ));
+            }
         }
     }
     let mut out = output::stdout();
@@ -173,13 +201,18 @@ async fn trace(
     Ok(out.flush()?)
 }
 
-async fn rebuild(cluster: &Cluster, name: &str, dir: &Path) -> Result<()> {
+async fn check_gone(cluster: &Cluster, name: &str) -> Result<()> {
     check_name(name).map_err(anyhow::Error::msg)?;
     let is_online = cluster
         .get::<Status>(&format!("gateway.{name}"))
         .await?
         .is_some_and(|status| status.is_online());
     ensure!(!is_online, "{name} has reported in the last 15 seconds; stop it, and wait that long");
+    Ok(())
+}
+
+async fn rebuild(cluster: &Cluster, name: &str, dir: &Path) -> Result<()> {
+    check_gone(cluster, name).await?;
     let scratch = backup::scratch_in(dir)?;
     let restored = restore(cluster, name, scratch.path()).await?;
     backup::move_up(scratch, dir)?;

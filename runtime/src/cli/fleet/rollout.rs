@@ -1,5 +1,6 @@
 //! `fleet deploy`.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -8,12 +9,18 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use crate::deploy::RuleFile;
 use crate::fleet::Cluster;
 use crate::fleet::records::{Progress, Rollout, Stage, Status, Step};
-use crate::model::{self, short_hash};
+use crate::model::{self, Millis, short_hash};
 use crate::signal::stop_signal;
 use crate::site::Span;
 
 /// How long a gateway may take to fetch and compile a rule, or to go back.
 const PATIENCE: Duration = Duration::from_secs(180);
+
+/// A gateway that says nothing for this long stops the rollout. An election takes less.
+const SILENCE: Duration = Duration::from_secs(30);
+
+/// How many times the cluster is asked, a second apart, so that a rollout outlasts an election.
+const TRIES: u32 = 8;
 
 /// How many rollouts of a rule are kept for gateways that are offline.
 const KEPT: usize = 50;
@@ -95,22 +102,39 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
     Ok(())
 }
 
-async fn announce(cluster: &Cluster, rollout: &Rollout) -> Result<()> {
-    let subject = format!("rollouts.{}", rollout.rule);
-    let mut all: Vec<Rollout> = cluster.get(&subject).await?.unwrap_or_default();
-    all.retain(|other| other.id != rollout.id);
-    all.insert(all.partition_point(|other| other.id < rollout.id), rollout.clone());
-    cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await
+async fn insist<T>(ask: impl AsyncFn() -> Result<T>) -> Result<T> {
+    for _ in 1..TRIES {
+        if let Ok(answer) = ask().await {
+            return Ok(answer);
+        }
+        tokio::time::sleep(Duration::from_secs(1)).await;
+    }
+    ask().await
 }
 
-async fn progress(cluster: &Cluster, rollout: &Rollout, name: &str) -> Result<Option<Progress>> {
-    let status = cluster.get::<Status>(&format!("gateway.{name}")).await?;
-    Ok(status
-        .and_then(|mut status| status.rollouts.remove(&rollout.rule))
-        .filter(|progress| progress.id == rollout.id))
+async fn announce(cluster: &Cluster, rollout: &Rollout) -> Result<()> {
+    let subject = format!("rollouts.{}", rollout.rule);
+    let mut all: Vec<Rollout> =
+        insist(async || cluster.get(&subject).await).await?.unwrap_or_default();
+    all.retain(|other| other.id != rollout.id);
+    all.insert(all.partition_point(|other| other.id < rollout.id), rollout.clone());
+    insist(async || cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await).await
+}
+
+/// When a gateway last reported, by its own clock, and what it had made of the rollout by then.
+async fn progress(
+    cluster: &Cluster,
+    rollout: &Rollout,
+    name: &str,
+) -> Result<(Millis, Option<Progress>)> {
+    let status = insist(async || cluster.get::<Status>(&format!("gateway.{name}")).await).await?;
+    let mut status = status.with_context(|| format!("{name} has left the fleet"))?;
+    Ok((status.time, status.rollouts.remove(&rollout.rule).filter(|it| it.id == rollout.id)))
 }
 
 /// Returns when each of `wave` has passed. A fault on any of `so_far` is the error.
+///
+/// Only time that a gateway has reported on counts, so one that the rule brings down never passes.
 async fn watch(
     cluster: &Cluster,
     rollout: &Rollout,
@@ -120,10 +144,17 @@ async fn watch(
 ) -> Result<()> {
     let (began, mut waiting) =
         (Instant::now(), Vec::from_iter(wave.iter().map(|name| (name, None))));
+    let mut heard = BTreeMap::new();
     while !waiting.is_empty() {
         tokio::time::sleep(Duration::from_millis(250)).await;
         for name in so_far {
-            let events = match progress(cluster, rollout, name).await? {
+            let (time, progress) = progress(cluster, rollout, name).await?;
+            let last = heard.entry(name).or_insert((time, Instant::now()));
+            if last.0 != time {
+                *last = (time, Instant::now());
+            }
+            ensure!(last.1.elapsed() < SILENCE, "{name} has stopped reporting");
+            let events = match progress {
                 Some(Progress { step: Step::Refused(why), .. }) => {
                     bail!("{name} refuses it: {why}")
                 }
@@ -140,7 +171,7 @@ async fn watch(
             waiting.retain_mut(|(other, since)| {
                 let passed = *other == name
                     && (events >= args.events
-                        || since.get_or_insert_with(Instant::now).elapsed() >= args.watch.0);
+                        || time - *since.get_or_insert(time) >= args.watch.0.as_millis() as Millis);
                 if passed {
                     println!("{name}: {events} events, and no fault.");
                 }
@@ -159,21 +190,21 @@ async fn go_back(cluster: &Cluster, rollout: &Rollout, names: &[String]) -> Resu
         tokio::time::sleep(Duration::from_secs(2)).await;
         let (mut left, mut is_busy) = (Vec::new(), false);
         for name in names {
-            let Some(Progress { step, serving, hash, previous, .. }) =
+            let (time, Some(Progress { step, serving, hash, previous, .. })) =
                 progress(cluster, rollout, name).await?
             else {
                 continue;
             };
             let is_going = matches!(step, Step::Applying | Step::Applied);
             left.extend((is_going || (serving && previous != Some(hash))).then_some(name.as_str()));
-            is_busy |= is_going;
+            is_busy |= is_going && model::now() - time < SILENCE.as_millis() as Millis;
         }
         if left.is_empty() {
             return Ok("every gateway has its earlier version".into());
         }
         if !is_busy || began.elapsed() > PATIENCE {
             return Ok(format!(
-                "{} has not gone back; see `linegate fleet status --json`",
+                "{} has not gone back yet; see `linegate fleet status --json`",
                 left.join(", ")
             ));
         }
