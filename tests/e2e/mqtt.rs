@@ -1,6 +1,8 @@
 //! The link `mqtt`, against mosquitto and its own clients.
 
 use std::collections::HashSet;
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
 use std::process::Command;
 
 use nix::sys::signal::Signal;
@@ -160,6 +162,58 @@ fn what_a_broker_forbids_is_failed() {
     assert_has(&row(&site, "outcomes", "kept")["failed"], "does not retain");
     assert_has(&row(&site, "outcomes", "long")["failed"], "the broker's limit is 500");
     assert_eq!(row(&site, "outcomes", "fine"), "sent");
+}
+
+/// A packet's bytes after its fixed header.
+fn read_packet(stream: &mut TcpStream) -> Vec<u8> {
+    let mut bytes = std::iter::repeat_with(|| {
+        let mut byte = [0];
+        stream.read_exact(&mut byte).unwrap();
+        byte[0]
+    });
+    bytes.next();
+    let mut length = 0;
+    for (place, digit) in bytes.by_ref().enumerate() {
+        length |= usize::from(digit & 0x7F) << (7 * place);
+        if digit < 0x80 {
+            break;
+        }
+    }
+    bytes.take(length).collect()
+}
+
+#[test]
+fn answers_count_though_the_broker_hangs_up_behind_them() {
+    let broker = TcpListener::bind("127.0.0.1:0").unwrap();
+    let site = site(broker.local_addr().unwrap().port(), "publish.alarms = 'a'");
+    let gateway = site.start();
+    let accept = || {
+        let (mut stream, _) = broker.accept().unwrap();
+        stream.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
+        read_packet(&mut stream);
+        stream
+    };
+    let mut stream = accept();
+    for key in ["taken", "refused"] {
+        gateway.probe(json!([{ "do": "raise", "key": key, "message": "m" }])).unwrap();
+    }
+    let connack = [0x20, 3, 0, 0, 0];
+    stream.write_all(&connack).unwrap();
+    // A PUBLISH begins with the topic's length, the topic, and the packet's number.
+    let mut answers = Vec::new();
+    while answers.last() != Some(&0x87) {
+        let packet = read_packet(&mut stream);
+        let refused = String::from_utf8_lossy(&packet).contains("refused");
+        answers.extend([0x40, 3, packet[3], packet[4], if refused { 0x87 } else { 0 }]);
+    }
+    stream.write_all(&answers).unwrap();
+    stream.shutdown(std::net::Shutdown::Write).unwrap();
+    gateway.wait_for_log("\"a\": NotAuthorized; it will be sent again");
+
+    let mut stream = accept();
+    stream.write_all(&connack).unwrap();
+    let first = String::from_utf8_lossy(&read_packet(&mut stream)).into_owned();
+    assert!(first.contains("\"key\":\"refused\""), "{first}");
 }
 
 #[test]

@@ -24,6 +24,7 @@ use super::{Context, Link};
 use connection::Connection;
 use settings::Mqtt;
 pub(super) use settings::prepare;
+use tail::Tail;
 
 /// How long a stopping gateway waits for the broker's last acknowledgements, and for its close.
 const PARTING: Duration = Duration::from_secs(1);
@@ -36,8 +37,11 @@ impl Link for Mqtt {
         link.clone().spawn(async move {
             tail::claim(&link, &self.publish).await;
             let mut dialer = Dialer::new(&link, Target::Tcp(self.address.clone()));
+            let mut tail = Tail::new(&link, &self.publish);
             while let Some(stream) = dialer.open().await {
-                if let Err(why) = self.serve(&link, stream).await
+                let ended = self.serve(&link, stream, &mut tail).await;
+                tail.settle().await;
+                if let Err(why) = ended
                     && !link.shutdown.is_cancelled()
                 {
                     link.set_up(false, &format!("{}: {why}", self.address)).await;
@@ -50,7 +54,7 @@ impl Link for Mqtt {
 
 impl Mqtt {
     /// Ends with the connection. Unacknowledged effects are then back in the outbox.
-    async fn serve(&self, link: &Context, stream: Stream) -> Result<(), Lost> {
+    async fn serve(&self, link: &Context, stream: Stream, tail: &mut Tail<'_>) -> Result<(), Lost> {
         let opening = Connection::open(self, link, stream);
         let Some(opened) = link.shutdown.run_until_cancelled(opening).await else { return Ok(()) };
         let (connection, reader) = opened?;
@@ -65,7 +69,7 @@ impl Mqtt {
             tokio::try_join!(
                 inbox::subscribe(self, link, &connection),
                 outbox::send(link, &connection),
-                tail::send(link, &connection, &self.publish),
+                tail.send(&connection),
             )?;
             received.cancelled().await;
             let _ = timeout(PARTING, connection.settled()).await;

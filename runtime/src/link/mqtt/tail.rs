@@ -3,14 +3,16 @@
 //! The journal is its own queue: a mark holds the last entry that the broker has acknowledged.
 //! Moving a mark is no event, so publishing adds nothing to what is to be published.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use tokio::time::sleep;
+use tokio::sync::oneshot;
+use tokio::time::{Instant, sleep_until};
 use tracing::warn;
 
 use super::Lost;
-use super::connection::Connection;
+use super::connection::{Ack, Connection};
 use super::settings::Publish;
 use crate::area::Unavailable;
 use crate::link::Context;
@@ -21,7 +23,9 @@ use crate::wit::types::Content;
 
 const BATCH: u32 = 256;
 const POLL: Duration = Duration::from_millis(200);
-const AFTER_REFUSAL: Duration = Duration::from_secs(5);
+/// After a refusal. It doubles while the same record is refused.
+const FIRST_PAUSE: Duration = Duration::from_secs(5);
+const LONGEST_PAUSE: Duration = Duration::from_secs(60);
 
 /// The fields that stay when a record is too large for a packet.
 const BRIEF: &[&str] = &[
@@ -61,43 +65,54 @@ async fn unsent(link: &Context) -> Result<Vec<Entry>, Unavailable> {
     link.area.read_synced(move |store| store.entries_after(sent, &Filter::default(), BATCH)).await
 }
 
-/// Sends until the gateway stops.
-pub(super) async fn send(
-    link: &Context,
-    connection: &Connection,
-    publish: &Publish,
-) -> Result<(), Lost> {
-    let mut warned = None;
-    while publish.is_set() && !link.shutdown.is_cancelled() {
-        let entries = unsent(link).await.unwrap_or_default();
-        let (sent, refusal) = send_entries(link, connection, publish, &entries).await?;
-        let kept = match sent {
-            Some(seq) => link.area.set_mark(&mark(link), Some(seq.to_string())).await.is_ok(),
-            None => false,
-        };
-        if let Some(why) = refusal.as_ref().filter(|_| refusal != warned) {
-            warn!("link {}: the broker refuses {why}; it will be sent again", link.name);
-        }
-        if !kept || entries.len() < BATCH as usize || refusal.is_some() {
-            let pause = if refusal.is_some() { AFTER_REFUSAL } else { POLL };
-            link.shutdown.run_until_cancelled(sleep(pause)).await;
-        }
-        warned = refusal;
-    }
-    Ok(())
+/// What is to be heard from the broker, in the order of sending.
+enum Awaited {
+    /// The answer to a record, and what to call that record.
+    Answer(oneshot::Receiver<Ack>, String),
+    /// Every record of this entry stands before this.
+    End(u64),
 }
 
-/// Gives the entry up to which all are acknowledged, and why the next is not.
-async fn send_entries(
-    link: &Context,
-    connection: &Connection,
-    publish: &Publish,
-    entries: &[Entry],
-) -> Result<(Option<u64>, Option<String>), Lost> {
-    let mut waiting = Vec::new();
-    for entry in entries {
-        let mut acks = Vec::new();
-        for (topic, record) in records(link, publish, entry).map_err(|error| error.to_string())? {
+/// The publishing's progress. It outlives a connection, because a broker may hang up right after
+/// it has answered, as some do after a refusal.
+pub(super) struct Tail<'a> {
+    link: &'a Context,
+    publish: &'a Publish,
+    awaited: VecDeque<Awaited>,
+    /// The entry up to which all are acknowledged, until the mark says so.
+    acknowledged: Option<u64>,
+    /// The last refusal, and the pause that followed it.
+    refusal: Option<(String, Duration)>,
+    resume: Instant,
+}
+
+impl<'a> Tail<'a> {
+    pub(super) fn new(link: &'a Context, publish: &'a Publish) -> Self {
+        let (awaited, resume) = (VecDeque::new(), Instant::now());
+        Self { link, publish, awaited, acknowledged: None, refusal: None, resume }
+    }
+
+    /// Sends until the gateway stops. If it fails or is dropped, [`Self::settle`] must follow.
+    pub(super) async fn send(&mut self, connection: &Connection) -> Result<(), Lost> {
+        let link = self.link;
+        while self.publish.is_set()
+            && link.shutdown.run_until_cancelled(sleep_until(self.resume)).await.is_some()
+        {
+            let entries = unsent(link).await.unwrap_or_default();
+            for entry in &entries {
+                self.send_entry(connection, entry).await?;
+            }
+            if !self.settle().await || entries.len() < BATCH as usize {
+                self.resume = self.resume.max(Instant::now() + POLL);
+            }
+        }
+        Ok(())
+    }
+
+    async fn send_entry(&mut self, connection: &Connection, entry: &Entry) -> Result<(), Lost> {
+        let link = self.link;
+        let records = records(link, self.publish, entry).map_err(|error| error.to_string())?;
+        for (topic, record) in records {
             let (slot, id) = (connection.slot().await?, record["id"].as_str().unwrap_or_default());
             let pack = |record: &Value| {
                 let payload = Content::Text(record.to_string());
@@ -105,22 +120,54 @@ async fn send_entries(
                 connection.pack(&slot, &publication, id)
             };
             match pack(&record).or_else(|_| pack(&shortened(&record))) {
-                Ok(packet) => acks.push((topic, connection.ask(slot, &packet).await?)),
+                Ok(packet) => {
+                    let (answer, answered) = oneshot::channel();
+                    let what = format!("journal entry {} on {topic:?}", entry.seq);
+                    self.awaited.push_back(Awaited::Answer(answered, what));
+                    connection.send(slot, &packet, |ack| drop(answer.send(ack))).await?;
+                }
                 Err(why) => warn!("link {}: {id} is left out of {topic:?}: {why}", link.name),
             }
         }
-        waiting.push((entry.seq, acks));
+        self.awaited.push_back(Awaited::End(entry.seq));
+        Ok(())
     }
-    let mut sent = None;
-    for (seq, acks) in waiting {
-        for (topic, ack) in acks {
-            if let Err(why) = ack.await {
-                return Ok((sent, Some(format!("journal entry {seq} on {topic:?}: {why}"))));
+
+    /// Reads the answers up to the first that is a refusal or will never come, and moves the mark
+    /// that far. Says whether it has moved.
+    pub(super) async fn settle(&mut self) -> bool {
+        while let Some(awaited) = self.awaited.front_mut() {
+            match awaited {
+                Awaited::End(seq) => self.acknowledged = Some(*seq),
+                Awaited::Answer(answered, what) => match answered.await {
+                    Ok(Ok(())) => {}
+                    Ok(Err(why)) => {
+                        let why = format!("{what}: {why}");
+                        self.refused(why);
+                        break;
+                    }
+                    Err(_) => break,
+                },
             }
+            self.awaited.pop_front();
         }
-        sent = Some(seq);
+        self.awaited.clear();
+        let Some(seq) = self.acknowledged else { return false };
+        let kept = self.link.area.set_mark(&mark(self.link), Some(seq.to_string())).await.is_ok();
+        self.acknowledged = None;
+        kept
     }
-    Ok((sent, None))
+
+    fn refused(&mut self, why: String) {
+        let pause = match &self.refusal {
+            Some((last, pause)) if *last == why => LONGEST_PAUSE.min(*pause * 2),
+            _ => {
+                warn!("link {}: the broker refuses {why}; it will be sent again", self.link.name);
+                FIRST_PAUSE
+            }
+        };
+        (self.refusal, self.resume) = (Some((why, pause)), Instant::now() + pause);
+    }
 }
 
 /// What an entry gives to publish, with the topics.
