@@ -12,7 +12,6 @@ pub struct Command {
 }
 
 pub const EXIT_GREEN: Command = Command { name: "EXITGREEN", from: &[Green], to: Run };
-pub const EXIT_IDLE: Command = Command { name: "EXITIDLE", from: &[Idle], to: Run };
 
 /// Nothing leaves ALARM or OFFLINE, and only EXITPM leaves PM, so no detour starts such a device.
 pub const COMMANDS: &[Command] = &[
@@ -23,7 +22,7 @@ pub const COMMANDS: &[Command] = &[
     Command { name: "ENTERPM", from: &[Run, Idle, Green, Off], to: Pm },
     Command { name: "EXITPM", from: &[Pm], to: Run },
     Command { name: "ENTERIDLE", from: &[Run], to: Idle },
-    EXIT_IDLE,
+    Command { name: "EXITIDLE", from: &[Idle], to: Run },
 ];
 
 impl Command {
@@ -31,9 +30,9 @@ impl Command {
         COMMANDS.iter().find(|command| command.name.eq_ignore_ascii_case(name.trim()))
     }
 
-    /// Whether it is still wanted once the device has moved to this other state.
-    pub fn survives(&self, state: State) -> bool {
-        self.from.contains(&state) || self.wakes() && matches!(state, Green | Idle)
+    /// The wake that applies in a state.
+    pub fn waking_from(state: State) -> Option<&'static Self> {
+        COMMANDS.iter().find(|command| command.wakes() && command.from.contains(&state))
     }
 
     pub fn wakes(&self) -> bool {

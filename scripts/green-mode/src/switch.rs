@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use subfab::{Device, MODES_TABLE, State, gem};
 
 use crate::GreenMode;
-use crate::commands::{Command, EXIT_GREEN, EXIT_IDLE, Hcack};
+use crate::commands::{Command, Hcack};
 
 pub const MODES: Table<Mode> = Table::new(MODES_TABLE, "DeviceId");
 
@@ -90,6 +90,7 @@ impl<'a> Unit<'a> {
 
     /// The device, or a person on its behalf, has said which state it is in.
     pub fn observe(&mut self, state: State) -> Result<()> {
+        self.aim_wake(state)?;
         let pending = self.mode.pending();
         if pending.is_some_and(|pending| pending.to == state) {
             return self.finish(state);
@@ -102,7 +103,7 @@ impl<'a> Unit<'a> {
         }
         let late = self.mode.overtaken.take_if(|overtaken| *overtaken == state).is_some();
         match pending {
-            Some(pending) if pending.survives(state) => {
+            Some(pending) if pending.from.contains(&state) => {
                 self.mode.state = state;
                 self.mode.save()?;
                 return self.report();
@@ -112,9 +113,18 @@ impl<'a> Unit<'a> {
             None => {}
         }
         self.finish(state)?;
-        match state {
-            State::Green if late => self.begin(&EXIT_GREEN),
-            State::Idle if late => self.begin(&EXIT_IDLE),
+        Command::waking_from(state).filter(|_| late).map_or(Ok(()), |wake| self.begin(wake))
+    }
+
+    /// A device ignores a command that does not apply, so a wake follows it between GREEN and IDLE.
+    fn aim_wake(&mut self, state: State) -> Result<()> {
+        let misses = |pending: &Command| pending.wakes() && !pending.from.contains(&state);
+        match Command::waking_from(state) {
+            Some(wake) if self.mode.pending().is_some_and(misses) => {
+                self.mode.pending = Some(wake.name.into());
+                self.send(wake);
+                self.mode.save()
+            }
             _ => Ok(()),
         }
     }

@@ -40,14 +40,34 @@ fn a_wake_overtakes_the_entry_and_is_repeated_until_confirmed() {
     site.says("STATE 77 GREEN");
     site.area.advance("29s");
     assert!(site.alarms().is_empty());
-    site.says("STATE 77 IDLE");
     site.area.advance("31s");
     assert_eq!(site.lines(), [WAKE; 13]);
     assert_eq!(site.alarms(), ["switch:77"]);
     site.says("STATE 77 RUN");
     site.area.advance("1h");
-    assert_eq!(site.switches(), ["5", "3", "0"]);
+    assert_eq!(site.switches(), ["5", "0"]);
     assert!(site.lines().is_empty() && site.alarms().is_empty());
+}
+
+#[test]
+fn a_wake_is_the_one_that_applies_where_the_device_says_it_is() {
+    const RISE: &str = "SWITCH 77 RUN EXITIDLE";
+    for (asked, first, state, then) in
+        [("EXITIDLE", RISE, "GREEN", WAKE), ("EXITGREEN", WAKE, "IDLE", RISE)]
+    {
+        let mut site = Site::new();
+        site.says("STATE 77 IDLE");
+        site.area.advance("30s");
+        assert_eq!([site.command("ENTERGREEN", 77), site.command(asked, 77)], [4, 4]);
+        for _ in 0..2 {
+            site.says(&format!("STATE 77 {state}"));
+        }
+        site.area.advance("5s");
+        assert_eq!(site.lines(), ["SWITCH 77 GREEN ENTERGREEN", first, then, then]);
+        site.says("STATE 77 RUN");
+        site.area.advance("1h");
+        assert!(site.lines().is_empty() && site.alarms().is_empty());
+    }
 }
 
 #[test]
