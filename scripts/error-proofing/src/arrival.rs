@@ -101,20 +101,25 @@ impl ErrorProofing {
             _ => {}
         }
         let mut slot = SLOTS.get_or_default(&control.id())?;
-        slot.give_up_overtaken()?;
         let job = Job {
             engine: engine.engine.clone(),
             eid: engine.eid,
             part: control.name.clone(),
-            started: false,
+            ..Job::default()
         };
+        let mut was_silent = false;
         if let Some(before) = slot.current.replace(job)
             && before.open()?.is_some()
         {
-            slot.overtaken = Some(before);
+            was_silent = !before.started;
+            match &slot.overtaken {
+                // The box has not reported `before`, so it is likelier to be on the older job.
+                Some(older) if older.open()?.is_some() => before.give_up()?,
+                _ => slot.overtaken = Some(before),
+            }
         }
         // A box that was silent for the engine before keeps its deadline, however fast they come.
-        if slot.overtaken.as_ref().is_none_or(|job| job.started) {
+        if !was_silent {
             slot::expect(control, self.report_within);
         }
         control.send(engine.eid, order, tested);

@@ -81,7 +81,10 @@ impl Rule for ErrorProofing {
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
-        self.overdue(timer)?;
+        match timer.key.strip_prefix(slot::DOUBT) {
+            Some(id) => self.settle_doubt(id)?,
+            None => self.overdue(timer)?,
+        }
         next()
     }
 
@@ -96,16 +99,18 @@ impl Rule for ErrorProofing {
 
     /// After a boot the layouts go when their port opens.
     fn on_start(&self, start: Start) -> Result<Verdict> {
-        if start == Start::Swap {
-            master::send_layouts(master::boxes()?.iter())?;
+        let boxes = master::boxes()?;
+        match start {
+            Start::Swap => master::send_layouts(boxes.iter())?,
+            Start::Boot => report::drop_doubts(boxes.iter())?,
         }
         next()
     }
 
     fn on_link(&self, state: &LinkState) -> Result<Verdict> {
-        if state.up {
-            master::send_layouts(master::boxes()?.iter().filter(|it| it.link == state.link))?;
-        }
+        let boxes = master::boxes()?;
+        let boxes = boxes.iter().filter(|it| it.link == state.link);
+        if state.up { master::send_layouts(boxes) } else { report::drop_doubts(boxes) }?;
         next()
     }
 }

@@ -2,11 +2,11 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::plc::{Finding, Order, Release, Status};
-use linegate_sdk::{Result, log};
+use linegate_sdk::{Result, clock, log, timers};
 
 use crate::master::{self, ControlBox, Kind};
 use crate::record::{Outcome, forced_alarm};
-use crate::slot::{self, Job, SLOTS, Slot};
+use crate::slot::{self, DOUBT, Job, SLOTS, Slot};
 use crate::{ErrorProofing, feed};
 
 impl ErrorProofing {
@@ -15,19 +15,45 @@ impl ErrorProofing {
         for control in master::boxes()?.into_iter().filter(|it| may_have_sent(it, status)) {
             senders.push((SLOTS.get_or_default(&control.id())?, control));
         }
-        // A cleared box names no command. One that is known to be idle explains such a status.
-        if status.command == 0 && senders.iter().any(|(slot, _)| slot.reported == 0) {
+        // A cleared box names no command, so boxes that share an address cannot be told apart.
+        let is_unclear = status.command == 0 && senders.len() > 1;
+        if is_unclear && senders.iter().any(|(slot, _)| slot.is_blank()) {
             return Ok(());
         }
         for (mut slot, control) in senders {
             let before = Slot::clone(&slot);
-            slot.reported = status.eid;
-            self.follow(&control, &mut slot, status)?;
+            if is_unclear {
+                self.doubt(&control, &mut slot)?;
+            } else {
+                slot.reported = status.eid;
+                self.follow(&control, &mut slot, status)?;
+            }
             if *slot != before {
                 slot.save()?;
             }
         }
         Ok(())
+    }
+
+    /// Data would restart the test of a box that was not cleared, so it gets time to report.
+    fn doubt(&self, control: &ControlBox, slot: &mut Slot) -> Result<()> {
+        if let Some(job) = slot.current.as_mut().filter(|job| job.started && !job.doubted)
+            && job.open()?.is_some()
+        {
+            job.doubted = true;
+            timers::set(&format!("{DOUBT}{}", control.id()), clock::now() + self.report_within, ());
+        }
+        Ok(())
+    }
+
+    /// The time of a doubted box is up.
+    pub(crate) fn settle_doubt(&self, id: &str) -> Result<()> {
+        let boxes = master::boxes()?;
+        let Some(control) = boxes.iter().find(|it| it.id() == id) else { return Ok(()) };
+        let mut slot = SLOTS.get_or_default(id)?;
+        let Some(job) = slot.current.as_mut().filter(|job| job.doubted) else { return Ok(()) };
+        self.send_again(control, job)?;
+        slot.save()
     }
 
     fn follow(&self, control: &ControlBox, slot: &mut Slot, status: &Status) -> Result<()> {
@@ -41,6 +67,7 @@ impl ErrorProofing {
         if status.eid != job.eid {
             return Ok(());
         }
+        job.doubted = false;
         if !std::mem::replace(&mut job.started, true) {
             slot::satisfied(control);
             if let Some(engine) = job.open()? {
@@ -49,7 +76,7 @@ impl ErrorProofing {
             }
         }
         credit(control, job, status, true)?;
-        slot.give_up_overtaken()
+        slot.overtaken.take().map_or(Ok(()), Job::give_up)
     }
 
     /// The box has lost its data. Until it reports the EID anew, its idle statuses mean nothing.
@@ -61,11 +88,22 @@ impl ErrorProofing {
             None => control.order(&part.recipe)?,
         };
         control.send(job.eid, order, true);
-        job.started = false;
+        (job.started, job.doubted) = (false, false);
         slot::expect(control, self.report_within);
         engine.note(format!("{} fell back to EID 0 and was sent its data again", job.part));
         engine.store()
     }
+}
+
+/// A box cannot report while its port is closed or the gateway is down, so its silence says nothing.
+pub fn drop_doubts<'a>(boxes: impl Iterator<Item = &'a ControlBox>) -> Result<()> {
+    for control in boxes {
+        let mut slot = SLOTS.get_or_default(&control.id())?;
+        if slot.current.as_mut().is_some_and(|job| std::mem::take(&mut job.doubted)) {
+            slot.save()?;
+        }
+    }
+    Ok(())
 }
 
 fn may_have_sent(control: &ControlBox, status: &Status) -> bool {

@@ -18,7 +18,7 @@ pub struct Slot {
     /// The EID of the box's latest status.
     pub reported: u8,
     pub current: Option<Job>,
-    /// The job that `current` overtook. Its release may still be on the wire.
+    /// The job that the box may still be on, until it reports `current`.
     pub overtaken: Option<Job>,
 }
 
@@ -31,6 +31,8 @@ pub struct Job {
     pub part: String,
     /// Whether the box has reported the EID since it was last sent its data.
     pub started: bool,
+    /// Since the box's last report, one at its address has been cleared.
+    pub doubted: bool,
 }
 
 impl Job {
@@ -42,6 +44,14 @@ impl Job {
         };
         Ok(ENGINES.get(&self.engine)?.map(Row::into_inner).filter(is_open))
     }
+
+    /// Fails its part, for which no release can come any more.
+    pub fn give_up(self) -> Result<()> {
+        let Some(mut engine) = self.open()? else { return Ok(()) };
+        engine.parts.entry(self.part.clone()).or_default().result = Outcome::Failed;
+        engine.note(format!("{} had not released it when the next engine arrived", self.part));
+        engine.store()
+    }
 }
 
 impl Slot {
@@ -50,18 +60,14 @@ impl Slot {
         self.reported == eid || self.current.iter().chain(&self.overtaken).any(|job| job.eid == eid)
     }
 
-    /// Fails the overtaken part, for which no release can come any more.
-    pub fn give_up_overtaken(&mut self) -> Result<()> {
-        if let Some(job) = self.overtaken.take()
-            && let Some(mut engine) = job.open()?
-        {
-            engine.parts.entry(job.part.clone()).or_default().result = Outcome::Failed;
-            engine.note(format!("{} had not released it when the next engine arrived", job.part));
-            engine.store()?;
-        }
-        Ok(())
+    /// Whether the box may never have had any data, and so reports as a cleared one does.
+    pub fn is_blank(&self) -> bool {
+        self.reported == 0 && self.current.as_ref().is_none_or(|job| !job.started)
     }
 }
+
+/// With a box's id, the key of the timer by which a doubted box must report.
+pub const DOUBT: &str = "doubt:";
 
 fn silent_alarm(control: &ControlBox) -> String {
     format!("silent:{}", control.id())
@@ -82,8 +88,7 @@ impl ErrorProofing {
     pub(crate) fn overdue(&self, timer: &Timer) -> Result<()> {
         let boxes = master::boxes()?;
         let Some(control) = boxes.iter().find(|it| it.id() == timer.key) else { return Ok(()) };
-        let mut slot = SLOTS.get_or_default(&timer.key)?;
-        slot.give_up_overtaken()?;
+        let slot = SLOTS.get_or_default(&timer.key)?;
         if let Some(job) = &slot.current
             && job.open()?.is_some()
         {
@@ -98,6 +103,6 @@ impl ErrorProofing {
             event::about(&job.engine);
             alarms::raise(&silent_alarm(control), Severity::Warning, &message);
         }
-        slot.save()
+        Ok(())
     }
 }

@@ -136,6 +136,7 @@ fn a_cleared_box_is_sent_its_data_once_more() {
         area.put("recipes", "R", json!({ "rack": "1x1" }));
         report(&mut area, 0, Held, cleared.clone());
         report(&mut area, 0, Held, cleared.clone());
+        area.advance("10s");
         assert_eq!(sent(&mut area), [picks(1)]);
         rack(&mut area, 1, Normal, &[]);
         report(&mut area, 0, Held, cleared);
@@ -143,6 +144,61 @@ fn a_cleared_box_is_sent_its_data_once_more() {
         let notes = json!(["rack fell back to EID 0 and was sent its data again"]);
         assert_eq!(area.get("engines", "R1")["Notes"], notes);
     }
+}
+
+/// The rack and the feed share an address, and both work on RF1.
+fn neighbours() -> Area {
+    let mut area = area();
+    area.put("recipes", "RF", json!({ "rack": "3x2 64xany", "feed": "M1" }));
+    scan(&mut area, "RF1");
+    rack(&mut area, 1, Held, &[]);
+    report(&mut area, 1, Held, Finding::Feed(false));
+    sent(&mut area);
+    area
+}
+
+#[test]
+fn of_two_boxes_at_one_address_only_the_cleared_one_is_sent_its_data() {
+    for feed_is_idle in [false, true] {
+        let mut area = neighbours();
+        if feed_is_idle {
+            report(&mut area, 1, Normal, Finding::Feed(false));
+            sent(&mut area);
+        }
+        for _ in 0..10 {
+            report(&mut area, 0, Held, Finding::Other);
+            report(&mut area, u8::from(!feed_is_idle), Held, Finding::Feed(false));
+            assert_eq!(sent(&mut area), []);
+            area.advance("1s");
+        }
+        assert_eq!(sent(&mut area), [picks(1)]);
+    }
+}
+
+#[test]
+fn a_box_that_could_not_report_is_not_taken_for_cleared() {
+    for restart in [false, true] {
+        let mut area = neighbours();
+        report(&mut area, 0, Held, Finding::Other);
+        let down = LinkState { link: "plc".into(), peer: None, up: false, reason: String::new() };
+        if restart { area.start(Start::Boot) } else { area.link(down) }.accepted();
+        area.advance("1m");
+        assert_eq!(sent(&mut area), []);
+    }
+}
+
+#[test]
+fn a_release_that_was_held_up_counts_however_long_and_however_many_engines_came() {
+    let mut area = area();
+    scan(&mut area, "R1");
+    rack(&mut area, 1, Held, &[]);
+    for engine in ["R2", "R3"] {
+        scan(&mut area, engine);
+        area.advance("1m");
+    }
+    rack(&mut area, 1, Forced, &[]);
+    assert_eq!(["R1", "R2", "R3"].map(|it| result(&area, it)), ["forced", "failed", "open"]);
+    assert!(area.alarms().iter().any(|alarm| alarm.key == "forced:R1"));
 }
 
 #[test]
