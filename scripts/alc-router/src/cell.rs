@@ -15,13 +15,21 @@ pub struct Cell {
     pub state: State,
     /// The keys of the alarms that Init and Reset clear.
     pub alarms: BTreeSet<String>,
-    /// What modules missed through a restart, and are sent when they register.
+    /// The Pause, Stop or Abort that a module missed, and is sent when it registers.
     pub owed: BTreeMap<String, Command>,
 }
 
 impl Cell {
     pub fn load() -> Result<Row<Self>> {
         CELL.get_or_default("cell")
+    }
+
+    /// Keeps a Pause, Stop or Abort for a module, unless it is owed a graver one.
+    pub fn owe(&mut self, peer: &str, command: Command) {
+        let gravity = |command| [Pause, Stop, Abort].iter().position(|it| *it == command);
+        if gravity(command) > self.owed.get(peer).and_then(|owed| gravity(*owed)) {
+            self.owed.insert(peer.into(), command);
+        }
     }
 }
 

@@ -49,7 +49,14 @@ struct Failure {
 
 impl Failure {
     fn silence(peer: &str) -> Self {
-        let brief = format!("{peer} did not answer");
+        Self::unheard(format!("{peer} did not answer"))
+    }
+
+    fn away(peer: &str) -> Self {
+        Self::unheard(format!("{peer} is not connected"))
+    }
+
+    fn unheard(brief: String) -> Self {
         Self { error: errors::NO_ANSWER, full: brief.clone(), brief }
     }
 }
@@ -83,23 +90,25 @@ impl AlcRouter {
         let mut cell = Cell::load()?;
         if command.halts() {
             cell.state = command.leads_from(cell.state).unwrap_or(cell.state);
-            cell.owed
-                .values_mut()
-                .filter(|owed| **owed != Command::Abort)
-                .for_each(|owed| *owed = command);
-        } else {
+        } else if command.runs() {
             cell.owed.clear();
         }
+        let mut failures = Vec::new();
+        for peer in modules::left_at_work()?.iter().map(Row::key) {
+            cell.owe(peer, command);
+            failures.extend((command.halts() && self.expects(peer)).then(|| Failure::away(peer)));
+        }
+        let (token, modules) = (format!("alc-{}", event::id()), modules::connected()?);
+        cell.owed.retain(|peer, _| modules.iter().all(|module| module.key() != peer));
         cell.save()?;
 
-        let (token, modules) = (format!("alc-{}", event::id()), modules::connected()?);
         modules.iter().for_each(|module| self.tell(&module.link, module.key(), command, &token));
         let waiting = Vec::from_iter(modules.iter().map(|module| module.key().to_owned()));
         // With no module nothing else would end it. Otherwise the link's time-outs come first.
         let limit =
             if waiting.is_empty() { 0 } else { 2 * self.command_timeout.as_millis() + 5_000 };
         timers::set(&token, clock::now() + Duration::from_millis(limit), ());
-        UNDER_WAY.put(&token, &UnderWay { command, asker, waiting, failures: Vec::new() })?;
+        UNDER_WAY.put(&token, &UnderWay { command, asker, waiting, failures })?;
         Ok(token)
     }
 
@@ -122,6 +131,11 @@ pub fn is_running() -> Result<bool> {
     Ok(Cell::load()?.state == State::Running || under_way()?.iter().any(|it| it.command.runs()))
 }
 
+/// Whether any module may be running, or waiting to go on.
+pub fn is_at_work() -> Result<bool> {
+    Ok(is_running()? || Cell::load()?.state == State::Paused)
+}
+
 /// Ends the command that is under way, unless it is a Stop or an Abort.
 fn interrupt(why: &str) -> Result<()> {
     for row in under_way()?.iter().filter(|row| !row.command.halts()) {
@@ -139,6 +153,11 @@ fn forget(token: &str) -> Result<()> {
 /// Takes a module's answer, or its silence.
 pub fn hear(token: &str, peer: &str, reply: Option<&Message>) -> Result<()> {
     let Some(mut row) = UNDER_WAY.get(token)? else { return Ok(()) };
+    if reply.is_none() {
+        let mut cell = Cell::load()?;
+        cell.owe(peer, row.command);
+        cell.save()?;
+    }
     row.waiting.retain(|other| other != peer);
     row.failures.extend(match reply {
         Some(Message { error: 0, .. }) => None,
@@ -168,6 +187,7 @@ fn finish(token: &str, UnderWay { command, asker, failures, .. }: &UnderWay) -> 
         cell.state = command.leads_from(cell.state).unwrap_or(cell.state);
         if matches!(command, Command::Init | Command::Reset) {
             std::mem::take(&mut cell.alarms).iter().for_each(|key| alarms::clear(key));
+            modules::write_off_the_absent()?;
         }
         cell.save()?;
         alarms::clear(ALARM);
@@ -207,17 +227,12 @@ pub fn recover() -> Result<()> {
     }
     if was_running {
         cell.state = State::Paused;
-        cell.owed.extend(
-            modules::connected()?.iter().map(|module| (module.key().into(), Command::Pause)),
-        );
+        modules::left_at_work()?.iter().for_each(|module| cell.owe(module.key(), Command::Pause));
     }
     for row in rows {
         forget(row.key())?;
         log::warn(&format!("a restart interrupted {}", row.command.name()));
-        if row.command.halts() || row.command == Command::Pause {
-            let command = if cell.state == State::Aborted { Command::Abort } else { row.command };
-            cell.owed.extend(row.waiting.iter().map(|peer| (peer.clone(), command)));
-        }
+        row.waiting.iter().for_each(|peer| cell.owe(peer, row.command));
     }
     cell.save()?;
     if was_running {

@@ -115,8 +115,8 @@ impl Rule for AlcRouter {
 
     fn on_start(&self, start: Start) -> Result<Verdict> {
         if start == Start::Boot {
+            modules::lose_all()?;
             commands::recover()?;
-            modules::forget_all()?;
         }
         next()
     }

@@ -22,6 +22,9 @@ pub struct Module {
     /// The row stays when its module goes: the end of an old connection may be reported between
     /// a register and the new connection's start.
     connected: bool,
+    /// It went while the cell ran or was paused, and no Init or Reset has come since.
+    #[serde(default)]
+    left_at_work: bool,
 }
 
 /// A `TYPE` or `TYPE/ID` that a person wrote, as the links spell it.
@@ -57,9 +60,26 @@ pub fn target(name: &str, asker: &Request) -> Result<Option<Row<Module>>> {
         .transpose()
 }
 
-pub fn forget_all() -> Result<()> {
-    let modules = MODULES.scan("").collect::<Result<Vec<_>>>()?;
-    modules.iter().try_for_each(|module| MODULES.delete(module.key()))
+/// The modules that may be moving, and that no command reaches.
+pub fn left_at_work() -> Result<Vec<Row<Module>>> {
+    MODULES.scan("").filter(|row| !matches!(row, Ok(module) if !module.left_at_work)).collect()
+}
+
+pub fn write_off_the_absent() -> Result<()> {
+    left_at_work()?.into_iter().try_for_each(|mut module| {
+        module.left_at_work = false;
+        module.save()
+    })
+}
+
+/// A restart has cut off every module.
+pub fn lose_all() -> Result<()> {
+    let at_work = commands::is_at_work()?;
+    for mut module in MODULES.scan("").collect::<Result<Vec<_>>>()? {
+        module.left_at_work |= std::mem::take(&mut module.connected) && at_work;
+        if module.left_at_work { module.save() } else { MODULES.delete(module.key()) }?;
+    }
+    Ok(())
 }
 
 impl AlcRouter {
@@ -68,16 +88,21 @@ impl AlcRouter {
         self.expected.iter().map(String::as_str).filter(is_missing).collect()
     }
 
+    pub(crate) fn expects(&self, peer: &str) -> bool {
+        self.expected.iter().any(|name| means(name, peer))
+    }
+
     pub(crate) fn register(&self, Request { link, peer, message, .. }: &Request) -> Result<()> {
         // A link replaces connections of its own, and knows nothing of the other's.
         if let Some(old) = MODULES.get(peer)?.filter(|old| old.connected && old.link != *link) {
             alc::disconnect(&old.link, peer, SendOptions::default().ttl(self.command_timeout));
         }
-        MODULES
-            .put(peer, &Module { link: link.clone(), form: Form::of(message), connected: true })?;
+        let (link, form) = (link.clone(), Form::of(message));
+        let module = Module { link, form, connected: true, left_at_work: false };
+        MODULES.put(peer, &module)?;
         let mut cell = Cell::load()?;
         if let Some(command) = cell.owed.remove(peer) {
-            self.tell(link, peer, command, "owed");
+            self.tell(&module.link, peer, command, "owed");
             cell.save()?;
         }
         Ok(())
@@ -91,12 +116,13 @@ impl AlcRouter {
         event::about(peer);
         if module.connected != state.up {
             module.connected = state.up;
+            module.left_at_work = !state.up && commands::is_at_work()?;
             module.save()?;
         }
         let alarm = format!("lost:{peer}");
         if state.up {
             alarms::clear(&alarm);
-        } else if self.expected.iter().any(|name| means(name, peer)) && commands::is_running()? {
+        } else if self.expects(peer) && commands::is_running()? {
             let why = format!(
                 "{peer} was lost while the cell ran, so the cell is paused: {}",
                 state.reason

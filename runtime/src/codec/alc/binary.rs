@@ -54,13 +54,16 @@ impl Format {
             self.order = Some(order);
         }
         let text = text.split(|&byte| byte == 0).next().unwrap_or_default();
-        let text = self.encoding.decode_without_bom_handling_and_without_replacement(text);
+        let error = i64::from_be_bytes(ordered(order, head.as_chunks::<8>().0[4]));
+        let (text, is_garbled) = self.encoding.decode_without_bom_handling(text);
+        // The words that explain an error are not worth losing its code.
+        let text = Some(text).filter(|_| !is_garbled || error != 0);
         let message = Message {
             command,
             name: name_of(command),
             params: (3..8).map(|place| f32::from_be_bytes(word(place))).collect(),
             text: text.as_deref().unwrap_or_default().to_owned(),
-            error: i64::from_be_bytes(ordered(order, head.as_chunks::<8>().0[4])),
+            error,
             ..Message::empty()
         };
         let packet = Packet { is_answer: kind == 1, ..Packet::request(channel.into(), message) };

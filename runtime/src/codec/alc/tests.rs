@@ -57,6 +57,16 @@ proptest! {
 }
 
 #[test]
+fn text_in_another_encoding_does_not_hide_an_error_code() {
+    let answer = |error: &str| {
+        frame(&format!("00000007 00000001 0000003c {} {error} bfa8 2031", "00".repeat(20)))
+    };
+    let message = { FORMAT }.decode(&answer("000000003c34eb09")).unwrap().message;
+    assert_eq!((message.error, &*message.text), (0x3c34_eb09, "\u{fffd}\u{fffd} 1"));
+    assert_eq!({ FORMAT }.decode(&answer("0000000000000000")).unwrap_err().why, "msg is not UTF-8");
+}
+
+#[test]
 fn the_register_frame_gives_the_byte_order() {
     let zeros = "00".repeat(16);
     for (order, register, answer) in [

@@ -93,8 +93,45 @@ fn losing_an_expected_module_pauses_a_running_cell_until_it_is_back() {
     assert_eq!(cell.area.send("resume", json!({})).refusal(), "missing: CCD/A");
 
     cell.register("json", "CCD/A");
+    assert_eq!(cell.sent(), ["CCD/A pause"]);
     assert!(cell.alarms().is_empty());
     assert_eq!(cell.command("resume", ok()).kind, "answer");
+}
+
+#[test]
+fn a_module_that_left_at_work_is_named_and_gets_the_gravest_command_that_it_missed() {
+    for (before, meanwhile, owed) in [
+        ("init start", "stop", "stop"),
+        ("init start", "abort stop reset", "abort"),
+        ("init start pause", "stop init", "stop"),
+    ] {
+        for restart in [false, true] {
+            let mut cell = Cell::after(before);
+            if restart {
+                cell.area.start(Start::Boot).accepted();
+                cell.register("binary", "PLC/1");
+            } else {
+                cell.link("json", "CCD/A", false);
+            }
+            let sent = cell.area.take_effects();
+            cell.answer(&sent, ok());
+            let told = Vec::from_iter(meanwhile.split(' ').map(|it| cell.command(it, ok())));
+            assert!(told[0].body::<Json>().as_str().contains("CCD/A is not connected"));
+            cell.register("json", "CCD/A");
+            assert_eq!(cell.sent(), [format!("CCD/A {owed}")]);
+        }
+    }
+}
+
+#[test]
+fn a_module_that_was_silent_on_a_stop_gets_it_on_its_new_connection() {
+    for (then, owed) in [(None, &["CCD/A stop"][..]), (Some("reset"), &[])] {
+        let mut cell = Cell::after("init start");
+        cell.command("stop", Status::Unknown);
+        then.map(|command| cell.command(command, ok()));
+        cell.register("json", "CCD/A");
+        assert_eq!(cell.sent(), owed);
+    }
 }
 
 #[test]
