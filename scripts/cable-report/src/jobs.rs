@@ -70,7 +70,14 @@ pub fn update(row: &Production) -> Result<()> {
     }
     let machine = MACHINES.get_or_default(&row.link)?;
     let mut job = JOBS.get_or_default(&key(&row.job)?)?;
-    if job.state == State::Terminated && matches!(row.event, JobLoad | Start) {
+    // Some machines begin a job with no load or start. Its totals then fall, by way of zero.
+    let begins = match row.event {
+        Count(0) | MaterialCount(0.0) if job.state == State::Terminated => return Ok(()),
+        Count(count) => count < job.count,
+        MaterialCount(millimetres) => millimetres < job.material_mm,
+        _ => matches!(row.event, JobLoad | Start),
+    };
+    if job.state == State::Terminated && begins {
         *job = Job { earlier_count: job.earlier_count + u64::from(job.count), ..Job::default() };
     }
     let has_ended = matches!(job.state, State::Terminated | State::Aborted);

@@ -68,6 +68,19 @@ fn an_aborted_job_goes_on_and_a_terminated_one_begins_afresh() {
 }
 
 #[test]
+fn a_total_that_falls_after_termination_begins_a_job_and_loses_none() {
+    let mut area = area();
+    let fields = ["state", "count", "material_mm", "earlier_count", "lots"];
+    report(&mut area, "K", [Count(50), MaterialCount(900.0), JobTerminated]);
+    report(&mut area, "K", [Count(0), MaterialCount(0.0), Material("L2".into())]);
+    assert_eq!(job(&area, "K", &fields), json!(["terminated", 50, 900.0, 0, []]));
+    report(&mut area, "K", [Count(2), Pause]);
+    assert_eq!(job(&area, "K", &fields), json!(["paused", 2, 0.0, 50, ["L2"]]));
+    report(&mut area, "K", [MaterialCount(40.0), JobTerminated, MaterialCount(30.0), Count(3)]);
+    assert_eq!(job(&area, "K", &fields), json!(["running", 3, 30.0, 52, ["L2"]]));
+}
+
+#[test]
 fn the_lot_and_the_operator_stay_for_the_next_job() {
     let mut area = area();
     report(&mut area, "", [Logon("mara".into())]);
