@@ -25,7 +25,7 @@ export const keyOf = (/** @type {Pick<Entry, "area" | "seq">} */ entry) => `${en
 
 /** The few words that tell most about it. */
 export const gist = (/** @type {Entry} */ entry) =>
-  (entry.reason ?? entry.summary ?? [...new Set(entry.about)].slice(0, 8).join(", ")).slice(0, 400);
+  (entry.reason ?? entry.summary ?? (entry.about ?? []).slice(0, 8).join(", ")).slice(0, 400);
 
 /** The fields that a write changed. @type {(before: unknown, after: unknown) => Child} */
 function changes(before, after) {
@@ -67,7 +67,7 @@ export function drawEntry(entry) {
     facts([
       [t("Time"), `${dateTime(entry.time)} · ${entry.area} #${entry.seq}`],
       [t("From"), [entry.link, entry.peer].filter(Boolean).join(" · ")],
-      [t("About"), about && h("div", "row ids", firstOf([...new Set(about)], traceLink, 24))],
+      [t("About"), about && h("div", "row ids", firstOf(about, traceLink, 24))],
     ]),
     part(t("Verdicts"), steps && table([t("Rule"), t("Verdict"), t("Version"), t("Fuel")], steps)),
     h("div", "beside", part(t("Message"), decoded(entry.payload)), part(t("Bytes"), wire(entry))),

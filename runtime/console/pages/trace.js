@@ -15,7 +15,7 @@ const PAGE = 100;
 function outcome(id, entry) {
   const written = (entry.writes ?? []).filter(({ key }) => key === id).map(({ table }) => table);
   return [
-    gist({ ...entry, about: [...new Set(entry.about)].filter((it) => it !== id).slice(0, 4) }),
+    gist({ ...entry, about: (entry.about ?? []).filter((it) => it !== id).slice(0, 4) }),
     written.length > 0 && t("wrote {0}", written.join(", ")),
   ]
     .filter(Boolean)

@@ -2,6 +2,7 @@
 //!
 //! The store changes only by applying entries, so the journal can rebuild it or wind it back.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
@@ -304,7 +305,9 @@ impl Entry {
             _ => Map::new(),
         };
         if !self.about.is_empty() || !self.event.about.is_empty() {
-            let about: Vec<_> = self.event.about.iter().chain(&self.about).collect();
+            let mut seen = HashSet::new();
+            let about = self.event.about.iter().chain(&self.about);
+            let about: Vec<_> = about.filter(|id| seen.insert(*id)).collect();
             shown.insert("about".into(), json!(about));
         }
         for (name, value) in event.into_iter().chain(rest) {
