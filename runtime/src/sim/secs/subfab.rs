@@ -114,5 +114,6 @@ async fn visit(scene: &Scene<'_>, args: &Args) -> Result<()> {
     peer.establish().await?;
     story::play(&mut peer, &scene.voice, &PUMP).await?;
     peer.separate().await;
-    Ok(())
+    let why = "leaves the link free for yours, so alarm host-lost stands until it is back";
+    Ok(scene.voice.say(format_args!("{:<15}{why}", "host"))?)
 }
