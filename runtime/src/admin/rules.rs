@@ -153,6 +153,6 @@ pub(super) async fn source(
     let hash =
         hash.ok_or_else(|| Failure::missing(format!("the rule {rule} has no such version")))?;
     let bytes = block_in_place(|| versions::fetch(&site, &hash))?;
-    let source = is_script(&bytes).then(|| crate::codec::text::decode(&bytes, None).ok()).flatten();
+    let source = is_script(&bytes).then(|| crate::codec::text::source(&bytes).ok()).flatten();
     Ok(Json(json!({ "hash": hash, "bytes": bytes.len(), "source": source })))
 }

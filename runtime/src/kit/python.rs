@@ -22,8 +22,7 @@ pub(super) fn build(dir: &Path, source: &Path) -> Result<RuleFile> {
     let name = source.file_stem().unwrap_or_default().to_string_lossy();
     check_name(&name).map_err(|why| anyhow!("{shown}: {why}"))?;
     let bytes = std::fs::read(source).with_context(|| format!("cannot read {shown}"))?;
-    let code =
-        text::decode(&bytes, None).map_err(|why| anyhow!("{shown}: {why}; save it as UTF-8"))?;
+    let code = text::source(&bytes).map_err(|why| anyhow!("{shown}: {why}"))?;
 
     let work = dir.join(WORK);
     // Another version of linegate may have left files that this one does not have.

@@ -86,8 +86,7 @@ impl Sandbox {
         if !is_script(bytes) {
             return Ok(Code { linked: self.link(&version, bytes)?, hash: version, script: None });
         }
-        let source =
-            text::decode(bytes, None).map_err(|why| anyhow!("{why}; save the script as UTF-8"))?;
+        let source = text::source(bytes).map_err(anyhow::Error::msg)?;
         let linked = match self.script_engine.get() {
             Some(linked) => linked,
             None => {

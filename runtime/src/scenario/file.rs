@@ -50,11 +50,7 @@ impl Scenario {
     pub(crate) fn read(path: &Path, site: Option<Site>) -> Result<Self> {
         let name = path.display();
         let bytes = std::fs::read(path).with_context(|| format!("cannot read {name}"))?;
-        let text = text::decode(&bytes, None).map_err(|why| {
-            // The rest is advice on an option that scenarios lack.
-            let cause = why.split(';').next().unwrap_or_default();
-            anyhow!("{name}: {cause}; save the file as UTF-8")
-        })?;
+        let text = text::source(&bytes).map_err(|why| anyhow!("{name}: {why}"))?;
         let line = |offset| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         let broken = |error: toml::de::Error| {
             let line = line(error.span().map_or(0, |span| span.start));

@@ -46,8 +46,8 @@ impl Site {
             ),
             _ => anyhow!("cannot read {}: {error}", path.display()),
         })?;
-        let text = crate::codec::text::decode(&bytes, None)
-            .map_err(|error| anyhow!("{SITE_FILE}: {error}; save the file as UTF-8"))?;
+        let text =
+            crate::codec::text::source(&bytes).map_err(|why| anyhow!("{SITE_FILE}: {why}"))?;
         let site = Self::new(dir, Source::parse(&text, sets)?)?;
         site.settings.validate(|path, problem| site.problem(path, problem))?;
         Ok(site)

@@ -72,6 +72,11 @@ impl Heading {
         self.role == other.role && (self.role != Role::Field || self.name == other.name || loosely)
     }
 
+    /// What all headings that repeat this one have in common.
+    pub fn family(&self) -> String {
+        if self.role == Role::Field { letters(&self.name).collect() } else { String::new() }
+    }
+
     pub fn spell(&self) -> String {
         let name = if self.exact {
             cell::json(&Value::from(self.name.as_str()))
@@ -99,12 +104,13 @@ pub(super) fn is_password(name: &str) -> bool {
 
 /// Names are the same whatever their letter case and the way their words are joined.
 pub(crate) fn alike(one: &str, other: &str) -> bool {
-    fn letters(name: &str) -> impl Iterator<Item = char> {
-        name.chars()
-            .filter(|sign| !sign.is_whitespace() && !"_-".contains(*sign))
-            .flat_map(char::to_lowercase)
-    }
     letters(one).eq(letters(other))
+}
+
+fn letters(name: &str) -> impl Iterator<Item = char> {
+    name.chars()
+        .filter(|sign| !sign.is_whitespace() && !"_-".contains(*sign))
+        .flat_map(char::to_lowercase)
 }
 
 fn suffix<'a>(text: &'a str, suffix: &str) -> (&'a str, bool) {

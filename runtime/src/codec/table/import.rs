@@ -95,18 +95,21 @@ fn check_quotes(record: &Record) -> Result<(), String> {
 fn headings(header: &Record, columns: &[Column]) -> Result<Vec<Option<Heading>>, String> {
     check_quotes(header)?;
     let mut headings: Vec<Option<Heading>> = Vec::new();
+    let mut families: HashMap<String, Vec<usize>> = HashMap::new();
     for written in trimmed(header) {
         let heading = (!written.is_empty()).then(|| Heading::read(written, columns));
-        if let Some(new) = &heading
-            && let Some(at) =
-                headings.iter().position(|old| old.as_ref().is_some_and(|old| old.repeats(new)))
-        {
-            return Err(format!(
-                "line {}: columns {} and {} are both {written:?}; rename or remove one",
-                header.line,
-                at + 1,
-                headings.len() + 1
-            ));
+        if let Some(new) = &heading {
+            let family = families.entry(new.family()).or_default();
+            let repeats = |at: &&usize| headings[**at].as_ref().is_some_and(|old| old.repeats(new));
+            if let Some(at) = family.iter().find(repeats) {
+                return Err(format!(
+                    "line {}: columns {} and {} are both {written:?}; rename or remove one",
+                    header.line,
+                    at + 1,
+                    headings.len() + 1
+                ));
+            }
+            family.push(headings.len());
         }
         headings.push(heading);
     }

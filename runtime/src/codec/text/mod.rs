@@ -71,9 +71,26 @@ fn check_head(head: &[u8]) -> Result<(), String> {
     Ok(())
 }
 
-/// The text of a whole file. A byte-order mark outranks `declared`.
+/// The text of a whole file whose encoding a person may declare. A byte-order mark outranks that.
 pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
+    let mend = "save the file as UTF-8, or name its encoding, as in --encoding gbk or --encoding windows-1252";
+    decode_or_advise(bytes, declared, mend)
+}
+
+/// The text of a site file, script or scenario, for which no encoding can be declared.
+pub(crate) fn source(bytes: &[u8]) -> Result<String, String> {
+    decode_or_advise(bytes, None, "save the file as UTF-8")
+}
+
+fn decode_or_advise(
+    bytes: &[u8],
+    declared: Option<&'static Encoding>,
+    mend: &str,
+) -> Result<String, String> {
     check_head(bytes)?;
+    let unreadable = |line: usize, encoding: &'static Encoding| {
+        format!("line {line} is not {} text; {mend}", encoding.name())
+    };
     let utf16 = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
     let text = match (detect(bytes), declared) {
         (Some(Detected { encoding, mark: mark @ 1.. }), _) => strictly(&bytes[mark..], encoding)
@@ -99,18 +116,11 @@ pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Resul
     };
     match text.find('\0') {
         Some(at) => Err(format!(
-            "line {} holds a zero byte, so the file is damaged or is not text; save it as UTF-8, or name its encoding with --encoding",
+            "line {} holds a zero byte, so the file is damaged or is not text; {mend}",
             last_line(&text[..at])
         )),
         None => Ok(text),
     }
-}
-
-fn unreadable(line: usize, encoding: &'static Encoding) -> String {
-    format!(
-        "line {line} is not {} text; save the file as UTF-8, or name its encoding, as in --encoding gbk or --encoding windows-1252",
-        encoding.name()
-    )
 }
 
 /// The text, or the line of the first malformed byte.
@@ -254,6 +264,10 @@ mod tests {
                 .contains("line 3 holds a zero")
         );
         assert!(decode(b"\xFF\xFE\0\0a\0\0\0", None).unwrap_err().contains("UTF-32"));
+        assert_eq!(
+            source(b"a\n\xe8c").unwrap_err(),
+            "line 2 is not UTF-8 text; save the file as UTF-8"
+        );
         assert!(encoding("ansi").unwrap_err().contains("gbk"));
         assert_eq!(encoding("ASCII"), Ok(WINDOWS_1252));
     }
