@@ -187,3 +187,36 @@ fn a_full_tray_takes_a_small_part_of_the_default_fuel() {
     println!("256 cells cost {fuel} fuel");
     assert!(fuel < 50_000_000, "{fuel}");
 }
+
+#[test]
+fn json_keeps_every_digit_and_refuses_what_it_cannot_hold() {
+    let site = site(
+        r#"on("message", "touch", ({ body }) => {
+            const row = state.get("t", "a");
+            state.put("t", "a", { ...row, Next: row.Id + 1n, Sent: body, Bytes: Uint8Array.of(1, 2) });
+            return answer([typeof row.Id, typeof row.Round, typeof row.Text, typeof row.Real]);
+        });
+        const odd = { nan: Number("12,5"), endless: 1 / 0, set: new Set([1]), map: new Map() };
+        on("message", ({ topic }) => state.put("t", "b", { Grams: odd[topic] }));"#,
+    );
+    let row = r#"{"Id":1234567890123456789,"Round":100000000000000000,"Text":"a\"12345678901234567891","Real":0.12345678901234568}"#;
+    site.run(&["state", "put", "t", "a", row]);
+    let gateway = site.start();
+    let kinds = gateway.send("line", "touch", json!(-202_612_200_000_000_017_i64));
+    assert_eq!(kinds, Ok(json!(["bigint", "number", "string", "number"])));
+    let added = r#","Next":1234567890123456790,"Sent":-202612200000000017,"Bytes":[1,2]}"#;
+    assert_eq!(site.get("t", "a").to_string(), row.replace('}', added));
+    for (topic, what) in
+        [("nan", "NaN"), ("endless", "Infinity"), ("set", "a Set"), ("map", "a Map")]
+    {
+        assert_has(ask(&gateway, topic).unwrap_err(), &format!("Grams in the row is {what}"));
+    }
+}
+
+#[test]
+fn a_setting_must_be_of_its_defaults_kind() {
+    let site = site("rule({ settings: { max: { default: 500 } } }); on('message', () => {});");
+    site.set("rules.s.settings.max = '5OO g'");
+    assert_has(site.fail(&["check"]), "setting max must be a number");
+    site.set("rules.s.settings.max = 0.5").run(&["check"]);
+}

@@ -2,6 +2,7 @@
 
 import { explain } from "./errors.js";
 import { subscriptions } from "./handlers.js";
+import { parse } from "./json.js";
 import { isObject, json, record, text, wrong } from "./values.js";
 
 const COLUMN_KINDS = ["text", "integer", "number", "flag", "time"];
@@ -54,15 +55,24 @@ function freeze(value) {
   return value;
 }
 
+/** Text in place of a number would compare as false, and so open a guard. */
+function checkType(name, value, usual) {
+  const kind = (it) => Array.isArray(it) ? "an array"
+    : typeof it === "boolean" ? "true or false"
+    : typeof it === "number" || typeof it === "bigint" ? "a number" : null;
+  if (kind(usual) && kind(value) !== kind(usual)) throw wrong(`setting ${name}`, kind(usual), value);
+}
+
 export const rule = {
   describe: () => ({ ...description, events: subscriptions() }),
   init(written) {
     try {
       const known = declared?.settings;
-      const given = record(JSON.parse(written), "the settings", known && Object.keys(known));
+      const given = record(parse(written), "the settings", known && Object.keys(known));
       for (const [name, about] of Object.entries(known ?? {})) {
         given[name] ??= about.default;
         if (given[name] === undefined) throw new Error(`setting ${name} is missing; give it a value`);
+        checkType(name, given[name], about.default);
       }
       settings = freeze(given);
       declared?.check?.(settings);

@@ -24,6 +24,8 @@ export function on(kind, names, handle) {
     throw new TypeError(`${kind} events have no name; write on("${kind}", handler)`);
   }
   names = names === null ? null : [names].flat().map((name) => text(name, "the event's name"));
+  // As `secs.send` spells it.
+  if (kind === "secs") names = names && names.map((name) => name.replace(/\s+W$/i, ""));
   const lower = names?.map((name) => name.toLowerCase());
   ofKind.push({ names, lower, handle, line: lineOf(new Error()) });
 }

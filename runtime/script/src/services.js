@@ -8,6 +8,7 @@ import hostLog from "linegate:rules/log@1.0.0";
 import hostState from "linegate:rules/state@1.0.0";
 import hostTimers from "linegate:rules/timers@1.0.0";
 import { show } from "./errors.js";
+import { parse } from "./json.js";
 import { duringEvents, needEvent } from "./turn.js";
 import { duration, instant, json, optionalText, plain, record, text, whole, wrong } from "./values.js";
 
@@ -17,7 +18,7 @@ export const state = duringEvents("state", {
   granted: (table) => hostState.granted(text(table, "the table")),
   get(table, key) {
     const found = hostState.get(text(table, "the table"), text(key, "the key"));
-    return found == null ? undefined : JSON.parse(found);
+    return found == null ? undefined : parse(found);
   },
   put(table, key, value) {
     hostState.put(text(table, "the table"), text(key, "the key"), json(value, "the row"));
@@ -33,7 +34,7 @@ export const state = duringEvents("state", {
     const rows = [];
     while (rows.length < limit) {
       const page = hostState.scan(text(table, "the table"), prefix, after, Math.min(PAGE, limit - rows.length));
-      for (const { key, value } of page) rows.push({ key, value: JSON.parse(value) });
+      for (const { key, value } of page) rows.push({ key, value: parse(value) });
       if (page.length < PAGE) break;
       after = page[PAGE - 1].key;
     }

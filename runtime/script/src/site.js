@@ -1,12 +1,13 @@
 // Events from the gateway itself.
 
 import { dispatch } from "./handlers.js";
+import { parse } from "./json.js";
 import { alcReply } from "./links/alc.js";
 import { secsReply } from "./links/secs.js";
 
 export const siteHandler = {
   onStart: (reason) => dispatch("start", "", { reason }),
-  onMessage: ({ topic, body }) => dispatch("message", topic, { topic, body: JSON.parse(body) }),
+  onMessage: ({ topic, body }) => dispatch("message", topic, { topic, body: parse(body) }),
   onChange: (change) => dispatch("change", change.table, change),
   onLink: (state) => dispatch("link", state.link, state),
 };
@@ -14,12 +15,12 @@ export const siteHandler = {
 export const migrateHandler = { onMigrate: (previous) => dispatch("migrate", "", previous) };
 
 export const timerHandler = {
-  onTimer: ({ key, due, data }) => dispatch("timer", key, { key, due: Number(due), data: JSON.parse(data) }),
+  onTimer: ({ key, due, data }) => dispatch("timer", key, { key, due: Number(due), data: parse(data) }),
 };
 
 /** An outcome does not say its link's kind, but each protocol's reply has fields of its own. */
 function reply(written) {
-  const parsed = JSON.parse(written);
+  const parsed = parse(written);
   if (parsed?.stream !== undefined) return secsReply(written);
   return parsed?.command === undefined ? parsed : alcReply(parsed);
 }

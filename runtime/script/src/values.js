@@ -1,6 +1,8 @@
 // From a script's values to the contract's. The bindings trap or wrap round on a wrong value, so
 // each is checked here, where the error can still name the script's line.
 
+import { parse, stringify } from "./json.js";
+
 export function wrong(what, wanted, value) {
   const shown = typeof value === "string" ? JSON.stringify(value.slice(0, 40))
     : Array.isArray(value) ? "an array"
@@ -46,7 +48,7 @@ export function record(value, what, keys) {
 }
 
 export function json(value, what) {
-  const written = JSON.stringify(value);
+  const written = stringify(value, what);
   if (written === undefined) throw wrong(what, "a JSON value", value);
   return written;
 }
@@ -57,12 +59,16 @@ export const fields = (object) => Object.entries(record(object, "the fields"))
 
 /** Adds the fields of a script's earlier handlers to its own answer, if that is an object. */
 export function withFields(reply, added) {
-  if (!added.length || !isObject(reply) || Array.isArray(reply) || reply instanceof Uint8Array) return reply;
-  return { ...Object.fromEntries(added.map(({ name, value }) => [name, JSON.parse(value)])), ...reply };
+  const isBytes = reply instanceof ArrayBuffer || ArrayBuffer.isView(reply);
+  if (!added.length || !isObject(reply) || Array.isArray(reply) || isBytes) return reply;
+  return { ...Object.fromEntries(added.map(({ name, value }) => [name, parse(value)])), ...reply };
 }
 
 export function content(value) {
-  if (value instanceof Uint8Array) return { tag: "bytes", val: value };
+  if (value instanceof ArrayBuffer) return { tag: "bytes", val: new Uint8Array(value) };
+  if (ArrayBuffer.isView(value)) {
+    return { tag: "bytes", val: new Uint8Array(value.buffer, value.byteOffset, value.byteLength).slice() };
+  }
   const val = typeof value === "string" ? value.toWellFormed() : json(value ?? null, "a body");
   return { tag: "text", val: value === undefined ? "" : val };
 }

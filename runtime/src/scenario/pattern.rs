@@ -19,9 +19,12 @@ pub(super) fn fits(pattern: &Value, found: &Value) -> bool {
 /// Adds a few lines for each place at which `found` departs from the pattern.
 pub(super) fn compare(path: &str, pattern: &Value, found: Option<&Value>, out: &mut Vec<String>) {
     use Value::{Array, Null, Number, Object, String as Text};
-    let parsed = |text: &str| {
-        serde_json::from_str::<Value>(text).ok().filter(|it| it.is_object() || it.is_array())
+    // Bytes are shown as an array of numbers, and must not pass for the text of one.
+    let is_nested = |it: &Value| match it {
+        Array(items) => items.is_empty() || !items.iter().all(Value::is_u64),
+        _ => it.is_object(),
     };
+    let parsed = |text: &str| serde_json::from_str::<Value>(text).ok().filter(is_nested);
     let same = match (pattern, found) {
         (Text(text), None | Some(Null)) => text == ABSENT,
         (Object(fields), Some(Object(found))) => {
@@ -84,6 +87,8 @@ mod tests {
     fn a_pattern_fits_what_it_names_and_nothing_else() {
         for (pattern, fitting, other) in [
             (json!("ab...b...ba"), json!("ab b ba"), json!("abba")),
+            (json!([2, 65, 3]), json!([2, 65, 3]), json!("[2,65,3]")),
+            (json!("[2,65,3]"), json!("[2,65,3]"), json!([2, 65, 3])),
             (json!("ACK"), json!("ACK"), json!("NACK")),
             (json!({ "A": 1 }), json!({ "A": 1.0, "B": 2 }), json!({ "A": "1" })),
             (json!({ "A": ABSENT }), json!({ "B": 2 }), json!({ "A": 0 })),

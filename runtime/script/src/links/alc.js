@@ -2,6 +2,7 @@
 
 import host from "linegate:rules/alc@1.0.0";
 import { dispatch } from "../handlers.js";
+import { parse } from "../json.js";
 import { duringEvents } from "../turn.js";
 import { duration, json, list, plain, real, record, sendOptions, text, whole, withFields } from "../values.js";
 
@@ -25,9 +26,9 @@ function lower(given = {}, _, added = []) {
 export const alcReply = (message) => ({
   ...message,
   params: Array.from(message.params, (it) => INFINITE[it] ?? Number(it)),
-  param: JSON.parse(message.param || "null"),
+  param: parse(message.param || "null"),
   error: plain(message.error),
-  extra: JSON.parse(message.extra || "{}"),
+  extra: parse(message.extra || "{}"),
 });
 
 export const alcHandler = {

@@ -2,6 +2,7 @@
 
 import host from "linegate:rules/mom@1.0.0";
 import { dispatch } from "../handlers.js";
+import { parse } from "../json.js";
 import { duringEvents } from "../turn.js";
 import { fields, isObject, optionalText, record, text } from "../values.js";
 
@@ -78,7 +79,7 @@ function wire(typed) {
   request.Software = typed.software;
   request.EquipmentCode = typed.equipmentCode;
   request.EmployeeNo = typed.employeeNo;
-  if (typed.extra !== "{}") merge(request, JSON.parse(typed.extra));
+  if (typed.extra !== "{}") merge(request, parse(typed.extra));
   return request;
 }
 
@@ -90,7 +91,8 @@ function reply(given, _, added = []) {
     return { message: optionalText(given, "the message"), body: PLAIN, extra: added };
   }
   const { MOMMessage, ...rest } = record(given, "the answer");
-  if (rest.Success === false || rest.ResultFlag === false) {
+  const denies = ([name, value]) => /^(success|resultflag)$/i.test(name) && value !== true && value !== undefined;
+  if (Object.entries(rest).some(denies)) {
     throw new TypeError("an answer always succeeds; return refuse(reason) to say no");
   }
   return { message: optionalText(MOMMessage, "MOMMessage"), body: PLAIN, extra: added.concat(fields(rest)) };
@@ -103,7 +105,7 @@ export const momHandler = {
   },
   onUpstream({ request: typed, accepted, body }) {
     const request = wire(typed);
-    return dispatch("mom-upstream", request.call, { request, accepted, body: JSON.parse(body) });
+    return dispatch("mom-upstream", request.call, { request, accepted, body: parse(body) });
   },
 };
 
