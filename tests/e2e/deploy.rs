@@ -162,3 +162,75 @@ fn parked_events_are_listed_retried_and_dismissed() {
     site.set("rules.probe.settings.mended = true");
     assert_has(site.run(&["parked", "retry"]), "left: 0");
 }
+
+const FAULTY: &str = r#"on("message", "ask", () => { throw new Error("oops"); });"#;
+
+#[test]
+fn a_hurried_fix_that_faults_too_goes_back_to_the_last_sound_version() {
+    let site = site();
+    let gateway = site.start();
+    deploy(&site, FAULTY).unwrap();
+    assert_has(ask(&gateway), "oops");
+    deploy(&site, &FAULTY.replace("oops", "again")).unwrap();
+    (0..5).for_each(|_| assert_has(ask(&gateway), "again"));
+    wait_until("the first version", || ask(&gateway) == "one");
+}
+
+#[test]
+fn a_version_deployed_to_a_stopped_gateway_has_its_trial_after_the_start() {
+    let site = site();
+    site.start().stop();
+    deploy(&site, FAULTY).unwrap();
+    site.run(&["state", "put", "t", "k", "1"]);
+    let gateway = site.start();
+    (0..5).for_each(|_| assert_has(ask(&gateway), "oops"));
+    wait_until("the rollback", || ask(&gateway) == "one");
+}
+
+#[test]
+fn a_version_that_blocks_a_link_with_one_fault_is_rolled_back() {
+    let site = site();
+    site.set(r#"links.wire = { kind = "tcp", area = "line", listen = "127.0.0.1:0", framing.delimiter = "\n", park = true }"#);
+    let counting = r#"on("frame", () => state.put("t", "n", (state.get("t", "n") ?? 0) + 1));"#;
+    site.write("rules/count.js", counting);
+    let gateway = site.start();
+    deploy(&site, r#"on("frame", () => { throw 1; });"#).unwrap();
+    let mut wire = std::net::TcpStream::connect(gateway.link("wire")).unwrap();
+    std::io::Write::write_all(&mut wire, "x\n".repeat(7).as_bytes()).unwrap();
+    wait_until("every frame", || site.get("t", "n") == 7);
+}
+
+#[test]
+fn a_migration_that_fails_in_one_area_changes_no_other() {
+    let site = site();
+    let _gateway = site.set("areas.other.rules = ['count']").start();
+    let put = |area, row| site.run(&["state", "put", "t", "k", row, "--area", area]);
+    let row = |area| site.records(&["state", "get", "t", "k", "--area", area]).remove(0);
+    let dividing =
+        says("kilos") + r#"on("migrate", () => state.put("t", "k", state.get("t", "k") / 1000));"#;
+    put("line", "2000");
+    put("other", r#""odd""#);
+    assert_has(deploy(&site, &dividing).unwrap_err(), "in other, its migration failed");
+    assert_eq!(row("line"), 2000);
+    put("other", "3000");
+    deploy(&site, &dividing).unwrap();
+    assert_eq!([row("line"), row("other")], [2, 3]);
+}
+
+#[test]
+fn check_warns_of_handlers_and_files_that_will_do_nothing() {
+    let site = site();
+    site.set("links.mom = { kind = 'mom', area = 'line', listen = '127.0.0.1:0' }");
+    let handlers = r#"[["mom", "TrayUnbnd"], ["mom", "OwnCall"], ["mom", "trayunbind"], ["frame", "scael"],
+        ["frame", "mom"], ["link", "MOM"], ["secs", "S1F3 W"], ["secs", "S01F3"]]"#;
+    site.write("rules/count.js", format!("for (const it of {handlers}) on(...it, () => {{}});"));
+    site.write("rules/spare.js", says("spare"));
+    let printed = site.run(&["check"]);
+    for words in
+        ["spelled TrayUnbind", "no such link", "of the kind mom", "like S1F3", "serving: spare"]
+    {
+        assert_has(&printed, words);
+    }
+    assert_eq!(printed.matches("Warning").count(), 4, "{printed}");
+    site.start().wait_for_log("spelled TrayUnbind");
+}

@@ -175,3 +175,47 @@ fn a_looping_shadow_leaves_every_live_reply_as_it_was_and_says_what_it_skipped()
     assert_has(site.run(&["shadow", "--drop", "probe"]), "It fell behind, and skipped");
     assert_eq!(site.get("t", "n"), 400);
 }
+
+fn weigher(limit: &str) -> String {
+    format!(r#"on("message", ({{ body }}) => (body > {limit} ? refuse("heavy") : answer("ok")));"#)
+}
+
+fn weighed(limit: &str) -> Site {
+    let site =
+        Site::new("areas.line.rules = ['w']\nrules.w = { write = ['t'], settings.max = 100 }");
+    site.write("rules/w.js", weigher(limit));
+    site.write("master-data/line/t.csv", "Key,max\nA,100\n");
+    let gateway = site.start();
+    let taken = [10, 70, 200].map(|grams| gateway.send("line", "weigh", json!(grams)).is_ok());
+    assert_eq!(taken, [true, true, false]);
+    gateway.stop();
+    site
+}
+
+#[test]
+fn a_candidate_migrates_the_master_data_that_its_range_begins_with() {
+    let site = weighed(r#"state.get("t", "A").max"#);
+    let replay = |limit: &str| {
+        let each = r#"for (const { key, value } of state.scan("t")) state.put("t", key, "#;
+        let migrate = format!(r#"on("migrate", () => {{ {each} {{ limit: {limit} }}); }});"#);
+        site.write("new/w.js", weigher(r#"state.get("t", "A").limit"#) + &migrate);
+        site.run(&["replay", "new/w.js"])
+    };
+    assert_has(replay("0"), "2 of 3 events would differ");
+    let sound = replay("value.max");
+    assert_has(&sound, "No difference in 3 events");
+    assert_has(&sound, "its migration would change 1 of the rows");
+
+    site.run(&["state", "put", "t", "B", "{}"]);
+    let later = replay("value.max.trim()");
+    assert_has(&later, "its migration would fail");
+    assert_has(&later, "kept their old shape");
+}
+
+#[test]
+fn an_override_counts_though_the_site_file_has_it_by_now() {
+    let site = weighed("settings.max");
+    site.set("rules.w.settings.max = 50");
+    assert_has(site.run(&["replay", "--set", "rules.w.settings.max=50"]), "1 of 3 events");
+    assert_has(site.fail(&["replay", "--set", "rules.w.setings.max=50"]), "--set rules.w.setings");
+}

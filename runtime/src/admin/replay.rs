@@ -15,8 +15,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use tokio::sync::mpsc;
 
+use super::rules::candidate_file;
 use super::{Admin, Failure, repeated};
-use crate::deploy::RuleFile;
 use crate::deploy::replay::{Candidate, Replay, Report, since};
 
 const PROGRESS: Duration = Duration::from_millis(200);
@@ -38,9 +38,10 @@ pub(super) async fn replay(
 ) -> Result<impl IntoResponse, Failure> {
     let site = admin.site();
     let from = since(options.since.as_deref(), &site.settings.site.zone).map_err(Failure::bad)?;
-    let file = (!body.is_empty()).then(|| RuleFile::new(&rule, body.into())).transpose()?;
-    let mut candidate =
-        tokio::task::block_in_place(|| Candidate::new(&site, file, &repeated(query, "set")))?;
+    let file = candidate_file(&site, &rule, body)?;
+    let mut candidate = tokio::task::block_in_place(|| {
+        Candidate::for_replay(&site, file, &repeated(query, "set"))
+    })?;
     candidate.isolated = options.isolated;
     for area in &candidate.areas {
         admin.area(area)?.sync().await?;
@@ -76,6 +77,7 @@ fn run(candidate: &Candidate, from: i64, lines: &mpsc::Sender<Value>) -> Result<
             }
             Ok(if lines.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
+        report.summary.notes.append(&mut replay.notes);
     }
     Ok(json!(report))
 }

@@ -10,10 +10,10 @@ use serde_json::{Value, json};
 use tokio::task::block_in_place;
 
 use super::{Admin, Caller, Failure, repeated};
-use crate::deploy::{self, Deployed, RuleFile, versions};
+use crate::deploy::{self, Deployed, RuleFile, Shadow, versions};
 use crate::model::How;
 use crate::sandbox::is_script;
-use crate::site::check_name;
+use crate::site::{Site, check_name};
 
 /// Runs a change to its end, also if the caller hangs up between the swap and the file.
 async fn complete(
@@ -64,6 +64,22 @@ pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Valu
     Ok(Json(shown.into()))
 }
 
+/// The file that a body holds. Without one, the site must have the rule.
+pub(super) fn candidate_file(
+    site: &Site,
+    rule: &str,
+    body: Bytes,
+) -> Result<Option<RuleFile>, Failure> {
+    check_name(rule).map_err(Failure::bad)?;
+    if !body.is_empty() {
+        return Ok(Some(RuleFile::new(rule, body.into())?));
+    }
+    match site.areas_of(rule).next().is_some() || RuleFile::find(site, rule)?.is_some() {
+        true => Ok(None),
+        false => Err(Failure::missing(format!("the site has no rule {rule}"))),
+    }
+}
+
 /// An empty body tries only the settings.
 pub(super) async fn shadow(
     State(admin): State<Arc<Admin>>,
@@ -72,16 +88,15 @@ pub(super) async fn shadow(
     Extension(Caller(by)): Extension<Caller>,
     body: Bytes,
 ) -> Result<Json<Value>, Failure> {
-    check_name(&rule).map_err(Failure::bad)?;
-    let file = (!body.is_empty()).then(|| RuleFile::new(&rule, body.into())).transpose()?;
     let site = admin.site();
+    let file = candidate_file(&site, &rule, body)?;
     for area in admin.areas.values() {
         area.sync().await?;
     }
     let shadow = block_in_place(|| {
         admin.shadows.begin(&site, &admin.areas, &rule, file, repeated(query, "set"), &by)
     })?;
-    note(&admin, "shadow", &rule, &by).await?;
+    note(&admin, "shadow", &shadow, &by).await?;
     Ok(Json(json!(shadow)))
 }
 
@@ -91,7 +106,7 @@ pub(super) async fn drop_shadow(
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
     let shadow = block_in_place(|| admin.shadows.remove(&rule))?;
-    note(&admin, "drop-shadow", &rule, &by).await?;
+    note(&admin, "drop-shadow", &shadow, &by).await?;
     Ok(Json(json!(shadow)))
 }
 
@@ -110,11 +125,10 @@ pub(super) async fn promote(
     .await
 }
 
-/// Journals what someone did about a rule, in the areas that have it.
-async fn note(admin: &Admin, name: &str, rule: &str, by: &str) -> Result<(), Failure> {
-    let site = admin.site();
-    for area in site.areas_of(rule) {
-        admin.area(area)?.note(name, rule, by).await?;
+/// Journals what someone did about a shadow, in the areas that it follows.
+async fn note(admin: &Admin, name: &str, shadow: &Shadow, by: &str) -> Result<(), Failure> {
+    for area in shadow.positions.keys().filter_map(|area| admin.areas.get(area)) {
+        area.note(name, &shadow.rule, by).await?;
     }
     Ok(())
 }

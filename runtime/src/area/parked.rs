@@ -45,6 +45,7 @@ impl Area {
                 worker.record(&entry)?;
                 // Those behind it may now run.
                 worker.retried_up_to = Some(0);
+                while worker.serving && worker.retry_parked()? {}
             }
             worker.answer(answer, found.map(|_| worker.parked));
             Ok(())

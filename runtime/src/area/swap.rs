@@ -6,10 +6,9 @@ use std::sync::PoisonError;
 use anyhow::Result;
 
 use super::chain::fault_alarm;
-use super::trial::migrates;
 use super::worker::Worker;
 use super::{Area, Chain, Unavailable};
-use crate::model::{AlarmChange, Entry, Event, HOST, How, Mode, Payload, Swap, Verdict};
+use crate::model::{AlarmChange, Entry, Event, HOST, How, Mode, Payload, Serving, Swap, Verdict};
 use crate::site::AreaSettings;
 use crate::store::Store;
 use crate::wit::migrate_handler::Previous;
@@ -49,6 +48,23 @@ impl Area {
             worker.settings = settings;
             let swapped = worker.swap(chain, cause)?;
             worker.answer(answer, swapped);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Runs the migrations that a swap to this chain would, and keeps nothing of them.
+    pub(crate) async fn try_migration(
+        &self,
+        mut chain: Chain,
+        by: String,
+    ) -> Result<Result<Chain, String>, Unavailable> {
+        self.ask(move |worker, answer| {
+            let now = chain.serving();
+            let replaced = worker.replaced(&now)?;
+            let entry = worker.migration(&mut chain, &replaced, &by)?;
+            chain.forget();
+            worker.answer(answer, entry.as_ref().and_then(failure).map_or(Ok(chain), Err));
             Ok(())
         })
         .await
@@ -98,7 +114,44 @@ impl Area {
     }
 }
 
+fn failure(migration: &Entry) -> Option<String> {
+    let why = migration.reason.as_deref().unwrap_or_default();
+    (migration.verdict == Verdict::Refuse).then(|| format!("its migration failed: {why}"))
+}
+
 impl Worker {
+    /// Pairs each version that would go with the one in `now` that takes its place.
+    fn replaced<'a>(&self, now: &'a [Serving]) -> Result<Vec<(Serving, &'a Serving)>> {
+        let mut replaced = Vec::new();
+        for rule in now.iter().filter(|rule| rule.hash.is_some()) {
+            let old = self.store.last_loaded(&rule.rule)?;
+            replaced.extend(old.filter(|old| old.hash != rule.hash).map(|old| (old, rule)));
+        }
+        Ok(replaced)
+    }
+
+    /// Decides the migration, if a new version has one.
+    fn migration(
+        &mut self,
+        chain: &mut Chain,
+        replaced: &[(Serving, &Serving)],
+        by: &str,
+    ) -> Result<Option<Entry>> {
+        let previous = replaced.iter().filter(|(_, new)| new.migrates()).map(|(old, _)| {
+            let hash = old.hash.clone().unwrap_or_default();
+            (old.rule.clone(), Previous { version: old.version.clone(), hash })
+        });
+        let previous = BTreeMap::from_iter(previous);
+        if previous.is_empty() {
+            return Ok(None);
+        }
+        let event = Event::new(Payload::Migrate(previous), Mode::Offer).with_peer(by);
+        let mut entry = self.entry(event);
+        chain.decide(self.view.clone(), &mut entry)?;
+        self.check_outbox(&mut entry);
+        Ok(Some(entry))
+    }
+
     pub(super) fn swap(
         &mut self,
         mut chain: Chain,
@@ -107,35 +160,13 @@ impl Worker {
         let (before, now) = (self.store.serving()?, chain.serving());
         let mut swap =
             (before != now).then(|| Box::new(Swap { by: by.clone(), how, chain: now.clone() }));
-        let mut replaced = Vec::new();
-        for rule in now.iter().filter(|rule| rule.hash.is_some()) {
-            replaced.extend(
-                self.store
-                    .last_loaded(&rule.rule)?
-                    .filter(|old| old.hash != rule.hash)
-                    .map(|old| (old, rule)),
-            );
-        }
-
-        let previous = replaced.iter().filter(|(_, new)| migrates(new)).map(|(old, _)| {
-            let previous = Previous {
-                version: old.version.clone(),
-                hash: old.hash.clone().unwrap_or_default(),
-            };
-            (old.rule.clone(), previous)
-        });
-        let previous = BTreeMap::from_iter(previous);
+        let replaced = self.replaced(&now)?;
         let mut migrated = false;
-        if !previous.is_empty() {
-            let mut entry =
-                self.entry(Event::new(Payload::Migrate(previous), Mode::Offer).with_peer(&by));
-            chain.decide(self.view.clone(), &mut entry)?;
-            self.check_outbox(&mut entry);
-            if entry.verdict == Verdict::Refuse {
+        if let Some(mut entry) = self.migration(&mut chain, &replaced, &by)? {
+            if let Some(why) = failure(&entry) {
                 // The alarm is that of a rule which is not loaded, not of one that faults.
                 entry.alarms.clear();
                 self.record(&entry)?;
-                let why = format!("its migration failed: {}", entry.reason.unwrap_or_default());
                 let last = entry.rules.last().map(|step| &*step.rule);
                 for (old, new) in
                     replaced.iter().filter(|(old, _)| last.is_none_or(|last| last == old.rule))
@@ -149,7 +180,8 @@ impl Worker {
         }
         self.begin_trials(&now, &replaced, how, migrated)?;
 
-        let marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
+        let mut marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
+        marks.extend(self.trials_mark(start.is_some())?);
         // A rule that has changed or gone starts with a clean record.
         let changed =
             now.iter().chain(&before).filter(|rule| before.contains(rule) != now.contains(rule));

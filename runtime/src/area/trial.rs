@@ -3,17 +3,20 @@
 //! The area only records a bar. The loader honours it by serving the fallback in the file's place,
 //! so a file that someone is working on is never overwritten.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::Ordering;
 
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::worker::Worker;
-use crate::model::{Entry, Event, How, Mode, Payload, Serving, StepVerdict};
+use crate::model::{Entry, Event, How, Mode, Payload, Serving, StepVerdict, Verdict};
 use crate::store::Store;
 
 const BARS: &str = "bars";
+
+/// The bookmark with the trials of versions that were deployed while no gateway ran.
+const TRIALS: &str = "trials";
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Bar {
@@ -28,15 +31,36 @@ pub(crate) fn bars(store: &Store) -> Result<BTreeMap<String, Bar>> {
     Ok(serde_json::from_str(store.mark(BARS)?.as_deref().unwrap_or("{}"))?)
 }
 
-pub(super) fn migrates(rule: &Serving) -> bool {
-    rule.events.iter().any(|wanted| wanted.kind == "migrate")
-}
-
+#[derive(Serialize, Deserialize)]
 pub(super) struct Trial {
     version: Serving,
     fallback: Serving,
+    #[serde(skip)]
     events: u32,
+    #[serde(skip)]
     faults: u32,
+    /// The streams that wait behind an event on which it has faulted.
+    #[serde(skip)]
+    blocked: BTreeSet<String>,
+}
+
+impl Trial {
+    /// An event that is parked behind a fault counts as one, or else a blocked link would never
+    /// bring a second.
+    fn count(&mut self, entry: &Entry) {
+        let step = entry.rules.iter().find(|step| *step.rule == self.version.rule);
+        let mut faulted = step.map(|step| step.verdict == StepVerdict::Fault);
+        match (entry.event.mode.stream(), entry.verdict, faulted) {
+            (Some(stream), Verdict::Park, Some(true)) => drop(self.blocked.insert(stream.into())),
+            (Some(stream), Verdict::Park, None) if self.blocked.contains(stream) => {
+                faulted = Some(true);
+            }
+            (Some(stream), _, Some(false)) => drop(self.blocked.remove(stream)),
+            _ => {}
+        }
+        self.events += u32::from(faulted.is_some());
+        self.faults += u32::from(faulted == Some(true));
+    }
 }
 
 impl Worker {
@@ -48,12 +72,17 @@ impl Worker {
         how: How,
         migrated: bool,
     ) -> Result<()> {
-        self.trials.retain_mut(|trial| {
-            let same = now
-                .iter()
-                .find(|it| it.rule == trial.version.rule && it.hash == trial.version.hash);
-            same.map(|same| trial.version = same.clone()).is_some()
-        });
+        if let Some(waiting) = self.store.mark(TRIALS)? {
+            self.trials = serde_json::from_str(&waiting)?;
+        }
+        let mut ended = Vec::new();
+        for trial in std::mem::take(&mut self.trials) {
+            let Serving { rule, hash, .. } = &trial.version;
+            match now.iter().find(|it| it.rule == *rule && it.hash == *hash) {
+                Some(same) => self.trials.push(Trial { version: same.clone(), ..trial }),
+                None => ended.push(trial),
+            }
+        }
         let mut bars = bars(&self.store)?;
         let barred = bars.len();
         for (old, new) in replaced {
@@ -62,29 +91,35 @@ impl Worker {
                 continue;
             }
             bars.remove(&new.rule);
+            // A version that was itself faulting on trial is nothing to go back to.
+            let failing = ended.iter().find(|it| it.version.rule == new.rule && it.faults > 0);
+            let fallback = failing.map_or(old, |trial| &trial.fallback);
             // An old version that cannot migrate back must not meet tables in a new shape unasked.
-            let can_go_back = !(migrated && migrates(new)) || migrates(old);
-            if how != How::Rollback && can_go_back {
+            let can_go_back = !(migrated && new.migrates()) || fallback.migrates();
+            if how != How::Rollback && can_go_back && fallback.hash != new.hash {
                 self.trials.push(Trial {
                     version: (*new).clone(),
-                    fallback: old.clone(),
+                    fallback: fallback.clone(),
                     events: 0,
                     faults: 0,
+                    blocked: BTreeSet::new(),
                 });
             }
         }
         if bars.len() == barred { Ok(()) } else { self.record_bars(&bars) }
     }
 
+    /// The change to the bookmark that keeps trials until a gateway takes them up.
+    pub(super) fn trials_mark(&self, serves: bool) -> Result<Option<(String, Option<String>)>> {
+        let waiting = !serves && !self.trials.is_empty();
+        let value = waiting.then(|| serde_json::to_string(&self.trials)).transpose()?;
+        Ok((value != self.store.mark(TRIALS)?).then(|| (TRIALS.into(), value)))
+    }
+
     /// Counts a decided event against the versions on trial.
     pub(super) fn judge_trials(&mut self, entry: &Entry) -> Result<()> {
         let limits = self.settings.trial;
-        for trial in &mut self.trials {
-            for step in entry.rules.iter().filter(|step| *step.rule == trial.version.rule) {
-                trial.events += 1;
-                trial.faults += u32::from(step.verdict == StepVerdict::Fault);
-            }
-        }
+        self.trials.iter_mut().for_each(|trial| trial.count(entry));
         self.trials.retain(|trial| trial.events <= limits.events);
         for trial in
             Vec::from_iter(self.trials.extract_if(.., |trial| trial.faults >= limits.faults.get()))

@@ -45,7 +45,7 @@ pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     for area in access::areas(&site, None)? {
         access::read(&site, area).await?;
     }
-    let mut candidate = Candidate::new(&site, file, &args.overrides.sets)?;
+    let mut candidate = Candidate::for_replay(&site, file, &args.overrides.sets)?;
     candidate.isolated = args.isolated;
     block_in_place(|| replay(&candidate, from, args.json))
 }
@@ -68,6 +68,7 @@ fn replay(candidate: &Candidate, from: i64, json: bool) -> Result<()> {
             Ok(ControlFlow::Continue(()))
         })?;
         bar.finish_and_clear();
+        summary.notes.append(&mut replay.notes);
     }
     let mut out = output::stdout();
     for (spool, title) in

@@ -5,6 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use super::run::Overrides;
+use crate::deploy::doubts;
 use crate::gateway;
 use crate::site::{Running, Site, write_example};
 
@@ -19,7 +20,8 @@ pub(super) fn check(dir: &Path, overrides: Overrides) -> Result<()> {
     let mut sets = Running::find(dir)?.map(|running| running.sets).unwrap_or_default();
     sets.extend(overrides.sets);
     let site = Site::load(dir, &sets)?;
-    let problems = gateway::check(&site)?;
+    let (problems, doubtful) = gateway::check(&site)?;
+    doubtful.iter().for_each(|doubt| println!("Warning: {doubt}"));
     problems.iter().for_each(|problem| eprintln!("{problem}"));
     match problems.len() {
         0 => {}
@@ -30,6 +32,10 @@ pub(super) fn check(dir: &Path, overrides: Overrides) -> Result<()> {
         let links = site.settings.links.iter().filter(|(_, link)| link.area == *name);
         let links: Vec<&str> = links.map(|(name, _)| name.as_str()).collect();
         println!("{name}: links [{}], rules [{}]", links.join(", "), area.rules.join(", "));
+    }
+    let idle = doubts::idle_rules(&site);
+    if !idle.is_empty() {
+        println!("In no chain, and so not serving: {}", idle.join(", "));
     }
     println!("The site is in order.");
     Ok(())

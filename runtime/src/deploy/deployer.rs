@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 use tracing::info;
 
 use super::history::{history, rollback_target};
-use super::{Loader, Occasion, Past, RuleFile, versions};
+use super::{Loader, Occasion, Past, RuleFile, doubts, versions};
 use crate::area::{Area, Cause};
 use crate::model::{HOST, How};
 use crate::sandbox;
@@ -99,6 +99,9 @@ impl Deployer {
                 Some(Start::Boot) => info!("{name}: serving {described}"),
                 Some(Start::Swap) => info!("{name}: swapped to {described}"),
             }
+            if !is_same {
+                doubts::log(&self.site, name, &now);
+            }
             return Ok(area.set_alarms(RULE_ALARM, loaded.problems).await?);
         }
     }
@@ -153,7 +156,15 @@ impl Deployer {
             if let Some(problem) = loaded.problems.remove(rule) {
                 bail!("{problem}; nothing was changed");
             }
-            chains.push((name, (loaded.chain.serving() != past.serving).then_some(loaded.chain)));
+            let mut chain = (loaded.chain.serving() != past.serving).then_some(loaded.chain);
+            // Areas commit apart, so each migration is tried before any counts.
+            if let Some(new) = chain.take_if(|_| site.areas_of(rule).count() > 1) {
+                let failed =
+                    |why| anyhow!("{}: in {name}, {why}; nothing was changed", file.file_name());
+                chain =
+                    Some(self.areas[name].try_migration(new, by.into()).await?.map_err(failed)?);
+            }
+            chains.push((name, chain));
         }
         if chains.is_empty() {
             let settings = site.settings.rules.get(rule).cloned().unwrap_or_default();
@@ -161,14 +172,19 @@ impl Deployer {
                 .with_context(|| file.file_name())?;
         }
         let areas = chains.iter().map(|(name, _)| (*name).to_owned()).collect();
+        let mut outcome = "nothing was changed".to_owned();
         for (name, chain) in chains {
             let Some(chain) = chain else { continue };
+            let serving = chain.serving();
             let (described, cause) =
                 (chain.to_string(), Cause { by: by.to_owned(), how, start: self.start() });
             let swapped =
                 self.areas[name].swap(chain, site.settings.areas[name].clone(), cause).await?;
-            swapped.map_err(|why| anyhow!("{}: {why}; nothing was changed", file.file_name()))?;
+            swapped.map_err(|why| anyhow!("{}: {why}; {outcome}", file.file_name()))?;
             info!("{name}: swapped to {described}, by {by}");
+            outcome =
+                format!("the areas up to {name} have been migrated; mend that and deploy again");
+            doubts::log(&site, name, &serving);
         }
         block_in_place(|| file.replace_in(&site))?;
         Ok(Deployed { rule: rule.clone(), hash: sandbox::hash(&file.bytes), previous, areas })

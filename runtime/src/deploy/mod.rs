@@ -2,6 +2,7 @@
 //! trying a candidate on past or live traffic before it serves.
 
 mod deployer;
+pub(crate) mod doubts;
 mod files;
 mod history;
 mod loader;

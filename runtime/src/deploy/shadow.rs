@@ -106,6 +106,7 @@ impl Running {
                 gives_up = began.elapsed() > PATIENCE || self.ended.load(Ordering::Relaxed);
                 Ok(if gives_up { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
             })?;
+            self.shadow().report.summary.notes.append(&mut replay.notes);
         }
         if gives_up {
             let (skipped, mut shadow) = (replay.skip()?, self.shadow());

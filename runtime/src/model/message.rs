@@ -147,6 +147,12 @@ pub(crate) struct Serving {
 }
 
 impl Serving {
+    pub(crate) fn migrates(&self) -> bool {
+        self.events.iter().any(|wanted| wanted.kind == "migrate")
+    }
+}
+
+impl Serving {
     pub(crate) fn short_hash(&self) -> &str {
         self.hash.as_deref().map_or("none", super::short_hash)
     }

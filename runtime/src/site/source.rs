@@ -44,10 +44,9 @@ impl Source {
 
     pub(super) fn problem(&self, path: &[&str], problem: &str) -> anyhow::Error {
         let key = path.join(".");
-        let overridden =
-            self.sets.iter().filter_map(|set| parse_set(set).ok()).any(|(set, _)| {
-                set.len() <= path.len() && set.iter().zip(path).all(|(a, b)| a == b)
-            });
+        let overridden = self.sets.iter().filter_map(|set| parse_set(set).ok()).any(|(set, _)| {
+            (set.len() <= path.len() || path.len() > 2) && set.iter().zip(path).all(|(a, b)| a == b)
+        });
         match self.line(path) {
             _ if overridden => anyhow!("--set {key}: {problem}"),
             Some(line) => anyhow!("{SITE_FILE}:{line}: {key}: {problem}"),

@@ -111,3 +111,8 @@ pub(crate) fn decode(
     };
     Decoded { echo, redacted: redact::spans(&text, &document.secrets), result }
 }
+
+/// The calls that the specification defines.
+pub(crate) fn call_names() -> impl Iterator<Item = &'static str> {
+    calls::CALLS.iter().map(|call| call.name)
+}

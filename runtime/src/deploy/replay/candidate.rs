@@ -31,19 +31,42 @@ pub(crate) struct Candidate {
 impl Candidate {
     /// With no file and no overrides it is the rules as they were, in every area.
     pub(crate) fn new(live: &Site, file: Option<RuleFile>, sets: &[String]) -> Result<Self> {
+        Self::changing(live, file, sets, &[])
+    }
+
+    /// An override counts even if it says what the site file does now, since the journal's events
+    /// may have met other settings.
+    pub(crate) fn for_replay(live: &Site, file: Option<RuleFile>, sets: &[String]) -> Result<Self> {
+        let named = sets.iter().filter_map(|set| {
+            let mut path = set.split(['.', '=']).map(|part| part.trim_matches([' ', '"', '\'']));
+            Some((path.next()?, path.next()?, path.next()?))
+        });
+        let named = named.filter(|(section, _, key)| *section == "rules" || *key == "rules");
+        let named = Vec::from_iter(named.map(|(section, name, _)| (section, name)));
+        Self::changing(live, file, sets, &named)
+    }
+
+    /// `named` has the sections, as `rules` or `areas` and a name, that count as changed anyway.
+    fn changing(
+        live: &Site,
+        file: Option<RuleFile>,
+        sets: &[String],
+        named: &[(&str, &str)],
+    ) -> Result<Self> {
         let site = live.with_sets(sets)?;
         let (old, new) = (&live.settings, &site.settings);
         ensure!(
             old.areas.keys().eq(new.areas.keys()),
             "--set names an area that the site does not have"
         );
-        let reordered =
-            new.areas.iter().filter(|(name, area)| old.areas[*name].rules != area.rules);
+        let reordered = new.areas.iter().filter(|(name, area)| {
+            old.areas[*name].rules != area.rules || named.contains(&("areas", name))
+        });
         let reordered = BTreeSet::from_iter(reordered.map(|(name, _)| name.clone()));
         let mut changed = BTreeMap::from_iter(file.map(|file| (file.name, file.bytes)));
-        for (rule, _) in
-            new.rules.iter().filter(|(rule, settings)| old.rules.get(*rule) != Some(settings))
-        {
+        for (rule, _) in new.rules.iter().filter(|(rule, settings)| {
+            old.rules.get(*rule) != Some(settings) || named.contains(&("rules", rule))
+        }) {
             if !changed.contains_key(rule) {
                 changed.insert(rule.clone(), current_code(&site, rule)?);
             }

@@ -10,6 +10,7 @@ mod report;
 mod rewind;
 mod tape;
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -28,6 +29,7 @@ use crate::codec::time;
 use crate::model::{self, Entry, Event, Millis, Mode, Payload, Serving, Verdict};
 use crate::site::Span;
 use crate::store::{Filter, Store};
+use crate::wit::migrate_handler::Previous;
 
 /// How many entries are read at a time.
 const PAGE: u32 = 256;
@@ -69,6 +71,8 @@ pub(crate) struct Replay {
     pub area: String,
     /// The last entry that has been dealt with.
     pub position: u64,
+    /// What a reader must know to judge the differences. The caller takes them.
+    pub notes: BTreeSet<String>,
     candidate: Candidate,
     loader: Loader,
     store: Arc<Store>,
@@ -76,6 +80,8 @@ pub(crate) struct Replay {
     chain: Chain,
     /// Whether the candidate is yet to migrate the tables.
     is_fresh: bool,
+    /// Whether its migration has changed rows.
+    has_migrated: bool,
 }
 
 impl Replay {
@@ -94,10 +100,48 @@ impl Replay {
             rewind: Arc::new(Rewind::new(store.clone())),
             store,
             chain: Chain::default(),
+            notes: BTreeSet::new(),
             is_fresh: true,
+            has_migrated: false,
         };
         replay.load(&replay.store.serving_at(replay.position)?)?;
-        Ok(replay)
+        replay.store.begin()?;
+        let noted = replay.note_limits();
+        replay.store.rollback();
+        noted.map(|()| replay)
+    }
+
+    fn note(&mut self, words: impl std::fmt::Display) {
+        self.notes.insert(format!("In {}, {words}.", self.area));
+    }
+
+    /// A range may be cut short, and the tables at its start may be far from those of today.
+    fn note_limits(&mut self) -> Result<()> {
+        let first = self.store.entries_after(0, &Filter::default(), 1)?.pop();
+        if let Some(first) = first.filter(|first| first.seq > 1 && first.seq > self.position) {
+            let time = model::show_time(first.time, &self.candidate.site.settings.site.zone);
+            self.note(format_args!("retention has deleted the entries before {time}"));
+        }
+        let previous = self.migrating(&self.store.serving()?);
+        if !previous.is_empty() {
+            let event = Event::new(Payload::Migrate(previous), Mode::Offer);
+            let mut entry = Entry::new(self.store.last_seq()? + 1, model::now(), event);
+            self.chain.decide(Arc::new(Rewind::new(self.store.clone())), &mut entry)?;
+            let outcome = match entry.verdict {
+                Verdict::Refuse => format!("fail: {}", entry.reason.unwrap_or_default()),
+                _ => format!("change {} of the rows", entry.writes.len()),
+            };
+            self.note(format_args!("if it were deployed now its migration would {outcome}"));
+        }
+        Ok(())
+    }
+
+    /// The versions in `served` whose successors have a migration.
+    fn migrating(&self, served: &[Serving]) -> BTreeMap<String, Previous> {
+        let mut previous = self.candidate.replaces(served);
+        let chain = self.chain.serving();
+        previous.retain(|rule, _| chain.iter().any(|it| it.rule == *rule && it.migrates()));
+        previous
     }
 
     fn load(&mut self, served: &[Serving]) -> Result<()> {
@@ -155,11 +199,17 @@ impl Replay {
         if let Some(swap) = &live.swap {
             self.load(&swap.chain)?;
         }
-        if std::mem::take(&mut self.is_fresh) {
+        if self.is_fresh {
             self.migrate(live)?;
         }
+        if self.has_migrated && matches!(live.event.payload, Payload::Edit { .. }) {
+            self.note(
+                "rows were imported or edited after the migration, and kept their old shape; \
+                 begin the range after that, or the differences may be wrong",
+            );
+        }
         self.rewind.begin(live);
-        if !is_input(live) {
+        if self.is_fresh || !is_input(live) {
             self.rewind.end(live, &live.writes);
             return Ok(Seen::Passed);
         }
@@ -182,9 +232,20 @@ impl Replay {
         )
     }
 
-    /// Lets the candidate reshape its tables, as it would when deployed.
+    /// Lets the candidate reshape its tables, as it would when deployed. That waits for the first
+    /// traffic, since a journal begins with empty tables and the import of its master data.
     fn migrate(&mut self, first: &Entry) -> Result<()> {
-        let previous = self.candidate.replaces(&self.store.serving_at(first.seq)?);
+        let previous = self.migrating(&self.store.serving_at(first.seq)?);
+        let is_traffic = is_input(first)
+            && !matches!(
+                first.event.payload,
+                Payload::Start { .. } | Payload::Edit { .. } | Payload::Link(_)
+            );
+        // Before the first swap there is no chain to tell by.
+        self.is_fresh = !is_traffic && (!previous.is_empty() || !is_input(first));
+        if self.is_fresh || previous.is_empty() {
+            return Ok(());
+        }
         let mut entry =
             Entry::new(first.seq, first.time, Event::new(Payload::Migrate(previous), Mode::Offer));
         self.chain.decide(self.rewind.clone(), &mut entry)?;
@@ -194,6 +255,7 @@ impl Replay {
             entry.reason.unwrap_or_default()
         );
         self.rewind.write(&entry.writes);
+        self.has_migrated = !entry.writes.is_empty();
         Ok(())
     }
 }

@@ -1,6 +1,6 @@
 //! What a replay or a shadow has found.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -16,6 +16,9 @@ pub(crate) struct Summary {
     pub verdicts: BTreeMap<String, u64>,
     /// How many other events would differ, likewise.
     pub details: BTreeMap<String, u64>,
+    /// Sentences on what the counts do not show.
+    #[serde(default)]
+    pub notes: BTreeSet<String>,
 }
 
 impl Summary {
@@ -64,7 +67,7 @@ impl Summary {
         };
         let skipped = (self.skipped > 0)
             .then(|| format!("It fell behind, and skipped {} journal entries.", self.skipped));
-        counts().map(line).chain([total]).chain(skipped).collect()
+        counts().map(line).chain([total]).chain(skipped).chain(self.notes.clone()).collect()
     }
 }
 

@@ -1,0 +1,71 @@
+//! What is allowed in a chain, and is more often a slip than meant.
+
+use crate::codec::mom;
+use crate::model::Serving;
+use crate::site::Site;
+
+/// The kinds of event that are named after a link, with the kinds of link that bring them.
+const BY_LINK: &[(&str, &[&str])] = &[
+    ("frame", &["tcp", "serial"]),
+    ("http", &["http"]),
+    ("mqtt", &["mqtt"]),
+    ("plc", &["plc"]),
+    ("production", &["cable"]),
+    ("subfeedback", &["cable"]),
+    ("link", &[]),
+    ("outcome", &[]),
+];
+
+pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) {
+    about_chain(site, area, chain).iter().for_each(|doubt| tracing::warn!("{area}: {doubt}"));
+}
+
+/// The handlers whose events will hardly ever come, so that they guard nothing.
+pub(crate) fn about_chain(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
+    let wanted = chain.iter().flat_map(|rule| rule.events.iter().map(move |event| (rule, event)));
+    let doubts = wanted.filter_map(|(Serving { rule, .. }, event)| {
+        let why = about_event(site, area, &event.kind, event.name.as_deref()?)?;
+        Some(format!("rule {rule} handles {event}, but {why}"))
+    });
+    doubts.collect()
+}
+
+fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String> {
+    let name = name.to_ascii_lowercase();
+    match kind {
+        // Equipment may send calls of any name.
+        "mom" | "mom-upstream" => {
+            let distance = |call: &&str| strsim::levenshtein(&call.to_ascii_lowercase(), &name);
+            let nearest = mom::call_names().min_by_key(distance)?;
+            (1..=2).contains(&distance(&nearest)).then(|| format!("the call is spelled {nearest}"))
+        }
+        "secs" => {
+            let numbers = name.strip_prefix('s').and_then(|rest| rest.split_once('f'));
+            let is_plain = |text: &str| text.parse::<u8>().is_ok_and(|it| it.to_string() == text);
+            let is_name = numbers.is_some_and(|(s, f)| is_plain(s) && is_plain(f));
+            (!is_name).then(|| "a message is named like S1F3".into())
+        }
+        _ => {
+            let (_, kinds) = BY_LINK.iter().find(|(by_link, _)| *by_link == kind)?;
+            let mut links = site.settings.links.iter().filter(|(_, link)| link.area == area);
+            match links.find(|(link, _)| link.eq_ignore_ascii_case(&name)) {
+                None => Some("the area has no such link".into()),
+                Some((_, link)) if kinds.is_empty() || kinds.contains(&&*link.kind) => None,
+                Some((_, link)) => Some(format!("that link is of the kind {}", link.kind)),
+            }
+        }
+    }
+}
+
+/// The rules in `rules/` that no chain names.
+pub(crate) fn idle_rules(site: &Site) -> Vec<String> {
+    let files = std::fs::read_dir(site.dir.join("rules")).into_iter().flatten().flatten();
+    let rules = files.map(|file| file.path()).filter_map(|path| {
+        let is_rule = path.extension().is_some_and(|end| end == "js" || end == "wasm");
+        let name = path.file_stem()?.to_str()?;
+        (is_rule && site.areas_of(name).next().is_none()).then(|| name.to_owned())
+    });
+    let mut rules = Vec::from_iter(rules);
+    rules.sort();
+    rules
+}
