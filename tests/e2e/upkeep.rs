@@ -111,6 +111,54 @@ fn a_database_that_is_damaged_gone_or_newer_is_named_and_left_as_it_is() {
 }
 
 #[test]
+fn a_database_that_a_crash_has_left_is_judged_with_its_log_and_not_changed() {
+    for (change, words) in [
+        ("PRAGMA user_version = 99", "it has format 99"),
+        (
+            "UPDATE journal SET entry = '{' WHERE seq = 2; REPLACE INTO marks VALUES ('recent', '1')",
+            "journal entry 2 is damaged",
+        ),
+    ] {
+        let site = Site::probe();
+        site.run(&["state", "put", "t", "k", "1"]);
+        let paths = ["data/line.db", "data/line.db-wal"].map(|file| site.path(file));
+        let read = || paths.each_ref().map(|path| fs::read(path).unwrap());
+        let database = rusqlite::Connection::open(&paths[0]).unwrap();
+        database.execute_batch(change).unwrap();
+        let left = read();
+        drop(database);
+        paths.iter().zip(&left).for_each(|(path, bytes)| fs::write(path, bytes).unwrap());
+        for command in [&["run"][..], &["check"], &["backup", "site.tar.gz"]] {
+            assert_has(site.fail(command), words);
+            assert!(read() == left, "{command:?} after {change}");
+        }
+    }
+}
+
+#[test]
+fn an_idle_area_puts_its_newest_rows_in_place() {
+    let site = Site::probe();
+    let _gateway = site.start();
+    let rows = String::from_iter((0..1500).map(|row| format!("k{row},1\n")));
+    site.write("t.csv", format!("Key,N\n{rows}"));
+    site.run(&["import", "t", "t.csv"]);
+    let database = rusqlite::Connection::open(site.path("data/line.db")).unwrap();
+    let count = |sql| database.query_one(sql, [], |row| row.get::<_, u32>(0)).unwrap();
+    wait_until("the rows", || count("SELECT count(*) FROM marks WHERE key = 'recent'") == 0);
+    assert_eq!(count("SELECT count(*) FROM state WHERE tbl = 't'"), 1500);
+}
+
+#[test]
+fn a_retention_size_needs_its_unit() {
+    let site = Site::probe();
+    for size in ["20", "'20'", "'0GB'", "'999kB'"] {
+        site.set(&format!("areas.line.retention.size = {size}"));
+        assert_has(site.fail(&["check"]), "under 1MB");
+    }
+    site.set("areas.line.retention.size = '1MB'").run(&["check"]);
+}
+
+#[test]
 fn retention_forgets_the_oldest_entries_by_age_and_by_size() {
     for (limit, left) in [("age = '1s'", 1000..1010), ("size = '9MB'", 1010..1900)] {
         let site = Site::probe();
@@ -127,6 +175,7 @@ fn retention_forgets_the_oldest_entries_by_age_and_by_size() {
         assert!(left.contains(&site.run(&["journal"]).lines().count()), "{limit}");
         assert_eq!(["0", "2499"].map(|id| site.records(&["journal", "--about", id]).len()), [0, 1]);
         assert_eq!((site.get("t", "n"), site.records(&["replay"])), (json!(2500), Vec::new()));
+        assert_has(site.run(&["replay"]), "retention has deleted the entries before");
     }
 }
 
@@ -140,6 +189,7 @@ fn a_backup_made_under_load_restores_to_one_moment() {
     let gateway = site.start();
     let send = |text: &str, once: bool| json!({ "do": "send", "link": "wire", "text": text, "tag": text, "once": once });
     gateway.probe(json!([send("command", true), send("report", false)])).unwrap();
+    site.write("data/fleet.json", "{}");
     let done = AtomicBool::new(false);
     let mut mom = gateway.mom();
     mom.accepted("Probe", add());
@@ -160,9 +210,10 @@ fn a_backup_made_under_load_restores_to_one_moment() {
     let whole = fs::read(site.path("site.tar.gz")).unwrap();
     let copy = Site::bare();
     copy.write("cut.tar.gz", &whole[..whole.len() - 5]);
-    assert_has(copy.fail(&["restore", "cut.tar.gz"]), "is no sound backup");
+    assert_has(copy.fail(&["restore", "cut.tar.gz"]), "cannot restore cut.tar.gz");
     copy.run(&["restore", site.path("site.tar.gz").to_str().unwrap()]);
     assert_eq!(copy.get("t", "n"), copy.records(&["journal", "--link", "mom"]).len());
+    assert_eq!(copy.read("data/fleet.json"), "{}");
     let restored = copy.start();
     assert_eq!(crate::support::Line::connect(restored.link("wire")).line(), "report");
     wait_until("the command's outcome", || copy.get("outcomes", "command") == "unknown");

@@ -103,10 +103,15 @@ impl Worker {
         Ok(())
     }
 
-    /// Deletes a few of the oldest entries if the area's limits ask for it.
+    /// Deletes a few of the oldest entries if the area's limits ask for it. Rows that only the
+    /// journal has are put in their place first.
     pub(super) fn trim_journal(&mut self) -> Result<bool> {
         if Instant::now() < self.upkeep.next_trim {
             return Ok(false);
+        }
+        if self.store.has_overdue_rows()? {
+            self.begin()?;
+            return self.store.drain_oldest(TRIM_STEP as usize).map(|()| true);
         }
         let retention = self.settings.retention;
         let is_too_large = self.store.size()? > retention.size.as_u64();
@@ -126,6 +131,9 @@ impl Worker {
             return self.store.forget(&oldest).map(|()| true);
         }
         self.upkeep.next_trim = Instant::now() + TRIM_EVERY;
+        if self.store.first_recent()?.is_some_and(|first| is_too_large && first <= newest) {
+            return Ok(false);
+        }
         let stuck = is_too_large.then(|| match tail.filter(|(_, seq)| *seq < newest) {
             Some((reader, _)) => format!("the database is over retention.size, and keeps the entries that {reader} has not sent yet"),
             None => "the database is over retention.size even without its older entries; raise that".into(),

@@ -50,6 +50,8 @@ pub(super) struct Worker {
     /// Present in a rehearsal.
     pub stage: Option<Stage>,
     pace: Pace,
+    /// Whether more of its own work may be due than it had time for.
+    is_behind: bool,
     /// When the open transaction began.
     began: Option<Instant>,
     /// Whether the open transaction holds more than journal entries.
@@ -101,6 +103,7 @@ impl Worker {
             stopping: false,
             stage: None,
             pace: Pace::default(),
+            is_behind: false,
             began: None,
             changed: false,
             held: Vec::new(),
@@ -181,7 +184,7 @@ impl Worker {
         let own = match self.recover_at {
             Some(at) => Some(until(at)),
             None if !self.serving => None,
-            None if self.retried_up_to.is_some() => Some(Duration::ZERO),
+            None if self.is_behind || self.retried_up_to.is_some() => Some(Duration::ZERO),
             None => {
                 let next = [self.timers_from, self.dispatch.ends_from].into_iter().flatten().min();
                 let wait = next.map(|at| at.saturating_sub(model::now()).max(0).unsigned_abs());
@@ -201,7 +204,10 @@ impl Worker {
             return self.commit();
         }
         let until = Instant::now() + self.pace.batch();
-        while self.do_one_of_each()? && Instant::now() < until {}
+        self.is_behind = self.do_one_of_each()?;
+        while self.is_behind && Instant::now() < until {
+            self.is_behind = self.do_one_of_each()?;
+        }
         Ok(())
     }
 

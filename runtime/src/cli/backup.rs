@@ -23,6 +23,7 @@ const KEPT: &[&str] = &[
     "data/versions",
     "data/shadows",
     "data/tokens.json",
+    "data/fleet.json",
 ];
 
 #[derive(clap::Args)]
@@ -42,9 +43,13 @@ pub(super) async fn backup(dir: &Path, Args { file }: Args) -> Result<()> {
         tar::Builder::new(GzEncoder::new(BufWriter::new(draft.as_file()), Compression::fast()));
     // The databases come first, so that every version which they name is among the files.
     for area in site.settings.areas.keys() {
-        let (store, copy) = (access::read(&site, area).await?, scratch.path().join("copy.db"));
+        let (store, copy) =
+            (access::read(&site, area).await?, scratch.path().join(format!("{area}.db")));
         store.rollback();
-        store.copy_to(&copy).with_context(|| site.database(area).display().to_string())?;
+        store
+            .copy_to(&copy)
+            .and_then(|()| Store::check(&copy))
+            .with_context(|| site.database(area).display().to_string())?;
         archive.append_path_with_name(&copy, format!("data/{area}.db"))?;
         std::fs::remove_file(&copy)?;
     }
@@ -55,6 +60,12 @@ pub(super) async fn backup(dir: &Path, Args { file }: Args) -> Result<()> {
     archive.into_inner()?.finish()?.into_inner().map_err(|error| error.into_error())?.sync_all()?;
     draft.persist_noclobber(&file)?;
     sync_folder(folder_of(&file))?;
+    for path in std::fs::read_dir(site.data())?.flatten().map(|file| file.path()) {
+        let is_an_areas = site.settings.areas.keys().any(|area| site.database(area) == path);
+        if path.extension().is_some_and(|end| end == "db") && !is_an_areas {
+            eprintln!("Left out {}, since the site has no such area.", path.display());
+        }
+    }
     println!("Wrote {}. Restore it with: linegate restore {0} --site NEW-FOLDER", file.display());
     Ok(())
 }
@@ -115,7 +126,7 @@ pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
         }
         Ok(())
     };
-    unpack().with_context(|| format!("{} is no sound backup", file.display()))?;
+    unpack().with_context(|| format!("cannot restore {}", file.display()))?;
     move_up(scratch, dir)?;
     println!("Restored the site. Check it with: linegate check --site {}", dir.display());
     Ok(())

@@ -88,7 +88,14 @@ pub(crate) struct AreaSettings {
 pub(crate) struct Retention {
     pub age: Option<Span>,
     /// Of the area's whole database.
+    #[serde(deserialize_with = "database_size")]
     pub size: ByteSize,
+}
+
+/// A number that lacks its unit would delete nearly the whole journal.
+fn database_size<'de, D: Deserializer<'de>>(from: D) -> Result<ByteSize, D::Error> {
+    let size = Some(ByteSize::deserialize(from)?).filter(|size| *size >= ByteSize::mb(1));
+    size.ok_or_else(|| serde::de::Error::custom("it is under 1MB; write it like \"20GB\""))
 }
 
 impl Default for Retention {

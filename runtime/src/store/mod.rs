@@ -34,6 +34,9 @@ use crate::site::write_atomically;
 /// A larger file would hold up a start. `check` reads it whole, and so does `backup`.
 const VERIFIED_AT_START: u64 = 256 << 20;
 
+const MEND: &str = "restore a backup into a scratch folder, move this file over from there, and \
+                    delete the old -wal and -shm beside it";
+
 pub(crate) struct Store {
     /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.
     connection: Mutex<Connection>,
@@ -48,11 +51,15 @@ impl Store {
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let open = || {
             let (size, witness) = (file_size(path)?, witness_of(path));
-            let store = Self::new(Connection::open(path)?);
-            schema::version(&store.connection(), schema::MIGRATIONS)?;
+            // A connection that may write would fold the log into a file that is then refused.
+            let open = || anyhow::Ok(Self::new(Connection::open(path)?));
+            let found = if witness.exists() { Self::open_as_it_is(path) } else { open() }?;
+            schema::version(&found.connection(), schema::MIGRATIONS)?;
             if size <= VERIFIED_AT_START {
-                store.verify()?;
+                found.verify()?;
             }
+            drop(found);
+            let store = open()?;
             schema::prepare(&mut store.connection(), schema::MIGRATIONS)?;
             store.identity()?;
             if !witness.exists() {
@@ -213,11 +220,11 @@ fn witness_of(path: &Path) -> PathBuf {
 
 fn file_size(path: &Path) -> Result<u64> {
     let (size, witness) = (path.metadata().map_or(0, |file| file.len()), witness_of(path));
-    let mend = format!(
-        "put a backup in its place, or delete {} to start the area afresh",
+    ensure!(
+        size > 0 || !witness.exists(),
+        "it is missing or empty; {MEND}, or delete {} to start the area afresh",
         witness.display()
     );
-    ensure!(size > 0 || !witness.exists(), "it is missing or empty; {mend}");
     Ok(size)
 }
 

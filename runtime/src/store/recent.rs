@@ -21,6 +21,8 @@ const MARK: &str = "recent";
 const GATHERED: usize = 16_384;
 const GATHERING: Duration = Duration::from_secs(1);
 
+const OVERDUE: Duration = Duration::from_secs(3);
+
 /// So many bytes count as one more row.
 const ROW_BYTES: usize = 512;
 
@@ -56,7 +58,7 @@ impl Recent {
     }
 
     /// The first entry that is still needed.
-    pub(super) fn first(&self) -> Option<u64> {
+    fn first(&self) -> Option<u64> {
         self.draining.began.or(self.gathering.began).map(|(seq, _)| seq)
     }
 }
@@ -139,13 +141,32 @@ impl Store {
         })
     }
 
+    /// The first entry whose rows may be missing in `state`.
+    pub(crate) fn first_recent(&self) -> Result<Option<u64>> {
+        self.with_recent(|recent| Ok(recent.first()))
+    }
+
+    /// Whether rows wait for commits that do not come, as after a burst.
+    pub(crate) fn has_overdue_rows(&self) -> Result<bool> {
+        self.with_recent(|recent| {
+            let began = recent.draining.began.or(recent.gathering.began);
+            Ok(began.is_some_and(|(_, at)| at.elapsed() >= OVERDUE))
+        })
+    }
+
+    /// Moves up to this many of the oldest rows into `state`.
+    pub(crate) fn drain_oldest(&self, rows: usize) -> Result<()> {
+        self.with_recent(|recent| {
+            if recent.draining.began.is_none() {
+                recent.draining = std::mem::take(&mut recent.gathering);
+            }
+            self.drain(recent, rows)
+        })
+    }
+
     /// Moves every row into `state`, so that the file can be read without the journal.
     pub(crate) fn drain_all(&self) -> Result<()> {
-        self.with_recent(|recent| {
-            self.drain(recent, usize::MAX)?;
-            recent.draining = std::mem::take(&mut recent.gathering);
-            self.drain(recent, usize::MAX)
-        })
+        (0..2).try_for_each(|_| self.drain_oldest(usize::MAX))
     }
 
     fn drain(&self, recent: &mut Recent, mut quota: usize) -> Result<()> {

@@ -2,19 +2,20 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
-use super::{Fate, Store};
+use super::{Fate, MEND, Store, schema};
 
 impl Store {
     /// Reads the whole file.
     pub(crate) fn verify(&self) -> Result<()> {
         let found: Option<String> = self.value("PRAGMA quick_check(1)", [])?;
         let found = found.unwrap_or_default().replace('\n', " ");
-        ensure!(
-            found == "ok",
-            "it is damaged ({found}); put a backup in its place with `linegate restore`"
-        );
+        ensure!(found == "ok", "it is damaged ({found}); {MEND}");
+        if schema::version(&self.connection(), schema::MIGRATIONS)? == schema::MIGRATIONS.len() {
+            // The newest rows are in the journal alone.
+            self.first_recent().map_err(|error| anyhow!("{error:#}; {MEND}"))?;
+        }
         Ok(())
     }
 
