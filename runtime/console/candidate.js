@@ -1,6 +1,6 @@
 // A rule's next version: write or upload it, replay it, shadow it, deploy it.
 
-import { change, lines, path, request } from "./api.js";
+import { change, get, lines, path, request } from "./api.js";
 import { fill, h, update } from "./dom.js";
 import { drawFindings } from "./findings.js";
 import { number, shortHash } from "./format.js";
@@ -67,12 +67,13 @@ async function replay(rule, query, file, into, signal) {
 
 /**
  * @param {string} rule
- * @param {string | null} source The script that serves, unless a component does.
+ * @param {{source: string | null, hash?: string}} version What serves. A component has no source.
  * @param {{signal: AbortSignal, onShadow: () => unknown, onDeploy: () => unknown}} page
  */
-export function drawCandidate(rule, source, { signal, onShadow, onDeploy }) {
+export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDeploy }) {
   // A draft outlasts a look at another page, and a reload.
   const draft = `draft ${rule}`;
+  const base = `base ${rule}`;
   const [state, result] = [h("div", "row"), h("div")];
   const script = editor(edited);
   /** An upload is sent byte for byte, as a signature covers those. @type {File | undefined} */
@@ -82,6 +83,7 @@ export function drawCandidate(rule, source, { signal, onShadow, onDeploy }) {
 
   function edited() {
     upload = undefined;
+    if (sessionStorage.getItem(draft) === null) sessionStorage.setItem(base, hash ?? "");
     if (isEdited()) sessionStorage.setItem(draft, script.text.value);
     else sessionStorage.removeItem(draft);
     changed();
@@ -171,8 +173,13 @@ export function drawCandidate(rule, source, { signal, onShadow, onDeploy }) {
   }
 
   const deploy = button(t("Deploy"), confirmDeploy, "primary");
-  function confirmDeploy() {
+  async function confirmDeploy() {
+    const began = sessionStorage.getItem(draft) === null ? hash : sessionStorage.getItem(base);
+    const now = hash && (await get(path`rules/${rule}/source`)).hash;
     const body = [
+      now &&
+        now !== began &&
+        h("p", "note", t("Another version has been deployed since you began. This one would replace it.")),
       h("p", "", t("It decides from the next event on. You can roll it back.")),
       upload &&
         upload.name.replace(/\.\w+$/, "") !== rule &&
@@ -180,9 +187,9 @@ export function drawCandidate(rule, source, { signal, onShadow, onDeploy }) {
       set().length > 0 && h("p", "note", t("Settings are not deployed. Put them into linegate.toml.")),
     ];
     ask(t("Deploy {0}?", rule), body, t("Deploy"), async () => {
-      const { hash } = await change("POST", path`rules/${rule}/deploy`, {}, file());
+      const deployed = await change("POST", path`rules/${rule}/deploy`, {}, file());
       sessionStorage.removeItem(draft);
-      toast(t("{0} now serves as {1}.", rule, shortHash(hash)));
+      toast(t("{0} now serves as {1}.", rule, shortHash(deployed.hash)));
       await onDeploy();
     });
   }

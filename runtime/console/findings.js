@@ -67,7 +67,7 @@ function drawDifference(/** @type {Difference} */ difference) {
 }
 
 /** @type {(findings: Findings) => HTMLElement} */
-export function drawFindings({ summary: { events, skipped, verdicts, details }, differences }) {
+export function drawFindings({ summary: { events, skipped, verdicts, details, notes }, differences }) {
   /** @type {(name: string, count: number, tone?: string) => HTMLElement} */
   const figure = (name, count, tone = "") =>
     h("div", `total ${count ? tone : ""}`, h("span", "dim", name), h("b", "", number(count)));
@@ -83,6 +83,7 @@ export function drawFindings({ summary: { events, skipped, verdicts, details }, 
       figure(t("Events compared"), events),
     ),
     skipped > 0 && h("p", "note", t("It fell behind, and skipped {0} entries.", number(skipped))),
+    notes.map((note) => h("p", "note", note)),
     kinds.map(([words, count]) => h("div", "row", h("b", "mono", `${number(count)} ×`), kind(words))),
     !kinds.length &&
       h("p", "dim", events ? t("Every event would go as it did.") : t("There has been no event to compare.")),

@@ -91,7 +91,7 @@ interface Difference extends Pick<Entry, "seq" | "time" | "area" | "event"> {
 }
 
 interface Findings {
-  summary: { events: number; skipped: number; verdicts: Record<string, number>; details: Record<string, number> };
+  summary: { events: number; skipped: number; verdicts: Record<string, number>; details: Record<string, number>; notes: string[] };
   differences: Difference[];
 }
 

@@ -205,6 +205,8 @@ export default {
   "Switching: {0}": "切换中：{0}",
   Tables: "数据表",
   "Text in the message": "报文中的文字",
+  "Another version has been deployed since you began. This one would replace it.":
+    "您开始编辑后已有另一版本部署。此版本将取代它。",
   "The file {0} is not named after this rule.": "文件 {0} 的名称与此规则不符。",
   "The first column is the key. Rows are merged, and a file with a mistake changes nothing.":
     "第一列为主键。各行会合并到表中；文件有误时不做任何更改。",

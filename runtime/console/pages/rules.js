@@ -154,10 +154,10 @@ export function rules(query, signal) {
     ];
   });
   const next = live(signal, 0, async () => {
-    const source = serving(rule)?.hash ? (await get(path`rules/${rule}/source`)).source : null;
+    const version = serving(rule)?.hash ? await get(path`rules/${rule}/source`) : { source: null };
     if (mayChange())
-      return drawCandidate(rule, source, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
-    return source !== null && card(t("Script"), null, h("pre", "", source));
+      return drawCandidate(rule, version, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
+    return version.source !== null && card(t("Script"), null, h("pre", "", version.source));
   });
   return [heading(t("Rules")), h("div", "with-menu", menu, h("div", "stack", summary, next.node, record.node))];
 }
