@@ -68,3 +68,12 @@ fn a_scripts_signature_is_its_last_line_and_nothing_may_follow() {
         "is no key",
     );
 }
+
+#[test]
+fn a_file_that_cannot_load_is_not_signed() {
+    let site = Site::probe();
+    site.run(&["rule", "keygen", "own.key"]);
+    site.write("half.js", "on(");
+    assert_has(site.fail(&["rule", "sign", "half.js", "--key", "own.key"]), "SyntaxError");
+    assert_eq!(site.read("half.js"), "on(");
+}

@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 use crate::cli::output::plain;
 use crate::codec::signature;
 use crate::deploy::RuleFile;
-use crate::sandbox::{Rule, Sandbox, Terms};
+use crate::sandbox::{Code, Rule, Sandbox, Terms};
 use crate::scenario::described_grants;
 use crate::site::RuleSettings;
 use crate::wit::rule::{Description, Setting};
@@ -25,18 +25,23 @@ pub(in crate::cli) struct Args {
     json: bool,
 }
 
-pub(super) fn run(args: &Args) -> Result<()> {
-    let file = RuleFile::read(&args.file)?;
-    let path = || args.file.display().to_string();
-    let signer = signature::signer(&file.bytes).with_context(path)?.map(|key| key.to_string());
-    let code = Sandbox::new(None)?.compile(&file.bytes).with_context(path)?;
+/// Loads a rule as far as needs no site.
+pub(super) fn describe(file: &RuleFile) -> Result<(Code, Description)> {
+    let code = Sandbox::new(None)?.compile(&file.bytes)?;
     let terms = Terms {
         name: file.name.as_str().into(),
         settings: RuleSettings::default(),
         links: HashMap::new(),
         zone: TimeZone::UTC,
     };
-    let description = Rule::describe(&code, terms).with_context(path)?;
+    Rule::describe(&code, terms).map(|description| (code, description))
+}
+
+pub(super) fn run(args: &Args) -> Result<()> {
+    let file = RuleFile::read(&args.file)?;
+    let path = || args.file.display().to_string();
+    let signer = signature::signer(&file.bytes).with_context(path)?.map(|key| key.to_string());
+    let (code, description) = describe(&file).with_context(path)?;
     let senders = code.senders();
     let kinds =
         senders.as_ref().map(|all| Vec::from_iter(all.iter().flat_map(|it| link_kinds(it))));

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use ed25519_dalek::SigningKey;
 
+use super::inspect::describe;
 use crate::codec::signature::{self, PublicKey};
 use crate::deploy::RuleFile;
 use crate::site::{write_atomically, write_private};
@@ -20,6 +21,7 @@ pub(in crate::cli) struct Keygen {
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct Sign {
+    /// Components or scripts, which are signed in place
     #[arg(required = true)]
     files: Vec<PathBuf>,
     /// The file that `rule keygen` wrote
@@ -50,8 +52,13 @@ pub(super) fn sign(Sign { files, key }: &Sign) -> Result<()> {
         .with_context(|| format!("{} is no key from `linegate rule keygen`", key.display()))?;
     let key = SigningKey::from_bytes(&secret);
     for path in files {
-        let signed = signature::sign(&RuleFile::read(path)?.bytes, &key);
-        write_atomically(path, &signed.with_context(|| path.display().to_string())?)?;
+        let file = RuleFile::read(path)?;
+        let signed = describe(&file).and_then(|_| signature::sign(&file.bytes, &key));
+        // A link stays one, and its target is signed.
+        write_atomically(
+            &path.canonicalize()?,
+            &signed.with_context(|| path.display().to_string())?,
+        )?;
         println!("Signed {} with {}.", path.display(), PublicKey(key.verifying_key()));
     }
     Ok(())
