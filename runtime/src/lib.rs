@@ -1,11 +1,11 @@
 //! linegate: a host that owns a factory's transports, and sandboxed rules that decide.
 //!
 //! The product is the `linegate` command; this library has no interface of its own. Each module
-//! uses only those below it:
+//! uses only those below it, or beside it:
 //!
 //! - `cli`: the commands.
 //! - `bench`: measures rules.
-//! - `scenario`: runs rules against scenario files.
+//! - `scenario`, `kit`: run rules against scenario files, and write and build their projects.
 //! - `gateway`: starts and stops everything that a site file describes.
 //! - `admin`, `fleet`, `deploy`, `link`, `sim`: the HTTP API, the plant's other gateways,
 //!   loading and swapping rules, the transports,

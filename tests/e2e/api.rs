@@ -273,3 +273,32 @@ fn tls_and_json_logs_are_settings() {
     let session = curl.args(["--oauth2-bearer", &token(&site, "wall", "viewer")]).output().unwrap();
     assert_has(String::from_utf8_lossy(&session.stdout), r#""role":"viewer""#);
 }
+
+#[test]
+fn a_mistyped_name_or_query_fails_in_json() {
+    let site = Site::probe();
+    let gateway = site.start();
+    for (method, path, status, words) in [
+        ("GET", "journal?limit=x", 400, "limit"),
+        ("PUT", "areas/line/tables/t/row", 400, "key"),
+        ("DELETE", "journal", 405, "not allowed"),
+        ("DELETE", "areas/line/tables/t/row?key=nope", 404, "no row nope"),
+        ("GET", "areas/line/tables/nope/export", 404, "no table nope"),
+        ("POST", "rules/nope/replay", 404, "no rule nope"),
+        ("PUT", "shadows/nope", 404, "no rule nope"),
+    ] {
+        let reply = gateway.api().send(method, &format!("/api/v1/{path}"), b"");
+        assert_eq!(reply.status, status, "{path}");
+        assert_has(&reply.json()["error"], words);
+    }
+    assert_has(site.fail(&["state", "put", "t", "", "1"]), "needs a key");
+}
+
+#[test]
+fn the_shadow_of_a_rule_that_is_in_no_chain_yet_is_journalled() {
+    let site = Site::probe();
+    site.write("new/hold.js", "on('message', () => {});");
+    site.run(&["shadow", "new/hold.js", "--set", "areas.line.rules=['hold', 'probe']"]);
+    site.run(&["shadow", "--drop", "hold"]);
+    assert_eq!(site.records(&["journal", "--about", "hold"]).len(), 2);
+}

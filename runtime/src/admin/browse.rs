@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use axum::Json;
 use axum::extract::{Path, Query, RawQuery, State};
 use axum::http::header;
@@ -28,6 +28,14 @@ pub(crate) fn known_tables(site: &Site, area: &str, store: &Store) -> Result<Vec
     tables.sort();
     tables.dedup();
     Ok(tables)
+}
+
+/// A misspelt table must not look like an empty one.
+pub(crate) fn require_table(site: &Site, area: &str, store: &Store, table: &str) -> Result<()> {
+    let tables = known_tables(site, area, store)?;
+    let has = if tables.is_empty() { "none".into() } else { tables.join(", ") };
+    ensure!(tables.iter().any(|it| it == table), "area {area} has no table {table}; it has {has}");
+    Ok(())
 }
 
 pub(crate) fn write_csv(store: &Store, table: &str, out: impl Write) -> Result<()> {
@@ -108,14 +116,18 @@ pub(super) async fn export(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
 ) -> Result<impl IntoResponse, Failure> {
-    let write = move |_: &str, store: &Store| {
+    let site = admin.site();
+    let write = move |area: &str, store: &Store| {
+        if let Err(error) = require_table(&site, area, store, &table) {
+            return Ok(Err(Failure::missing(error.to_string())));
+        }
         // Without the byte-order mark, spreadsheets take UTF-8 for the PC's code page.
         let mut file = Vec::from("\u{feff}");
-        write_csv(store, &table, &mut file).map(|()| file)
+        write_csv(store, &table, &mut file).map(|()| Ok(file))
     };
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment"),
     ];
-    Ok((headers, admin.read(&area, write).await?))
+    Ok((headers, admin.read(&area, write).await??))
 }

@@ -31,6 +31,9 @@ fn operation(route: &Route) -> Value {
         let name = marked.trim_end_matches(['?', '*']);
         let schema = match name {
             _ if marked.ends_with('*') => json!({ "type": "array", "items": { "type": "string" } }),
+            "after" if route.path.ends_with("/journal") => {
+                json!({ "type": "integer", "minimum": 0 })
+            }
             "seq" | "limit" | "before" => json!({ "type": "integer", "minimum": 0 }),
             "isolated" => json!({ "type": "boolean" }),
             _ => json!({ "type": "string" }),
@@ -44,13 +47,16 @@ fn operation(route: &Route) -> Value {
         "parameters": Vec::from_iter(in_path.chain(in_query)),
         "responses": {
             "200": { "description": "Done", "content": { route.gives: {} } },
+            "400": failure("A parameter or the body cannot be read"),
             "401": failure("The token is missing or wrong"),
             "403": failure("The token's role is below x-role"),
+            "404": failure("The site has nothing of that name"),
             "409": failure("A rule, or the site's state, does not allow it"),
             "503": failure("The area cannot store it, and kept nothing"),
         },
     });
     if let Some(kind) = route.body {
+        operation["responses"]["413"] = failure("The body is too large");
         operation["requestBody"] = json!({ "content": { kind: {} } });
     }
     operation

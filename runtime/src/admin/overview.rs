@@ -81,7 +81,9 @@ pub(super) async fn overview(State(admin): State<Arc<Admin>>) -> Json<Value> {
         let chain = stats.chain.iter().map(|serving| {
             let (mut rule, counts) =
                 (json!(serving), stats.rules.get(&*serving.rule).copied().unwrap_or_default());
-            (rule["handled"], rule["faults"]) = (counts.events.into(), counts.faults.into());
+            // A version that mends a rule does not inherit its faults.
+            rule["handled"] = (counts.events - counts.at_swap.0).into();
+            rule["faults"] = (counts.faults - counts.at_swap.1).into();
             rule
         });
         json!({

@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, Path, Request, State};
 use axum::handler::Handler;
-use axum::http::{Method, StatusCode};
+use axum::http::{Method, StatusCode, header};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, MethodRouter, get, on};
 use axum::{Json, Router, middleware};
 use serde_json::{Value, json};
@@ -158,9 +159,26 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         .route("/console/{*file}", files)
         .fallback(unknown.layer(guard(Viewer)));
     for Route { path, role, handler, .. } in routes() {
-        router = router.route(&path, handler.route_layer(guard(role)));
+        router = router
+            .route(&path, handler.route_layer(guard(role)).layer(middleware::map_response(worded)));
     }
     router.layer(middleware::map_response(access::harden)).with_state(admin)
+}
+
+/// Gives the failures that axum words itself, such as a bad query, the shape of all others.
+async fn worded(response: Response) -> Response {
+    let kind = response.headers().get(header::CONTENT_TYPE);
+    if !response.status().is_client_error() || kind.is_some_and(|kind| kind == "application/json") {
+        return response;
+    }
+    let (mut head, body) = response.into_parts();
+    let why = match axum::body::to_bytes(body, 1 << 16).await {
+        Ok(text) if !text.is_empty() => String::from_utf8_lossy(&text).into_owned(),
+        _ => head.status.canonical_reason().unwrap_or_default().to_lowercase(),
+    };
+    head.headers.remove(header::CONTENT_TYPE);
+    head.headers.remove(header::CONTENT_LENGTH);
+    (head.headers, Failure(head.status, why)).into_response()
 }
 
 /// The router is served only once every listener is bound, so answering at all says that.

@@ -119,6 +119,9 @@ pub(super) async fn put(
 ) -> Result<Json<Value>, Failure> {
     let mut document: Value = serde_json::from_str(&body)
         .map_err(|error| Failure::bad(format!("the document is not JSON: {error}")))?;
+    if key.is_empty() {
+        return Err(Failure::bad("a row needs a key"));
+    }
     if document.is_null() {
         return Err(Failure::bad("a row cannot be null; delete it instead"));
     }
@@ -136,6 +139,10 @@ pub(super) async fn delete(
     Query(Key { key }): Query<Key>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
+    let (name, wanted) = (table.clone(), key.clone());
+    if admin.area(&area)?.read(move |store| store.get(&name, &wanted)).await?.is_none() {
+        return Err(Failure::missing(format!("table {table} has no row {key}")));
+    }
     edit(&admin, &area, &table, &by, RowEdit { key, change: RowChange::Delete, secret: None }).await
 }
 

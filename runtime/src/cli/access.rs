@@ -79,7 +79,7 @@ impl Call {
             let response = request.body(self.body).send().await?;
             reqwest::Result::Ok((response.status().is_success(), response.bytes().await?))
         };
-        exchange.await.with_context(|| format!("the gateway at {admin} did not answer"))
+        exchange.await.with_context(|| format!("the gateway at {admin} did not answer; a change may have taken effect all the same, and an import in part"))
     }
 
     async fn in_process(self, site: &Site, claim: Claim) -> Result<(bool, bytes::Bytes)> {

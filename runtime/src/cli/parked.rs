@@ -24,6 +24,7 @@ pub(super) enum Command {
     },
     /// Run one again, or all of an area's
     Retry {
+        /// Its number in `parked list`
         seq: Option<u64>,
         /// The area, which a site with only one need not name
         #[arg(long)]
@@ -31,6 +32,7 @@ pub(super) enum Command {
     },
     /// Give one up. The journal keeps it, as refused
     Dismiss {
+        /// Its number in `parked list`
         seq: u64,
         /// The area, which a site with only one need not name
         #[arg(long)]

@@ -10,6 +10,7 @@ use crate::site::Site;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
+    /// The name by which rules ask for it
     topic: String,
     /// The message
     #[arg(value_name = "JSON", default_value = "{}", allow_hyphen_values = true)]

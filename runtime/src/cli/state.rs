@@ -3,15 +3,14 @@
 use std::io::Write;
 use std::path::Path;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use axum::http::Method;
 use serde_json::{Value, json};
 
 use super::access::{self, Call};
 use super::output::{self, plain};
-use crate::admin::browse::known_tables;
+use crate::admin::browse::{known_tables, require_table};
 use crate::site::Site;
-use crate::store::Store;
 
 #[derive(clap::Subcommand)]
 pub(super) enum Command {
@@ -30,6 +29,7 @@ pub(super) enum Command {
     Put {
         #[command(flatten)]
         row: Row,
+        /// The whole document, such as '{"Status": 1}'
         #[arg(value_name = "JSON", allow_hyphen_values = true)]
         document: String,
     },
@@ -39,7 +39,9 @@ pub(super) enum Command {
 
 #[derive(clap::Args)]
 pub(super) struct Row {
+    /// The table's name
     table: String,
+    /// The row's key
     key: String,
     #[command(flatten)]
     common: Common,
@@ -63,15 +65,6 @@ pub(super) async fn run(dir: &Path, command: Command) -> Result<()> {
         Command::Put { row, document } => change(&site, &row, Method::PUT, document).await,
         Command::Delete(row) => change(&site, &row, Method::DELETE, String::new()).await,
     }
-}
-
-/// A misspelt table must not look like an empty one.
-pub(super) fn require_table(site: &Site, area: &str, store: &Store, table: &str) -> Result<()> {
-    let tables = known_tables(site, area, store)?;
-    if !tables.iter().any(|known| known == table) {
-        bail!("area {area} has no table {table}; it has {}", tables.join(", "));
-    }
-    Ok(())
 }
 
 async fn list(site: &Site, table: Option<String>, prefix: &str, common: &Common) -> Result<()> {

@@ -7,12 +7,13 @@ use anyhow::{Context, Result};
 use axum::http::Method;
 
 use super::access::{self, Call};
-use super::state::require_table;
+use crate::admin::browse::require_table;
 use crate::admin::browse::write_csv;
 use crate::site::Site;
 
 #[derive(clap::Args)]
 pub(super) struct Import {
+    /// The table's name
     table: String,
     /// A CSV file with a header. Its first column is the key
     file: PathBuf,
@@ -32,6 +33,7 @@ pub(super) struct Import {
 
 #[derive(clap::Args)]
 pub(super) struct Export {
+    /// The table's name
     table: String,
     /// Where to write it [default: standard output]
     file: Option<PathBuf>,
