@@ -27,6 +27,9 @@ const LAZY: Duration = Duration::from_millis(100);
 /// also the pause before the area's own work is tried again on a failing store.
 const TICK: Duration = Duration::from_millis(500);
 
+/// Waking a link costs about as much as a small event, so a busy area answers this many together.
+const BUNDLE: usize = 8;
+
 pub(super) struct Worker {
     pub shared: Arc<Shared>,
     pub store: Arc<Store>,
@@ -58,6 +61,8 @@ pub(super) struct Worker {
     changed: bool,
     /// Answers that wait for the commit.
     held: Vec<Box<dyn FnOnce() + Send>>,
+    /// Answers that wait only for the jobs that are queued already.
+    ready: Vec<Box<dyn FnOnce() + Send>>,
     /// Set when the store has failed: what is kept of it in memory must be read again, then.
     recover_at: Option<Instant>,
 }
@@ -107,6 +112,7 @@ impl Worker {
             began: None,
             changed: false,
             held: Vec::new(),
+            ready: Vec::new(),
             recover_at: None,
         };
         worker.read_counters()?;
@@ -152,6 +158,7 @@ impl Worker {
                     break;
                 }
             }
+            self.send_ready();
             if self.serving && self.recover_at.is_none_or(|at| at <= Instant::now()) {
                 self.recover_at = None;
                 self.attempt(Self::do_what_is_due);
@@ -162,6 +169,7 @@ impl Worker {
             if self.changed || self.stopping || self.began.is_some_and(|at| at.elapsed() >= LAZY) {
                 self.attempt(Self::commit);
             }
+            self.send_ready();
             self.attempt(Self::hand_out_effects);
             self.show_gauges(began);
         }
@@ -260,14 +268,19 @@ impl Worker {
 
     pub(super) fn answer<T: Send + 'static>(&mut self, answer: Answer<T>, value: T) {
         // An asker that has gone away has not been acknowledged, so nothing is owed to it.
-        if self.changed {
-            self.held.push(Box::new(move || drop(answer.send(Ok(value)))));
-        } else {
-            drop(answer.send(Ok(value)));
+        let answers = if self.changed { &mut self.held } else { &mut self.ready };
+        answers.push(Box::new(move || drop(answer.send(Ok(value)))));
+        if self.ready.len() >= BUNDLE {
+            self.send_ready();
         }
     }
 
+    fn send_ready(&mut self) {
+        self.ready.drain(..).for_each(|send| send());
+    }
+
     pub(super) fn commit(&mut self) -> Result<()> {
+        self.send_ready();
         let began = Instant::now();
         let wrote = self.store.commit()?;
         if wrote && self.changed {
