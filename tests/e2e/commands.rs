@@ -66,6 +66,8 @@ fn state_and_send_work_whether_or_not_a_gateway_runs() {
 
         assert_has(site.fail(&["state", "put", "guarded", "k", r#"{"Bad":1}"#]), "the field Bad");
         assert_has(site.fail(&["state", "put", "t", "k", "{"]), "not JSON");
+        let barcode = r#"{"Lot":20310102030405060708}"#;
+        assert_has(site.fail(&["state", "put", "t", "k", barcode]), "put it in quotes");
         assert_has(site.fail(&["state", "list", "tt"]), "has no table tt");
         assert_has(site.fail(&["send", "probe", "--area", "lime"]), "there is no area lime");
     }

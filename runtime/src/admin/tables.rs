@@ -119,6 +119,9 @@ pub(super) async fn put(
 ) -> Result<Json<Value>, Failure> {
     let mut document: Value = serde_json::from_str(&body)
         .map_err(|error| Failure::bad(format!("the document is not JSON: {error}")))?;
+    if let Some(number) = crate::model::Json::overlong_number(&body) {
+        return Err(Failure::bad(format!("{number} is too long for a number; put it in quotes")));
+    }
     if key.is_empty() {
         return Err(Failure::bad("a row needs a key"));
     }

@@ -33,6 +33,21 @@ impl Json {
         RawValue::from_string(text).map(Self)
     }
 
+    /// The first whole number in valid JSON that 64 bits cannot hold, which a parser would round.
+    pub(crate) fn overlong_number(text: &str) -> Option<&str> {
+        let (mut quoted, mut escaped) = (false, false);
+        let mut words = text.split(|letter: char| {
+            quoted ^= letter == '"' && !escaped;
+            escaped = letter == '\\' && !escaped;
+            quoted || !(letter.is_ascii_alphanumeric() || "+-.".contains(letter))
+        });
+        words.find(|word| {
+            let digits = word.trim_start_matches('-');
+            let is_whole = !digits.is_empty() && digits.bytes().all(|byte| byte.is_ascii_digit());
+            is_whole && word.parse::<i64>().is_err() && word.parse::<u64>().is_err()
+        })
+    }
+
     pub(crate) fn text(&self) -> &str {
         self.0.get()
     }
@@ -111,6 +126,16 @@ mod tests {
         let nested = |depth| "[".repeat(depth) + &"]".repeat(depth);
         assert!(Json::parse(nested(64)).is_ok());
         assert!(Json::parse(nested(65)).unwrap_err().to_string().contains("deeper than 64"));
+    }
+
+    #[test]
+    fn only_a_bare_whole_number_beyond_64_bits_is_overlong() {
+        let held = r#"[18446744073709551615, -9223372036854775808, 0.18446744073709551616, 1e30,
+            "18446744073709551616", "\" 18446744073709551616", true]"#;
+        assert_eq!(Json::overlong_number(held), None);
+        for number in ["18446744073709551616", "-9223372036854775809"] {
+            assert_eq!(Json::overlong_number(&format!(r#"{{"\\":{number}}}"#)), Some(number));
+        }
     }
 
     #[test]
