@@ -102,6 +102,7 @@ fn slips_in_a_scenario_are_errors() {
         ("expect.reply = {}", "expect.reply checks nothing"),
         ("expect.reason = ''", "expect.reason checks nothing"),
         ("expect.rows.t = {}", "rows.t checks nothing"),
+        ("expect.rows.tt.k = '(absent)'", "expect.rows.tt: the scenario gives no such table"),
         ("expect.verdikt = 'next'", "the key verdikt has no meaning"),
         ("expect.verdict = 'refused'", "there is no verdict \"refused\""),
         ("expects.verdict = 'next'", "the key expects has no meaning"),

@@ -64,6 +64,10 @@ impl Expect {
         Ok(Self { parts, rows })
     }
 
+    pub(super) fn tables(&self) -> impl Iterator<Item = &String> {
+        self.rows.iter().map(|(table, ..)| table)
+    }
+
     pub(super) fn allows_fault(&self) -> bool {
         self.parts.contains_key("fault")
     }

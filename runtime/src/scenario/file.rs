@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 use toml::{Spanned, Table};
 
 use super::Cast;
+use super::expect::Expect;
 use super::keys::{self, Keys};
 use super::step::{Action, Step};
 use super::wire::Surroundings;
@@ -19,6 +20,7 @@ use crate::model::{Entry, Event, Json, Millis, Mode, Payload, Write};
 use crate::site::{SITE_FILE, Site, check_name};
 use crate::store::Store;
 use crate::wit::rule::Column;
+use crate::wit::state::Access;
 
 /// When a scenario begins unless it says so: a Monday morning.
 const START: &str = "2030-01-07 08:00:00";
@@ -169,11 +171,32 @@ impl Scenario {
     pub(crate) fn setup(&self, cast: &mut Cast) -> Result<(Chain, Store)> {
         let name = || self.path.display().to_string();
         let chain = cast.chain(self).with_context(name)?;
+        self.check_expected_tables(&chain)?;
         let writes = self.rows(&chain.columns(), &mut Passwords::new()).with_context(name)?;
         let store = Store::in_memory()?;
         let given = Event::new(Payload::Notice { name: "given".into() }, Mode::Offer);
         store.apply(&Entry { writes, ..Entry::new(1, self.start, given) })?;
         Ok((chain, store))
+    }
+
+    /// In a table whose name is mistyped, every row would be absent as expected.
+    fn check_expected_tables(&self, chain: &Chain) -> Result<()> {
+        let is_known = |table: &String| {
+            let mut rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
+            let edits = |step: &Step| matches!(&step.action, Action::Edit(it, _) if it == table);
+            rules.any(|rule| rule.terms.access(table) != Access::None)
+                || self.tables.contains_key(table)
+                || self.steps.iter().any(edits)
+        };
+        for Step { title, expect, .. } in &self.steps {
+            if let Some(table) = expect.iter().flat_map(Expect::tables).find(|it| !is_known(it)) {
+                bail!(
+                    "{title}: expect.rows.{table}: the scenario gives no such table, and no rule \
+                     has a grant for it; check its name"
+                );
+            }
+        }
+        Ok(())
     }
 
     /// What the steps bring from links and operators, in order.
