@@ -36,10 +36,10 @@ use tracing_subscriber::prelude::*;
 #[command(name = "linegate", version)]
 struct Cli {
     /// The site's folder [default: .]
-    #[arg(long, global = true, value_name = "DIR")]
+    #[arg(long, global = true, value_name = "DIR", display_order = 100)]
     site: Option<PathBuf>,
     /// Write the log as one JSON object a line
-    #[arg(long, global = true)]
+    #[arg(long, global = true, display_order = 100)]
     log_json: bool,
     #[command(subcommand)]
     command: Command,

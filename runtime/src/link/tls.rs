@@ -32,13 +32,13 @@ pub(crate) struct Server {
 #[serde(deny_unknown_fields)]
 pub(crate) struct Client {
     /// For TLS: the authority to trust in place of the system's
-    #[arg(long, global = true, value_name = "PEM")]
+    #[arg(long, global = true, help_heading = "Connection", value_name = "PEM")]
     ca: Option<PathBuf>,
     /// For TLS: a certificate to show
-    #[arg(long, global = true, value_name = "PEM")]
+    #[arg(long, global = true, help_heading = "Connection", value_name = "PEM")]
     cert: Option<PathBuf>,
     /// Its key
-    #[arg(long, global = true, value_name = "PEM")]
+    #[arg(long, global = true, help_heading = "Connection", value_name = "PEM")]
     key: Option<PathBuf>,
 }
 

@@ -21,13 +21,13 @@ use crate::site::{Site, check_name};
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// NATS servers, with commas between them [default: the site's [fleet], with its credentials]
-    #[arg(long, global = true)]
+    #[arg(long, global = true, help_heading = "Connection")]
     url: Option<String>,
     /// The user, whose password is in NATS_PASSWORD. Without a user, NATS_TOKEN is used if it is set
-    #[arg(long, global = true, requires = "url")]
+    #[arg(long, global = true, help_heading = "Connection", requires = "url")]
     user: Option<String>,
     /// A NATS .creds file
-    #[arg(long, global = true, value_name = "FILE", requires = "url")]
+    #[arg(long, global = true, help_heading = "Connection", value_name = "FILE", requires = "url")]
     credentials: Option<PathBuf>,
     #[command(flatten)]
     tls: tls::Client,
