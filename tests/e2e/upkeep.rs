@@ -19,11 +19,30 @@ pub(crate) fn fragile(site: &Site) -> Gateway<'_> {
     assert!(compile.status().unwrap().success());
     let mut run = site.command(&["run"]);
     run.env("LD_PRELOAD", shim);
-    Gateway::spawn(site, run)
+    let gateway = Gateway::spawn(site, run);
+    // The first token is written once the gateway serves, and must not meet a test's fault.
+    wait_until("the tokens", || site.path("data/tokens.json").exists());
+    gateway
 }
 
 fn add() -> Value {
     json!({ "Steps": [{ "do": "add", "table": "t", "key": "n" }] })
+}
+
+#[test]
+fn the_api_answers_while_a_new_token_waits_for_the_disk() {
+    let site = Site::probe();
+    let gateway = fragile(&site);
+    site.write("stalled", "");
+    std::thread::scope(|scope| {
+        let making = scope.spawn(|| site.run(&["token", "new", "ada"]));
+        wait_until("the stall", || site.path("waiting").exists());
+        let answer = gateway.api().try_send("GET", "/api/v1/tokens", b"");
+        fs::remove_file(site.path("stalled")).unwrap();
+        assert!(!answer.unwrap().body.contains("ada"));
+        making.join().unwrap();
+    });
+    assert_has(site.run(&["token", "list"]), "ada");
 }
 
 #[test]

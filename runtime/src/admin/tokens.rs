@@ -47,7 +47,9 @@ impl Token {
 pub(crate) struct Tokens {
     path: PathBuf,
     owner: Token,
+    /// Every request looks here, so it is never held while the disk is waited for.
     named: Mutex<Vec<Token>>,
+    changing: Mutex<()>,
 }
 
 pub(crate) fn new_token() -> Result<String> {
@@ -74,7 +76,7 @@ impl Tokens {
             sha256: hash(owner.as_bytes()),
             made: model::now(),
         };
-        Ok(Self { path, owner, named: Mutex::new(named) })
+        Ok(Self { path, owner, named: Mutex::new(named), changing: Mutex::default() })
     }
 
     fn named(&self) -> MutexGuard<'_, Vec<Token>> {
@@ -99,8 +101,15 @@ impl Tokens {
     }
 
     /// A change counts once it is on disk.
-    fn save(&self, named: &mut Vec<Token>, changed: Vec<Token>) -> Result<()> {
-        write_private(&self.path, &serde_json::to_vec_pretty(&changed)?).map(|()| *named = changed)
+    fn change(&self, change: impl FnOnce(&mut Vec<Token>) -> Result<bool>) -> Result<bool> {
+        let _turn = self.changing.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut named = self.named().clone();
+        let is_changed = change(&mut named)?;
+        if is_changed {
+            write_private(&self.path, &serde_json::to_vec_pretty(&named)?)?;
+            *self.named() = named;
+        }
+        Ok(is_changed)
     }
 
     pub(crate) fn make(&self, name: &str, role: Role) -> Result<String> {
@@ -110,26 +119,27 @@ impl Tokens {
             "the journal has another use for the name {name}"
         );
         ensure!(role != Role::Owner, "a token is a viewer's or an engineer's");
-        let (secret, mut named) = (new_token()?, self.named());
-        ensure!(
-            named.iter().all(|token| token.name != name),
-            "there is a token {name} already; revoke it first"
-        );
+        let secret = new_token()?;
         let token = Token {
             name: name.to_owned(),
             role,
             sha256: hash(secret.as_bytes()),
             made: model::now(),
         };
-        let changed = [&named[..], &[token]].concat();
-        self.save(&mut named, changed).map(|()| secret)
+        self.change(|named| {
+            ensure!(
+                named.iter().all(|token| token.name != name),
+                "there is a token {name} already; revoke it first"
+            );
+            named.push(token);
+            Ok(true)
+        })?;
+        Ok(secret)
     }
 
     /// Returns whether there was one.
     pub(crate) fn revoke(&self, name: &str) -> Result<bool> {
-        let mut named = self.named();
-        let kept = Vec::from_iter(named.iter().filter(|token| token.name != name).cloned());
-        Ok(kept.len() < named.len() && self.save(&mut named, kept).map(|()| true)?)
+        self.change(|named| Ok(named.extract_if(.., |token| token.name == name).count() > 0))
     }
 }
 

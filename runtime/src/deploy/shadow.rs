@@ -51,7 +51,10 @@ pub(crate) struct Shadow {
 }
 
 struct Running {
+    /// Requests look here, so it is never held while the disk is waited for.
     shadow: Mutex<Shadow>,
+    /// Keeps a save from bringing back the file of a shadow that has just been dropped.
+    saving: Mutex<()>,
     path: PathBuf,
     ended: AtomicBool,
 }
@@ -61,18 +64,17 @@ impl Running {
         self.shadow.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// The lock keeps a save from bringing back the file of a shadow that has just been dropped.
     fn save(&self) -> Result<()> {
-        let shadow = self.shadow();
+        let _saving = self.saving.lock().unwrap_or_else(PoisonError::into_inner);
         if self.ended.load(Ordering::Relaxed) {
-            Ok(())
-        } else {
-            write_atomically(&self.path, &serde_json::to_vec(&*shadow)?)
+            return Ok(());
         }
+        let bytes = serde_json::to_vec(&*self.shadow())?;
+        write_atomically(&self.path, &bytes)
     }
 
     fn end(&self) {
-        let _shadow = self.shadow();
+        let _saving = self.saving.lock().unwrap_or_else(PoisonError::into_inner);
         self.ended.store(true, Ordering::Relaxed);
     }
 
@@ -198,8 +200,10 @@ impl Shadows {
             shadow.rule.clone(),
             site.data().join("shadows").join(format!("{}.json", shadow.rule)),
         );
-        let running = Arc::new(Running { shadow: Mutex::new(shadow), path, ended: false.into() });
-        self.by_rule().insert(rule.clone(), running.clone()).inspect(|old| old.end());
+        let (shadow, saving) = (Mutex::new(shadow), Mutex::default());
+        let running = Arc::new(Running { shadow, saving, path, ended: false.into() });
+        let old = self.by_rule().insert(rule.clone(), running.clone());
+        old.inspect(|old| old.end());
         if self.run && !replays.is_empty() {
             let (running, areas) =
                 (running.clone(), Vec::from_iter(replays.iter().map(|it| areas[&it.area].clone())));
