@@ -33,7 +33,9 @@ await browse("zh-CN", async ({ page, see, press, visit, signIn }) => {
   }
 
   // A browser that is started again has lost the cookie, and returns to its page unattended.
+  const address = page.url();
+  await page.goto("about:blank");
   await page.context().clearCookies();
-  await page.reload();
+  await page.goto(address);
   await see("h2", /^hold$/);
 });

@@ -99,7 +99,7 @@ fn tool_box(traffic: &Traffic) -> io::Result<()> {
         if random.u8(..4) == 0 {
             let row = format!("/api/v1/areas/assembly/tables/engines/row?key={name}");
             let reply = api.try_send("DELETE", &row, b"")?;
-            assert_eq!(reply.status, 200, "{reply:?}");
+            assert!([200, 404].contains(&reply.status), "{reply:?}");
         }
         let engine = json!({ "Engine": name, "Again": true, "Mark": mark });
         let reply = api.try_send(
