@@ -14,13 +14,25 @@ const LOCATIONS = 10_000;
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1];
 const number = (value) => Number(value.toPrecision(3)).toLocaleString("en");
 
+/** Processor time so far: what a virtual machine's host gave to others, and all of it. */
+function ticks() {
+  const kinds = fs.readFileSync("/proc/stat", "utf8").split(/\s+/, 9).slice(1).map(Number);
+  return [kinds[7], kinds.reduce((sum, kind) => sum + kind)];
+}
+
+/** The share that was stolen during the last turns. It slows servers unequally, so it bends ratios too. */
+let stolen = 0;
+
 /** Runs each measure once to warm up, then in turns. Gives the medians of each one's figures. */
 async function inTurns(measures) {
   const rounds = measures.map(() => []);
   for (const measure of measures) await measure(2);
+  const before = ticks();
   for (let round = 0; round < ROUNDS; round++) {
     for (const [place, measure] of measures.entries()) rounds[place].push(await measure(SECONDS));
   }
+  const after = ticks();
+  stolen = (after[0] - before[0]) / (after[1] - before[1]);
   return rounds.map((all) => Object.fromEntries(Object.keys(all[0]).map((name) => [name, median(all.map((one) => one[name]))])));
 }
 
@@ -28,7 +40,7 @@ function row(work, ours, theirs, unit, bound, target) {
   const ratio = ours / theirs;
   const met = bound === "at least" ? ratio >= target : ratio <= target;
   const cells = [work, `${number(ours)}${unit}`, `${number(theirs)}${unit}`, ratio.toFixed(2), `${bound} ${target}`, met ? "met" : "missed"];
-  console.log(`| ${cells.join(" | ")} |`);
+  console.log(`| ${cells.join(" | ")} | ${Math.round(stolen * 100)}% |`);
 }
 
 async function timed(work) {
@@ -134,5 +146,5 @@ const parts = {
 const named = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(parts);
 named.forEach((name) => assert.ok(parts[name], `there is no part ${name}; there are ${Object.keys(parts).join(", ")}`));
 console.log(`${os.availableParallelism()} cores of ${os.cpus()[0].model}; medians of ${ROUNDS} rounds of ${SECONDS} s\n`);
-console.log("| Work | linegate | Against | Ratio | Target | |\n|---|--:|--:|--:|---|---|");
+console.log("| Work | linegate | Against | Ratio | Target | | Stolen |\n|---|--:|--:|--:|---|---|--:|");
 for (const name of named) await parts[name]();
