@@ -20,7 +20,7 @@ process.on("exit", () => {
   running.forEach((child) => child.kill("SIGKILL"));
   fs.rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
 });
-process.on("SIGINT", () => process.exit(1));
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
 export const run = async (program, args) =>
   (await promisify(execFile)(program, args, { maxBuffer: 1 << 28 })).stdout;
