@@ -91,15 +91,16 @@ fn fab_host(traffic: &Traffic) -> io::Result<()> {
 /// Scans engines, of which there are fifty, and plays the tool box that tightens them.
 fn tool_box(traffic: &Traffic) -> io::Result<()> {
     let (mut api, mut line) = (traffic.api()?, traffic.port.lock().unwrap());
+    let mut scanned = std::collections::HashSet::new();
     while traffic.goes_on() {
         let mark = traffic.mark();
         let mut random = fastrand::Rng::with_seed(traffic.next());
         let name = format!("T-{}", random.u8(..50));
         // Each new test adds a note to the engine's record, which would grow without end.
-        if random.u8(..4) == 0 {
+        if !scanned.insert(name.clone()) && random.u8(..4) == 0 {
             let row = format!("/api/v1/areas/assembly/tables/engines/row?key={name}");
             let reply = api.try_send("DELETE", &row, b"")?;
-            assert!([200, 404].contains(&reply.status), "{reply:?}");
+            assert_eq!(reply.status, 200, "{reply:?}");
         }
         let engine = json!({ "Engine": name, "Again": true, "Mark": mark });
         let reply = api.try_send(
