@@ -73,6 +73,8 @@ impl Member {
         let mut followed = self.followed();
         followed.by_rule.insert(rule.to_owned(), progress);
         let bytes = serde_json::to_vec_pretty(&followed.by_rule)?;
+        // Other tasks read this, and must not wait for the disk.
+        drop(followed);
         block_in_place(|| write_atomically(&self.site().data().join(FILE), &bytes))
     }
 
