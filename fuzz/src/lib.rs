@@ -21,11 +21,6 @@ mod wit {
     pub(crate) use linegate::rules::*;
 }
 
-/// `model` only stores these, and no parser makes any.
-mod site {
-    pub(crate) type RuleSettings = serde_json::Value;
-}
-
 mod files;
 mod mom;
 mod secs;

@@ -4,7 +4,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 
 use jiff::civil::DateTime;
 
-use crate::codec::mom::{self, Outcome, PREFIX, Rejected, Route, UpstreamReply};
+use crate::codec::mom::{self, PREFIX, Rejected, ReplyContent, Route, UpstreamReply};
 use crate::journal;
 use crate::model::{Json, Payload};
 use crate::wit::types::Field;
@@ -53,7 +53,7 @@ pub fn mom_body(data: &[u8]) {
             Err(Rejected::Broken(reason) | Rejected::Unfit(reason)) => reason,
         };
         let reply =
-            mom::encode(&route, &decoded.echo, Outcome::Refusal(reason), &[], DateTime::ZERO);
+            mom::encode(&route, &decoded.echo, ReplyContent::Refusal(reason), &[], DateTime::ZERO);
         Json::check(&reply).unwrap();
         assert_discreet(data, &reply);
         decoded.result.map(|accepted| accepted.request)

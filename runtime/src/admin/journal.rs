@@ -51,7 +51,7 @@ impl Wanted {
             .map(|verdict| format!("\"verdict\":{}", json!(verdict)))
             .unwrap_or_default();
         let (mut found, mut looked, mut bytes, mut more) = (Vec::new(), 0, 0, false);
-        store.sift(
+        store.scan_back(
             (self.after, self.before.unwrap_or(u64::MAX)),
             self.about.as_deref(),
             |link, stored| {

@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Admin, Caller, Failure};
-use crate::area::Outcome;
+use crate::area::Receipt;
 use crate::model::{self, Event, Mode, Payload, Reply};
 use crate::wit::site::Message;
 
@@ -33,17 +33,17 @@ pub(super) async fn send(
 }
 
 /// The reply with the fields that rules added, or the refusal as a failure.
-pub(super) fn accepted(outcome: Outcome) -> Result<Value, Failure> {
+pub(super) fn accepted(receipt: Receipt) -> Result<Value, Failure> {
     let parse = |text: &str| serde_json::from_str(text).unwrap_or(Value::Null);
-    let (reply, fields) = match outcome {
-        Outcome::Accepted { reply: Some(Reply::Json(reply)), fields } => {
+    let (reply, fields) = match receipt {
+        Receipt::Accepted { reply: Some(Reply::Json(reply)), fields } => {
             (parse(reply.text()), fields)
         }
-        Outcome::Accepted { fields, .. } => (Value::Object(Map::new()), fields),
-        Outcome::Refused(why) => {
+        Receipt::Accepted { fields, .. } => (Value::Object(Map::new()), fields),
+        Receipt::Refused(why) => {
             return Err(Failure(StatusCode::CONFLICT, format!("refused: {why}")));
         }
-        Outcome::Parked | Outcome::Unanswered { .. } => (Value::Null, Vec::new()),
+        Receipt::Parked | Receipt::Unanswered { .. } => (Value::Null, Vec::new()),
     };
     let mut object = match reply {
         Value::Object(object) => object,

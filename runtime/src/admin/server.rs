@@ -42,17 +42,15 @@ pub(crate) struct Server {
 impl Server {
     pub(crate) fn tls(site: &Site) -> Result<Option<TlsAcceptor>> {
         let Some(section) = &site.settings.admin.tls else { return Ok(None) };
-        let acceptor = site.section::<tls::Server>(&["admin", "tls"], section)?.acceptor(&site.dir);
-        acceptor
-            .map(Some)
-            .map_err(|error| site.problem(&["admin", "tls"], format_args!("{error:#}")))
+        let tls = site.section::<tls::Server>(&["admin", "tls"], section)?.tls(&site.dir);
+        tls.map(Some).map_err(|error| site.problem(&["admin", "tls"], format_args!("{error:#}")))
     }
 
     pub(crate) fn bind(site: &Site) -> Result<Self> {
         let listener = link::bind(site.settings.admin.listen)
             .map_err(|error| site.problem(&["admin", "listen"], format_args!("{error:#}")))?;
         let with_plain =
-            |acceptor| link::bind((Ipv4Addr::LOCALHOST, 0).into()).map(|plain| (acceptor, plain));
+            |tls| link::bind((Ipv4Addr::LOCALHOST, 0).into()).map(|plain| (tls, plain));
         Ok(Self { listener, tls: Self::tls(site)?.map(with_plain).transpose()? })
     }
 
@@ -74,25 +72,25 @@ impl Server {
         tasks: &TaskTracker,
         shutdown: &CancellationToken,
     ) {
-        let (acceptor, plain) = self.tls.unzip();
-        let door =
-            |acceptor| Door { router: router(admin.clone()), acceptor, shutdown: shutdown.clone() };
-        tasks.spawn(door(acceptor).accept(self.listener, tasks.clone()));
+        let (tls, plain) = self.tls.unzip();
+        let acceptor =
+            |tls| Acceptor { router: router(admin.clone()), tls, shutdown: shutdown.clone() };
+        tasks.spawn(acceptor(tls).accept(self.listener, tasks.clone()));
         plain
             .into_iter()
-            .for_each(|plain| drop(tasks.spawn(door(None).accept(plain, tasks.clone()))));
+            .for_each(|plain| drop(tasks.spawn(acceptor(None).accept(plain, tasks.clone()))));
         tasks.spawn(shutdown.clone().run_until_cancelled_owned(overview::sample(admin.clone())));
     }
 }
 
 #[derive(Clone)]
-struct Door {
+struct Acceptor {
     router: Router,
-    acceptor: Option<TlsAcceptor>,
+    tls: Option<TlsAcceptor>,
     shutdown: CancellationToken,
 }
 
-impl Door {
+impl Acceptor {
     async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
         let places = Arc::new(Semaphore::new(CONNECTIONS));
         let sockets = Arc::new(Semaphore::new(CONNECTIONS + REFUSALS));
@@ -102,11 +100,11 @@ impl Door {
                 tokio::time::sleep(Duration::from_millis(50)).await;
                 continue;
             };
-            let (door, place) = (self.clone(), places.clone().try_acquire_owned());
+            let (acceptor, place) = (self.clone(), places.clone().try_acquire_owned());
             tasks.spawn(async move {
                 let served = match place {
-                    Ok(_) => door.serve(stream).await,
-                    Err(_) => door.refuse(stream).await,
+                    Ok(_) => acceptor.serve(stream).await,
+                    Err(_) => acceptor.refuse(stream).await,
                 };
                 if let Err(error) = served {
                     tracing::debug!("a connection to the API ended: {error}");
@@ -122,13 +120,13 @@ impl Door {
                 format!("the API has {CONNECTIONS} connections already; close some, or try again");
             ([(header::CONNECTION, "close")], Failure(StatusCode::SERVICE_UNAVAILABLE, why))
         };
-        let door = Self { router: Router::new().fallback(full), ..self };
-        tokio::time::timeout(REFUSAL_TIME, door.serve(stream)).await?
+        let acceptor = Self { router: Router::new().fallback(full), ..self };
+        tokio::time::timeout(REFUSAL_TIME, acceptor.serve(stream)).await?
     }
 
     async fn serve(self, stream: TcpStream) -> Result<()> {
         stream.set_nodelay(true)?;
-        let mut stream = TimeoutWriter::new(tls::accept(self.acceptor.as_ref(), stream).await?);
+        let mut stream = TimeoutWriter::new(tls::accept(self.tls.as_ref(), stream).await?);
         stream.set_timeout(Some(PATIENCE));
         let mut builder = http1::Builder::new();
         builder

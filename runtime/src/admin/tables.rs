@@ -60,8 +60,8 @@ pub(crate) async fn import_file(
             Ok(RowEdit { key: row.key.clone(), change: RowChange::Merge(row), secret })
         });
         let part = block_in_place(|| part.collect::<Result<_, Failure>>())?;
-        let outcome = area.edit(table, part, by).await.map_err(Failure::from).and_then(accepted);
-        outcome.map_err(|Failure(status, why)| match done {
+        let receipt = area.edit(table, part, by).await.map_err(Failure::from).and_then(accepted);
+        receipt.map_err(|Failure(status, why)| match done {
             0 => Failure(status, why),
             _ => Failure(status, format!("{why}; the first {done} of {total} rows were imported")),
         })?;

@@ -8,10 +8,9 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use crate::model::{
-    AlarmChange, Entry, Millis, Mode, Payload, Serving, Step, StepVerdict, Verdict,
+    AlarmChange, Entry, Millis, Mode, OnFault, Payload, Serving, Step, StepVerdict, Verdict,
 };
 use crate::sandbox::{self, Decision, Rule, Turn, View};
-use crate::site::OnFault;
 use crate::wit::rule::{Column, Subscription};
 
 /// A timer that a timer sets is due no sooner than this, so that none can keep the area spinning.
@@ -145,7 +144,7 @@ impl Chain {
             let called = rule.handle(turn, payload)?;
             turn = called.turn;
             entry.rules.push(Step {
-                rule: rule.terms.name.clone(),
+                rule: rule.config.name.clone(),
                 version: rule.version.clone(),
                 verdict: step_verdict(&called.decision),
                 fuel: called.fuel,

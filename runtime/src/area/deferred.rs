@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::Outcome;
+use super::Receipt;
 use super::events::Sender;
 use super::worker::Worker;
 use crate::model::{Entry, Event, Mode, Payload, Settle, Settlement, Verdict};
@@ -100,9 +100,9 @@ impl Worker {
             let Some(waiting) = self.deferred.remove(token) else { continue };
             let outcome = match how {
                 Settle::Answer(reply) => {
-                    Outcome::Accepted { reply: Some(reply), fields: waiting.entry.fields }
+                    Receipt::Accepted { reply: Some(reply), fields: waiting.entry.fields }
                 }
-                Settle::Refuse(reason) => Outcome::Refused(reason),
+                Settle::Refuse(reason) => Receipt::Refused(reason),
                 Settle::Resume => {
                     self.deferred.resumed.push_back(waiting);
                     continue;

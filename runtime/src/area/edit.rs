@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::events::Sender;
 use super::worker::Worker;
-use super::{Answer, Area, Outcome, Unavailable};
+use super::{Answer, Area, Receipt, Unavailable};
 use crate::codec::table::Row;
 use crate::model::{Event, Json, MAX_DOCUMENT, MAX_KEY, Mode, Payload, Verdict};
 
@@ -30,7 +30,7 @@ impl Area {
         table: &str,
         rows: Vec<RowEdit>,
         by: &str,
-    ) -> Result<Outcome, Unavailable> {
+    ) -> Result<Receipt, Unavailable> {
         let (table, by) = (table.to_owned(), by.to_owned());
         self.ask(move |worker, answer| worker.edit(table, rows, by, answer)).await
     }
@@ -42,7 +42,7 @@ impl Worker {
         table: String,
         edits: Vec<RowEdit>,
         by: String,
-        answer: Answer<Outcome>,
+        answer: Answer<Receipt>,
     ) -> Result<()> {
         let (mut rows, mut secrets) = (Vec::new(), Vec::new());
         for RowEdit { key, change, secret } in edits {
@@ -57,7 +57,7 @@ impl Worker {
             match checked(&key, document) {
                 Ok(document) => rows.push((key.clone(), document)),
                 Err(why) => {
-                    self.answer(answer, Outcome::Refused(why));
+                    self.answer(answer, Receipt::Refused(why));
                     return Ok(());
                 }
             }

@@ -4,7 +4,7 @@ use anyhow::Result;
 use tracing::{debug, error, info, warn};
 
 use super::worker::Worker;
-use super::{Advance, Answer, Outcome, Submission, Unavailable};
+use super::{Advance, Answer, Receipt, Submission, Unavailable};
 use crate::model::{AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
 use crate::wit::alarms::Severity;
 use crate::wit::log::Level;
@@ -14,7 +14,7 @@ const MAX_PARKED: u64 = 10_000;
 
 /// Whoever waits for an event's outcome.
 pub(super) struct Sender {
-    pub answer: Answer<Outcome>,
+    pub answer: Answer<Receipt>,
     pub quiet: bool,
 }
 
@@ -23,7 +23,7 @@ impl Worker {
         Entry::new(self.seq + 1, self.now(), event)
     }
 
-    pub(super) fn submit(&mut self, submission: Submission, answer: Answer<Outcome>) -> Result<()> {
+    pub(super) fn submit(&mut self, submission: Submission, answer: Answer<Receipt>) -> Result<()> {
         let Submission { event, quiet, advance, resumes_after } = submission;
         let mut entry = Entry { resumes_after, ..self.entry(event) };
         if let Some(Advance { key, from, to }) = advance {
@@ -118,14 +118,14 @@ impl Worker {
             (Verdict::Defer, Some(sender)) => self.deferred.insert(entry, sender, self.instant()),
             (verdict, Some(Sender { answer, .. })) => {
                 let outcome = match verdict {
-                    Verdict::Refuse => Outcome::Refused(entry.reason.unwrap_or_default()),
-                    Verdict::Park => Outcome::Parked,
-                    Verdict::Forward => Outcome::Unanswered {
+                    Verdict::Refuse => Receipt::Refused(entry.reason.unwrap_or_default()),
+                    Verdict::Park => Receipt::Parked,
+                    Verdict::Forward => Receipt::Unanswered {
                         changes: asked,
                         resumes_after: entry.resumes_after,
                         fields: entry.fields,
                     },
-                    _ => Outcome::Accepted { reply: entry.reply, fields: entry.fields },
+                    _ => Receipt::Accepted { reply: entry.reply, fields: entry.fields },
                 };
                 self.answer(answer, outcome);
             }

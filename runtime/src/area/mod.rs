@@ -35,7 +35,7 @@ pub(crate) use outbox::Delivery;
 pub(crate) use rehearsal::{Pending, Rehearsal};
 pub(crate) use stats::{LATENCY_BOUNDS, RuleStats, Stats};
 pub(crate) use swap::{Cause, columns};
-pub(crate) use trial::{Bar, bars};
+pub(crate) use trial::{BlockedVersion, bars};
 use worker::Worker;
 
 use crate::model::{Event, Mode, Payload, Reply};
@@ -72,7 +72,7 @@ pub(crate) struct Advance {
 
 /// What became of an event. Whatever it changed is on disk.
 #[derive(Debug)]
-pub(crate) enum Outcome {
+pub(crate) enum Receipt {
     /// It committed, with the reply if a rule gave one, and the fields that rules added.
     Accepted {
         reply: Option<Reply>,
@@ -223,7 +223,7 @@ impl Area {
     pub(crate) async fn enqueue(
         &self,
         submission: Submission,
-    ) -> impl Future<Output = Result<Outcome, Unavailable>> + Send + use<> {
+    ) -> impl Future<Output = Result<Receipt, Unavailable>> + Send + use<> {
         let (came, shared) = (Instant::now(), self.shared.clone());
         let place = self.shared.room.clone().acquire_owned().await;
         let outcome = self.ask(move |worker, answer| {
@@ -236,7 +236,7 @@ impl Area {
     pub(crate) async fn submit(
         &self,
         event: impl Into<Submission>,
-    ) -> Result<Outcome, Unavailable> {
+    ) -> Result<Receipt, Unavailable> {
         self.enqueue(event.into()).await.await
     }
 

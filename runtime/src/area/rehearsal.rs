@@ -7,7 +7,7 @@ use anyhow::{Result, anyhow, ensure};
 use tokio::sync::oneshot;
 
 use super::worker::Worker;
-use super::{Cause, Chain, Outcome, RowEdit, Shared, Unavailable};
+use super::{Cause, Chain, Receipt, RowEdit, Shared, Unavailable};
 use crate::model::{Effect, Entry, Event, How, Millis};
 use crate::store::Store;
 use crate::wit::effects::{self, Status};
@@ -19,7 +19,7 @@ const MAX_EVENTS: usize = 100_000;
 const BY: &str = "scenario";
 
 /// Gives an event's outcome once it has one.
-pub(crate) type Pending = oneshot::Receiver<Result<Outcome, Unavailable>>;
+pub(crate) type Pending = oneshot::Receiver<Result<Receipt, Unavailable>>;
 
 /// What a worker has in place of the system's clocks and log.
 pub(super) struct Stage {

@@ -19,7 +19,7 @@ const BARS: &str = "bars";
 const TRIALS: &str = "trials";
 
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Bar {
+pub(crate) struct BlockedVersion {
     /// It holds for this version on these terms. Other settings or grants may be the mend.
     pub version: Serving,
     pub fallback: Serving,
@@ -27,7 +27,7 @@ pub(crate) struct Bar {
 }
 
 /// By rule.
-pub(crate) fn bars(store: &Store) -> Result<BTreeMap<String, Bar>> {
+pub(crate) fn bars(store: &Store) -> Result<BTreeMap<String, BlockedVersion>> {
     Ok(serde_json::from_str(store.mark(BARS)?.as_deref().unwrap_or("{}"))?)
 }
 
@@ -136,12 +136,16 @@ impl Worker {
 
     pub(super) fn bar(&mut self, version: &Serving, fallback: &Serving, why: &str) -> Result<()> {
         let mut bars = bars(&self.store)?;
-        let bar = Bar { version: version.clone(), fallback: fallback.clone(), why: why.to_owned() };
+        let bar = BlockedVersion {
+            version: version.clone(),
+            fallback: fallback.clone(),
+            why: why.to_owned(),
+        };
         bars.insert(version.rule.clone(), bar);
         self.record_bars(&bars)
     }
 
-    fn record_bars(&mut self, bars: &BTreeMap<String, Bar>) -> Result<()> {
+    fn record_bars(&mut self, bars: &BTreeMap<String, BlockedVersion>) -> Result<()> {
         let marks = vec![(BARS.into(), Some(serde_json::to_string(bars)?))];
         let notice = Event::new(Payload::Notice { name: "bar".into() }, Mode::Offer);
         self.record(&Entry { marks, ..self.entry(notice) })

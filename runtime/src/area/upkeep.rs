@@ -49,7 +49,7 @@ fn span(millis: Millis) -> humantime::FormattedDuration {
 
 impl Worker {
     /// Raises an alarm that only a person ends.
-    pub(super) fn point_out(&mut self, key: &str, message: String) -> Result<()> {
+    pub(super) fn raise_sticky_alarm(&mut self, key: &str, message: String) -> Result<()> {
         let alarms = vec![AlarmChange::host(key.into(), Some(message))];
         let notice = Event::new(Payload::Notice { name: "alarm".into() }, Mode::Offer);
         self.record(&Entry { alarms, ..self.entry(notice) })
@@ -71,13 +71,13 @@ impl Worker {
                 "the PC's clock was set {way} by {}: timers and ageing that were under way end that much too {effect}",
                 span(jump)
             );
-            self.point_out(CLOCK, why)?;
+            self.raise_sticky_alarm(CLOCK, why)?;
         }
         if self.upkeep.next_heartbeat.is_none()
             && let Some(last) = self.store.mark(CLOCK)?.and_then(|last| last.parse::<Millis>().ok())
         {
             match now - last {
-                ..=-2_000 => self.point_out(
+                ..=-2_000 => self.raise_sticky_alarm(
                     CLOCK,
                     format!(
                         "the PC's clock is {} behind where it was in the last run",
@@ -89,7 +89,7 @@ impl Worker {
                         "by the PC's clock the gateway was stopped for {}; if it was not, the clock is wrong and ageing ends too early",
                         span(now - last)
                     );
-                    self.point_out(CLOCK, why)?;
+                    self.raise_sticky_alarm(CLOCK, why)?;
                 }
                 _ => {}
             }
@@ -131,7 +131,7 @@ impl Worker {
             return self.store.forget(&oldest).map(|()| true);
         }
         self.upkeep.next_trim = Instant::now() + TRIM_EVERY;
-        if self.store.first_recent()?.is_some_and(|first| is_too_large && first <= newest) {
+        if self.store.first_buffered()?.is_some_and(|first| is_too_large && first <= newest) {
             return Ok(false);
         }
         let stuck = is_too_large.then(|| match tail.filter(|(_, seq)| *seq < newest) {

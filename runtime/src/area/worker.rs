@@ -208,7 +208,10 @@ impl Worker {
         let failure = self.shared.failure().clone();
         if let Some(failure) = failure {
             // This is also the write that shows whether the store works again.
-            self.point_out("store", format!("events were refused for a time, because {failure}"))?;
+            self.raise_sticky_alarm(
+                "store",
+                format!("events were refused for a time, because {failure}"),
+            )?;
             return self.commit();
         }
         let until = Instant::now() + self.pace.batch();

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use super::figures::{Against, Report, Tally, verdict};
 use crate::area::Chain;
-use crate::deploy::replay::{Tape, undecided};
+use crate::deploy::replay::{JournalRange, undecided};
 use crate::model::{Entry, Payload, StepVerdict};
 
 /// The warm-up's share of a measurement's time.
@@ -26,7 +26,7 @@ pub(crate) struct Subject {
 }
 
 pub(super) struct Load {
-    tape: Tape,
+    range: JournalRange,
     /// One for each version.
     chains: Vec<Chain>,
     /// The entries in which some version has a part, with each version's verdict.
@@ -43,13 +43,13 @@ fn input(chain: &Chain, live: &Entry) -> Entry {
 }
 
 impl Load {
-    pub(super) fn new(tape: Tape, chains: Vec<Chain>) -> Self {
-        Self { tape, chains, verdicts: BTreeMap::new() }
+    pub(super) fn new(range: JournalRange, chains: Vec<Chain>) -> Self {
+        Self { range, chains, verdicts: BTreeMap::new() }
     }
 
     /// Finds the events that count. A start is no part of the traffic.
     fn survey(&mut self) -> Result<()> {
-        self.tape.play(|live, view| {
+        self.range.play(|live, view| {
             if matches!(live.event.payload, Payload::Start { .. }) {
                 return Ok(());
             }
@@ -68,7 +68,7 @@ impl Load {
 
     fn pass(&mut self, version: usize, tally: &mut Tally) -> Result<()> {
         let chain = &mut self.chains[version];
-        self.tape.play(|live, view| {
+        self.range.play(|live, view| {
             if self.verdicts.contains_key(&live.seq) {
                 let mut entry = input(chain, live);
                 let began = Instant::now();

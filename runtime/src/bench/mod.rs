@@ -1,7 +1,7 @@
 //! Measuring how fast rules decide.
 //!
 //! `plan` finds the events: a scenario is played once to give a journal, so both sources end as a
-//! tape. `measure` plays the tapes through one or two versions of a chain and keeps the `figures`.
+//! range. `measure` plays the ranges through one or two versions of a chain and keeps the `figures`.
 
 mod figures;
 mod measure;

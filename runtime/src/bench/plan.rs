@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 
 use super::measure::{Load, Subject};
 use crate::deploy::RuleFile;
-use crate::deploy::replay::Tape;
-use crate::scenario::{Cast, Scenario};
+use crate::deploy::replay::JournalRange;
+use crate::scenario::{RuleLoader, Scenario};
 use crate::site::Site;
 use crate::store::Store;
 
@@ -20,7 +20,7 @@ pub(crate) struct Plan {
     /// The rule that a chain must have to be of interest.
     needs: Option<String>,
     /// The rules as they are, and then with the other version if there is one.
-    casts: Vec<Cast>,
+    loaders: Vec<RuleLoader>,
 }
 
 impl Plan {
@@ -33,23 +33,23 @@ impl Plan {
         cache: Option<PathBuf>,
     ) -> Result<Self> {
         let needs = rule.clone().or_else(|| against.as_ref().map(|it| it.name.clone()));
-        let mut casts = vec![Cast::new(Vec::from_iter(file), cache.clone())?];
+        let mut loaders = vec![RuleLoader::new(Vec::from_iter(file), cache.clone())?];
         if let Some(against) = against {
-            casts.push(Cast::new(vec![against], cache)?);
+            loaders.push(RuleLoader::new(vec![against], cache)?);
         }
-        Ok(Self { alone: rule.filter(|_| area.is_none()), area, needs, casts })
+        Ok(Self { alone: rule.filter(|_| area.is_none()), area, needs, loaders })
     }
 
     fn suits(&self, chain: &[String]) -> bool {
         self.needs.iter().all(|rule| chain.contains(rule))
     }
 
-    fn load(&mut self, mut scenario: Scenario, tape: Tape) -> Result<Load> {
+    fn load(&mut self, mut scenario: Scenario, range: JournalRange) -> Result<Load> {
         if let Some(rule) = &self.alone {
             scenario.chain = vec![rule.clone()];
         }
-        let chains = self.casts.iter_mut().map(|cast| cast.chain(&scenario));
-        Ok(Load::new(tape, chains.collect::<Result<_>>()?))
+        let chains = self.loaders.iter_mut().map(|loader| loader.chain(&scenario));
+        Ok(Load::new(range, chains.collect::<Result<_>>()?))
     }
 
     /// A scenario whose rules are all in one area counts for that area, and meets its whole chain.
@@ -75,8 +75,8 @@ impl Plan {
                 (None, None) => scenario.chain.join(", "),
             };
             if self.suits(&scenario.chain) {
-                let tape = scenario.record(&mut self.casts[0])?;
-                subjects.entry(name).or_default().push(self.load(scenario, tape)?);
+                let range = scenario.record(&mut self.loaders[0])?;
+                subjects.entry(name).or_default().push(self.load(scenario, range)?);
             }
         }
         let rule = self.needs.iter().map(|rule| format!(" a rule {rule}"));
@@ -112,8 +112,8 @@ impl Plan {
             // This fixes what it shows, while a gateway writes on.
             store.begin()?;
             let seq = store.last_seq()?.saturating_sub(latest.into());
-            let tape = Tape::read(Arc::new(store), seq)?;
-            let load = self.load(Scenario::empty(site, settings.rules.clone()), tape);
+            let range = JournalRange::read(Arc::new(store), seq)?;
+            let load = self.load(Scenario::empty(site, settings.rules.clone()), range);
             let name = match &self.alone {
                 Some(rule) => format!("{rule} in {area}"),
                 None => format!("area {area}"),

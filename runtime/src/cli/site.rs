@@ -5,7 +5,7 @@ use std::path::Path;
 use anyhow::{Result, bail};
 
 use super::run::Overrides;
-use crate::deploy::doubts;
+use crate::deploy::lints;
 use crate::gateway;
 use crate::site::{Running, Site, write_example};
 
@@ -20,8 +20,8 @@ pub(super) fn check(dir: &Path, overrides: Overrides) -> Result<()> {
     let mut sets = Running::find(dir)?.map(|running| running.sets).unwrap_or_default();
     sets.extend(overrides.sets);
     let site = Site::load(dir, &sets)?;
-    let (problems, doubtful) = gateway::check(&site)?;
-    doubtful.iter().for_each(|doubt| println!("Warning: {doubt}"));
+    let (problems, warnings) = gateway::check(&site)?;
+    warnings.iter().for_each(|lint| println!("Warning: {lint}"));
     problems.iter().for_each(|problem| eprintln!("{problem}"));
     match problems.len() {
         0 => {}
@@ -33,7 +33,7 @@ pub(super) fn check(dir: &Path, overrides: Overrides) -> Result<()> {
         let links: Vec<&str> = links.map(|(name, _)| name.as_str()).collect();
         println!("{name}: links [{}], rules [{}]", links.join(", "), area.rules.join(", "));
     }
-    let idle = doubts::idle_rules(&site);
+    let idle = lints::idle_rules(&site);
     if !idle.is_empty() {
         println!("In no chain, and so not serving: {}", idle.join(", "));
     }

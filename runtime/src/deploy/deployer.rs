@@ -10,7 +10,7 @@ use tokio::task::block_in_place;
 use tracing::info;
 
 use super::history::{history, rollback_target};
-use super::{Loader, Occasion, Past, RuleFile, doubts, versions};
+use super::{Loader, Occasion, Past, RuleFile, lints, versions};
 use crate::area::{Area, Cause};
 use crate::model::{HOST, How};
 use crate::sandbox;
@@ -75,7 +75,7 @@ impl Deployer {
             let loaded = block_in_place(|| self.loader.load(&self.site, name, &past, occasion));
             let (described, now) = (loaded.chain.to_string(), loaded.chain.serving());
             let is_same = matches!(occasion, Occasion::Reload) && now == past.serving;
-            let is_barred = |bar: &crate::area::Bar| {
+            let is_barred = |bar: &crate::area::BlockedVersion| {
                 past.serving.contains(&bar.version) && !now.contains(&bar.version)
             };
             let falls_back = past
@@ -100,7 +100,7 @@ impl Deployer {
                 Some(Start::Swap) => info!("{name}: swapped to {described}"),
             }
             if !is_same {
-                doubts::log(&self.site, name, &now);
+                lints::log(&self.site, name, &now);
             }
             return Ok(area.set_alarms(RULE_ALARM, loaded.problems).await?);
         }
@@ -184,7 +184,7 @@ impl Deployer {
             info!("{name}: swapped to {described}, by {by}");
             outcome =
                 format!("the areas up to {name} have been migrated; mend that and deploy again");
-            doubts::log(&site, name, &serving);
+            lints::log(&site, name, &serving);
         }
         block_in_place(|| file.replace_in(&site))?;
         Ok(Deployed { rule: rule.clone(), hash: sandbox::hash(&file.bytes), previous, areas })

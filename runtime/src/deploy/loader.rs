@@ -5,11 +5,11 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::{RuleFile, versions};
-use crate::area::{Bar, Chain, Slot, bars};
+use crate::area::{BlockedVersion, Chain, Slot, bars};
 use crate::codec::signature;
-use crate::model::Serving;
-use crate::sandbox::{self, Code, Rule, Sandbox, Terms};
-use crate::site::{RuleSettings, Site};
+use crate::model::{RuleSettings, Serving};
+use crate::sandbox::{self, Code, Rule, RuleConfig, Sandbox};
+use crate::site::Site;
 use crate::store::Store;
 use crate::wit::rule::Subscription;
 use crate::wit::state::Access;
@@ -28,7 +28,7 @@ pub(crate) enum Occasion<'a> {
 #[derive(Default)]
 pub(crate) struct Past {
     pub serving: Vec<Serving>,
-    pub bars: BTreeMap<String, Bar>,
+    pub bars: BTreeMap<String, BlockedVersion>,
 }
 
 impl Past {
@@ -117,7 +117,7 @@ impl Loader {
         let missing = matches!(read, Ok(None));
         let mut check = |file: &RuleFile| {
             let rule = start(&file.bytes, &wanted)?;
-            let is_barred = |bar: &&Bar| {
+            let is_barred = |bar: &&BlockedVersion| {
                 bar.version.hash.as_ref() == Some(&rule.code.hash) && bar.version.terms == wanted
             };
             match past.bars.get(name).filter(is_barred) {
@@ -204,7 +204,7 @@ impl Loader {
             Some(code) => code.clone(),
             None => self.sandbox.compile(bytes)?,
         };
-        Rule::start(code, terms(site, area, name, settings))
+        Rule::start(code, config(site, area, name, settings))
     }
 }
 
@@ -224,9 +224,9 @@ fn keeps_its_events(rule: Rule, before: Option<&Serving>) -> Result<Rule> {
     }
 }
 
-fn terms(site: &Site, area: &str, name: &str, settings: RuleSettings) -> Terms {
+fn config(site: &Site, area: &str, name: &str, settings: RuleSettings) -> RuleConfig {
     let links = site.settings.links.iter().filter(|(_, link)| link.area == area);
-    Terms {
+    RuleConfig {
         name: name.into(),
         settings,
         links: links.map(|(name, link)| (name.clone(), link.kind.clone())).collect(),
@@ -236,21 +236,21 @@ fn terms(site: &Site, area: &str, name: &str, settings: RuleSettings) -> Terms {
 
 pub(crate) fn loaded(rule: Rule) -> Slot {
     let serving = Serving {
-        rule: rule.terms.name.to_string(),
+        rule: rule.config.name.to_string(),
         hash: Some(rule.code.hash.clone()),
         version: rule.description.version.clone(),
         events: rule.description.events.clone(),
-        terms: rule.terms.settings.clone(),
+        terms: rule.config.settings.clone(),
     };
     Slot { serving, rule: Ok(rule) }
 }
 
 /// A rule that lacks a grant is loaded all the same, so that taking one away always takes effect.
 fn missing_grants(site: &Site, rule: &Rule) -> Option<String> {
-    let name = &*rule.terms.name;
+    let name = &*rule.config.name;
     let (mut read, mut write) = (Vec::new(), Vec::new());
     for table in rule.description.tables.iter().filter(|table| !table.optional) {
-        match (rule.terms.access(&table.name), table.writes) {
+        match (rule.config.access(&table.name), table.writes) {
             (Access::Write, _) | (Access::Read, false) => {}
             (_, true) => write.push(&table.name),
             (_, false) => read.push(&table.name),

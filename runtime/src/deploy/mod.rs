@@ -2,9 +2,9 @@
 //! trying a candidate on past or live traffic before it serves.
 
 mod deployer;
-pub(crate) mod doubts;
 mod files;
 mod history;
+pub(crate) mod lints;
 mod loader;
 pub(crate) mod replay;
 mod shadow;

@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::master_data;
 use crate::admin;
 use crate::codec::table;
-use crate::deploy::{Loader, Occasion, Past, doubts};
+use crate::deploy::{Loader, Occasion, Past, lints};
 use crate::link::{self, Link};
 use crate::site::Site;
 use crate::store::Store;
@@ -37,9 +37,9 @@ fn clash(a: SocketAddr, b: SocketAddr) -> bool {
 }
 
 /// The problems of a site's links, rules, grants and master data, each with its place and mend.
-/// Beside them, what is only doubtful.
+/// Beside them, what is only warnings.
 pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
-    let mut doubtful = Vec::new();
+    let mut warnings = Vec::new();
     let links = links(site).into_iter().filter_map(Result::err);
     let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
     problems.extend(admin::Server::tls(site).err().map(|error| format!("{error:#}")));
@@ -52,7 +52,7 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
         );
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());
-        doubtful.extend(doubts::about_chain(site, name, &loaded.chain.serving()));
+        warnings.extend(lints::about_chain(site, name, &loaded.chain.serving()));
         for rule in &area.rules {
             let sends = site.settings.rules.get(rule).into_iter().flat_map(|rule| &rule.send);
             for link in sends {
@@ -80,5 +80,5 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
             problems.push(format!("{}: move it into the folder of its area", path.display()));
         }
     }
-    Ok((problems, doubtful))
+    Ok((problems, warnings))
 }

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use futures_util::future::join_all;
 use tokio::runtime::Runtime;
 
-use crate::area::{Area, Outcome};
+use crate::area::{Area, Receipt};
 use crate::codec::mom::{self, PREFIX, Route};
 use crate::deploy::RuleFile;
 use crate::deploy::replay::{Candidate, Replay, Seen};
@@ -46,7 +46,7 @@ impl Served {
             self.area().submit(Event::new(Payload::Mom(request), Mode::Request))
         });
         let outcomes = self.runtime.block_on(join_all(submitted));
-        outcomes.iter().filter(|it| matches!(it, Ok(Outcome::Accepted { .. }))).count()
+        outcomes.iter().filter(|it| matches!(it, Ok(Receipt::Accepted { .. }))).count()
     }
 
     /// Deploys a rule, and returns the hashes of the chain that then serves.

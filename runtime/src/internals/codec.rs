@@ -13,7 +13,8 @@ pub fn mom(body: &[u8]) -> Vec<u8> {
     let route = mom::Route::parse(&path).expect("a route");
     let decoded = mom::decode(&route, None, body, false);
     assert!(decoded.result.is_ok());
-    mom::encode(&route, &decoded.echo, mom::Outcome::Refusal("no"), &[], Default::default()).into()
+    mom::encode(&route, &decoded.echo, mom::ReplyContent::Refusal("no"), &[], Default::default())
+        .into()
 }
 
 pub fn hsms(frame: &[u8]) -> Vec<u8> {

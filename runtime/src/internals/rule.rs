@@ -10,9 +10,9 @@ use crate::deploy::RuleFile;
 use crate::deploy::replay::undecided;
 use crate::model::{Entry, Json, Overlay, Visit};
 use crate::sandbox::View;
-use crate::scenario::{Cast, Scenario};
+use crate::scenario::{RuleLoader, Scenario};
 
-pub struct Rules(Cast);
+pub struct Rules(RuleLoader);
 
 /// A scenario's first event, with its chain and its tables.
 pub struct Call {
@@ -44,7 +44,7 @@ impl Rules {
     /// Each file stands for the rule that its stem names.
     pub fn new(files: &[PathBuf], cache: &Path) -> Result<Self> {
         let files = files.iter().map(|path| RuleFile::read(path)).collect::<Result<_>>()?;
-        Cast::new(files, Some(cache.into())).map(Self)
+        RuleLoader::new(files, Some(cache.into())).map(Self)
     }
 
     pub fn call(&mut self, scenario: &Path) -> Result<Call> {

@@ -11,7 +11,7 @@ use tokio_util::task::TaskTracker;
 use tracing::warn;
 
 use super::health::Health;
-use crate::area::{Area, Delivery, Outcome, Submission, Unavailable};
+use crate::area::{Area, Delivery, Receipt, Submission, Unavailable};
 use crate::model::{Event, Mode, Payload, Raw};
 use crate::site::{LinkSettings, Site};
 
@@ -74,7 +74,7 @@ impl Context {
         Submission { quiet: self.settings.is_quiet(), ..event.into() }
     }
 
-    pub(super) async fn submit(&self, event: Event) -> Result<Outcome, Unavailable> {
+    pub(super) async fn submit(&self, event: Event) -> Result<Receipt, Unavailable> {
         self.area.submit(self.submission(event)).await
     }
 
@@ -87,7 +87,7 @@ impl Context {
 
     /// Submits an event that its sender will not repeat, again and again until the area takes it
     /// or the gateway stops.
-    pub(super) async fn insist(&self, event: Event) -> Result<Outcome, Unavailable> {
+    pub(super) async fn submit_with_retry(&self, event: Event) -> Result<Receipt, Unavailable> {
         let mut warned = false;
         loop {
             match self.submit(event.clone()).await {
@@ -97,7 +97,7 @@ impl Context {
                     }
                     tokio::time::sleep(RETRY).await;
                 }
-                outcome => return outcome,
+                receipt => return receipt,
             }
         }
     }

@@ -17,7 +17,7 @@ use tracing::warn;
 
 use super::web::{self, Response};
 use super::{Context, Link, tls};
-use crate::area::{Outcome, Unavailable};
+use crate::area::{Receipt, Unavailable};
 use crate::model::{Event, Mode, Payload, Reply};
 use crate::site::Site;
 use crate::wit::http::{self, Pairs};
@@ -110,10 +110,10 @@ impl Server {
             body: Content::of(body.into()),
         };
         match link.submit(Event::new(Payload::Http(request), Mode::Request).with_peer(peer)).await {
-            Ok(Outcome::Accepted { reply: Some(Reply::Http(reply)), fields }) => {
+            Ok(Receipt::Accepted { reply: Some(Reply::Http(reply)), fields }) => {
                 Ok(response(reply, fields))
             }
-            Ok(Outcome::Refused(reason)) => Err((StatusCode::UNPROCESSABLE_ENTITY, reason)),
+            Ok(Receipt::Refused(reason)) => Err((StatusCode::UNPROCESSABLE_ENTITY, reason)),
             Ok(_) => Err((StatusCode::UNPROCESSABLE_ENTITY, "no rule answered".into())),
             Err(Unavailable(reason)) => Err((StatusCode::SERVICE_UNAVAILABLE, reason)),
         }

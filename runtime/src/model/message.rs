@@ -143,7 +143,7 @@ pub(crate) struct Serving {
     /// What it calls its version, and what it wants.
     pub version: String,
     pub events: Vec<rule::Subscription>,
-    pub terms: crate::site::RuleSettings,
+    pub terms: super::RuleSettings,
 }
 
 impl Serving {

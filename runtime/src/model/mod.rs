@@ -7,6 +7,7 @@ mod event;
 mod json;
 mod message;
 mod overlay;
+mod rule_settings;
 
 pub(crate) use entry::{
     AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,
@@ -15,8 +16,8 @@ pub(crate) use entry::{
 pub(crate) use event::{Event, FORWARDED, Mode, Raw};
 pub(crate) use json::{Json, present};
 pub(crate) use message::{Body, How, Payload, Reply, Serving, Swap};
-
 pub(crate) use overlay::{Cover, Overlay, Visit};
+pub(crate) use rule_settings::{OnFault, RuleSettings};
 
 /// Milliseconds since the Unix epoch.
 pub(crate) type Millis = i64;

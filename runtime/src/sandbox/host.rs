@@ -7,8 +7,7 @@ use jiff::tz::TimeZone;
 use wasmtime::{ResourceLimiter, Result, bail, ensure, format_err};
 
 use super::Turn;
-use crate::model::{Json, MAX_DOCUMENT, MAX_KEY};
-use crate::site::RuleSettings;
+use crate::model::{Json, MAX_DOCUMENT, MAX_KEY, RuleSettings};
 use crate::wit::state::Access;
 
 /// The fuel that a host call costs, and each byte through it. They are near the time that the
@@ -23,7 +22,7 @@ const MAX_TABLE_ELEMENTS: usize = 1_000_000;
 pub(crate) const EVERY: &str = "*";
 
 /// The conditions on which a rule runs.
-pub(crate) struct Terms {
+pub(crate) struct RuleConfig {
     pub name: Arc<str>,
     pub settings: RuleSettings,
     /// The kinds of the links in the rule's area.
@@ -31,7 +30,7 @@ pub(crate) struct Terms {
     pub zone: TimeZone,
 }
 
-impl Terms {
+impl RuleConfig {
     pub(crate) fn access(&self, table: &str) -> Access {
         let lists =
             |tables: &[String]| tables.iter().any(|granted| granted == table || granted == EVERY);
@@ -44,7 +43,7 @@ impl Terms {
 }
 
 pub(super) struct Host {
-    pub terms: Arc<Terms>,
+    pub config: Arc<RuleConfig>,
     /// None while the rule describes and initialises itself.
     pub turn: Option<Box<Turn>>,
     /// The fuel that host calls have cost in the present call into the rule.
@@ -57,10 +56,10 @@ pub(super) struct Host {
 }
 
 impl Host {
-    pub(super) fn new(terms: Arc<Terms>) -> Self {
-        let budget = terms.settings.fuel;
+    pub(super) fn new(config: Arc<RuleConfig>) -> Self {
+        let budget = config.settings.fuel;
         Self {
-            terms,
+            config,
             turn: None,
             charged: 0,
             budget,
@@ -96,12 +95,12 @@ impl Host {
     }
 
     pub(super) fn require(&self, table: &str, needed: Access) -> Result<()> {
-        let verb = match (self.terms.access(table), needed) {
+        let verb = match (self.config.access(table), needed) {
             (Access::Write, _) | (Access::Read, Access::Read) => return Ok(()),
             (_, Access::Write) => "write",
             _ => "read",
         };
-        let (rule, table) = (&self.terms.name, clip(table, 64));
+        let (rule, table) = (&self.config.name, clip(table, 64));
         bail!("it has no grant to {verb} table {table}; add it to rules.{rule}.{verb}")
     }
 }
@@ -126,7 +125,7 @@ pub(super) fn check_json(what: &str, text: String) -> Result<Json> {
 impl ResourceLimiter for Host {
     fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
         self.memory = self.memory.saturating_add(desired - current);
-        let (rule, limit) = (&self.terms.name, self.terms.settings.memory_mib);
+        let (rule, limit) = (&self.config.name, self.config.settings.memory_mib);
         ensure!(
             self.memory as u64 <= u64::from(limit) << 20,
             "it went over its memory cap of {limit} MiB (rules.{rule}.memory_mib)"

@@ -12,6 +12,6 @@ mod turn;
 
 pub(crate) use bindings::Decision;
 pub(crate) use engine::{Code, Sandbox, hash, is_script};
-pub(crate) use host::{EVERY, Terms};
+pub(crate) use host::{EVERY, RuleConfig};
 pub(crate) use rule::{Rejected, Rule};
 pub(crate) use turn::{Turn, View};

@@ -6,7 +6,7 @@ use anyhow::{Result, anyhow, bail, ensure};
 use wasmtime::{Store, Trap, component};
 
 use super::bindings::{self, Decision, Handlers};
-use super::host::{Host, Terms, clip};
+use super::host::{Host, RuleConfig, clip};
 use super::{Code, Turn};
 use crate::model::{Payload, short_hash};
 use crate::wit::rule::Description;
@@ -19,7 +19,7 @@ const MIGRATION_FUEL: u64 = 100;
 const MAX_HANDOVER: usize = 32 << 20;
 
 pub(crate) struct Rule {
-    pub terms: Arc<Terms>,
+    pub config: Arc<RuleConfig>,
     pub code: Code,
     /// The start of the code's hash.
     pub version: Arc<str>,
@@ -50,17 +50,17 @@ impl Instance {
     /// Goes as far as needs no settings.
     fn describe(
         code: &Code,
-        terms: &Arc<Terms>,
+        config: &Arc<RuleConfig>,
     ) -> Result<(Store<Host>, component::Instance, Description)> {
-        let mut store = Store::new(code.linked.engine(), Host::new(terms.clone()));
+        let mut store = Store::new(code.linked.engine(), Host::new(config.clone()));
         store.limiter(|host| host);
         store.set_hostcall_fuel(MAX_HANDOVER);
-        store.set_fuel(terms.settings.fuel)?;
-        let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
+        store.set_fuel(config.settings.fuel)?;
+        let failed = |error| anyhow!("it failed to start: {}", explain(&error, config));
         let instance = code.linked.instantiate(&mut store).map_err(failed)?;
         if let Some(source) = &code.script {
             let load = bindings::script_loader(&mut store, &instance)?;
-            let (loaded,) = load.call(&mut store, (&terms.name, source)).map_err(failed)?;
+            let (loaded,) = load.call(&mut store, (&config.name, source)).map_err(failed)?;
             loaded.map_err(|why| anyhow!("{}", clip(&why, 2_000)))?;
         }
         let exports = bindings::Start::find(&mut store, &instance)?;
@@ -68,11 +68,11 @@ impl Instance {
         Ok((store, instance, description))
     }
 
-    fn start(code: &Code, terms: &Arc<Terms>) -> Result<(Self, Description)> {
-        let (mut store, instance, description) = Self::describe(code, terms)?;
-        let failed = |error| anyhow!("it failed to start: {}", explain(&error, terms));
+    fn start(code: &Code, config: &Arc<RuleConfig>) -> Result<(Self, Description)> {
+        let (mut store, instance, description) = Self::describe(code, config)?;
+        let failed = |error| anyhow!("it failed to start: {}", explain(&error, config));
         let exports = bindings::Start::find(&mut store, &instance)?;
-        let settings = serde_json::to_string(&terms.settings.settings)?;
+        let settings = serde_json::to_string(&config.settings.settings)?;
         if let (Err(why),) = exports.init.call(&mut store, (&settings,)).map_err(failed)? {
             bail!(Rejected(clip(&why, 2_000).to_owned()));
         }
@@ -83,17 +83,17 @@ impl Instance {
 
 impl Rule {
     /// Instantiates and initialises the code. The error says why it cannot serve.
-    pub(crate) fn start(code: Code, terms: Terms) -> Result<Self> {
-        let terms = Arc::new(terms);
-        let (instance, description) = Instance::start(&code, &terms)?;
+    pub(crate) fn start(code: Code, config: RuleConfig) -> Result<Self> {
+        let config = Arc::new(config);
+        let (instance, description) = Instance::start(&code, &config)?;
         ensure!(!description.events.is_empty(), "it handles no event");
         let version = short_hash(&code.hash).into();
-        Ok(Self { terms, code, version, description, instance: Some(instance) })
+        Ok(Self { config, code, version, description, instance: Some(instance) })
     }
 
     /// What the code says of itself, without initialising it.
-    pub(crate) fn describe(code: &Code, terms: Terms) -> Result<Description> {
-        Ok(Instance::describe(code, &Arc::new(terms))?.2)
+    pub(crate) fn describe(code: &Code, config: RuleConfig) -> Result<Description> {
+        Ok(Instance::describe(code, &Arc::new(config))?.2)
     }
 
     /// Drops the instance, and with it whatever the rule keeps in memory.
@@ -107,7 +107,7 @@ impl Rule {
     }
 
     pub(crate) fn wants(&self, payload: &Payload) -> bool {
-        if matches!(payload, Payload::Migrate(rules) if !rules.contains_key(&*self.terms.name)) {
+        if matches!(payload, Payload::Migrate(rules) if !rules.contains_key(&*self.config.name)) {
             return false;
         }
         let (kind, name) = payload.topic();
@@ -121,7 +121,7 @@ impl Rule {
     pub(crate) fn handle(&mut self, turn: Box<Turn>, payload: &Payload) -> Result<Called> {
         let mut instance = match self.instance.take() {
             Some(instance) => instance,
-            None => match Instance::start(&self.code, &self.terms) {
+            None => match Instance::start(&self.code, &self.config) {
                 Ok((instance, _)) => instance,
                 Err(error) => {
                     return Ok(Called { turn, decision: Err(error.to_string()), fuel: 0 });
@@ -129,7 +129,7 @@ impl Rule {
             },
         };
         let times = if let Payload::Migrate(_) = payload { MIGRATION_FUEL } else { 1 };
-        let budget = self.terms.settings.fuel.saturating_mul(times);
+        let budget = self.config.settings.fuel.saturating_mul(times);
         let Instance { store, handlers } = &mut instance;
         store.set_fuel(budget)?;
         store.data_mut().charged = 0;
@@ -151,13 +151,13 @@ impl Rule {
         if decision.is_ok() {
             self.instance = Some(instance);
         }
-        Ok(Called { turn, decision: decision.map_err(|error| explain(&error, &self.terms)), fuel })
+        Ok(Called { turn, decision: decision.map_err(|error| explain(&error, &self.config)), fuel })
     }
 }
 
 /// A fault in words for an alarm, without wasmtime's list of frames.
-fn explain(error: &wasmtime::Error, terms: &Terms) -> String {
-    let Terms { name, settings, .. } = terms;
+fn explain(error: &wasmtime::Error, config: &RuleConfig) -> String {
+    let RuleConfig { name, settings, .. } = config;
     match error.downcast_ref::<Trap>() {
         Some(Trap::OutOfFuel) => {
             format!("it used up its fuel of {} (rules.{name}.fuel); it may loop", settings.fuel)

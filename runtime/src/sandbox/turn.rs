@@ -29,12 +29,15 @@ pub(crate) struct Turn {
     pub(super) chain: Arc<str>,
     pub(super) log: Vec<LogLine>,
     pub(super) about: Vec<String>,
-    pub(super) wishes: Wishes,
+    pub(super) pending: PendingChanges,
 }
 
-/// What counts only if the rule that asked for it does not fault.
+/// The writes, timers, effects, settlements and alarms that the rules have asked for in this event.
+///
+/// They are kept apart from the log and the ids, because they must be undone when a rule faults,
+/// while its log lines must stay to show why.
 #[derive(Clone, Default)]
-pub(crate) struct Wishes {
+pub(crate) struct PendingChanges {
     writes: Overlay<Change>,
     pub(super) timers: Vec<TimerChange>,
     pub(super) effects: Vec<Effect>,
@@ -66,46 +69,46 @@ impl Turn {
             chain,
             log: Vec::new(),
             about: Vec::new(),
-            wishes: Wishes::default(),
+            pending: PendingChanges::default(),
         })
     }
 
     /// Returns how many bytes of the stored row it had to read, which the journal will keep.
     pub(crate) fn write(&mut self, table: String, key: String, new: Option<Json>) -> Result<usize> {
         if let Some(change) =
-            self.wishes.writes.0.get_mut(&table).and_then(|rows| rows.get_mut(&key))
+            self.pending.writes.0.get_mut(&table).and_then(|rows| rows.get_mut(&key))
         {
             change.new = new;
             return Ok(0);
         }
         let old = self.view.get(&table, &key)?;
         let read = old.as_ref().map_or(0, String::len);
-        self.wishes.writes.0.entry(table).or_default().insert(key, Change { old, new });
+        self.pending.writes.0.entry(table).or_default().insert(key, Change { old, new });
         Ok(read)
     }
 
     pub(super) fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
-        self.wishes.writes.get(table, key, || self.view.get(table, key))
+        self.pending.writes.get(table, key, || self.view.get(table, key))
     }
 
     /// As [`View::scan`], with this event's writes laid over the stored rows. Returns how many
     /// deleted rows it stepped over.
     pub(super) fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<usize> {
-        self.wishes.writes.scan(table, from, |visit| self.view.scan(table, from, visit), visit)
+        self.pending.writes.scan(table, from, |visit| self.view.scan(table, from, visit), visit)
     }
 
     /// What to go back to, with [`Turn::restore`], if the next rule faults.
-    pub(crate) fn checkpoint(&self) -> Wishes {
-        self.wishes.clone()
+    pub(crate) fn checkpoint(&self) -> PendingChanges {
+        self.pending.clone()
     }
 
-    pub(crate) fn restore(&mut self, checkpoint: Wishes) {
-        self.wishes = checkpoint;
+    pub(crate) fn restore(&mut self, checkpoint: PendingChanges) {
+        self.pending = checkpoint;
     }
 
     /// Moves everything into the entry. A write that leaves a row as it was is left out.
     pub(crate) fn record(self, entry: &mut Entry) -> Result<()> {
-        for (table, rows) in self.wishes.writes.0 {
+        for (table, rows) in self.pending.writes.0 {
             for (key, Change { old, new }) in rows {
                 if old.as_deref() != new.as_ref().map(Json::text) {
                     let old = old.map(Json::stored).transpose()?;
@@ -113,10 +116,10 @@ impl Turn {
                 }
             }
         }
-        entry.timers = self.wishes.timers;
-        entry.effects = self.wishes.effects;
-        entry.settles = self.wishes.settles;
-        entry.alarms.extend(self.wishes.alarms);
+        entry.timers = self.pending.timers;
+        entry.effects = self.pending.effects;
+        entry.settles = self.pending.settles;
+        entry.alarms.extend(self.pending.alarms);
         entry.log = self.log;
         entry.about = self.about;
         Ok(())

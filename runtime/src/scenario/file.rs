@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde_json::{Map, Value};
 use toml::{Spanned, Table};
 
-use super::Cast;
+use super::RuleLoader;
 use super::expect::Expect;
 use super::keys::{self, Keys};
 use super::step::{Action, Step};
@@ -168,9 +168,9 @@ impl Scenario {
     }
 
     /// The chain, newly started, and a store in memory that holds the given tables.
-    pub(crate) fn setup(&self, cast: &mut Cast) -> Result<(Chain, Store)> {
+    pub(crate) fn setup(&self, loader: &mut RuleLoader) -> Result<(Chain, Store)> {
         let name = || self.path.display().to_string();
-        let chain = cast.chain(self).with_context(name)?;
+        let chain = loader.chain(self).with_context(name)?;
         self.check_expected_tables(&chain)?;
         let writes = self.rows(&chain.columns(), &mut Passwords::new()).with_context(name)?;
         let store = Store::in_memory()?;
@@ -184,7 +184,7 @@ impl Scenario {
         let is_known = |table: &String| {
             let mut rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
             let edits = |step: &Step| matches!(&step.action, Action::Edit(it, _) if it == table);
-            rules.any(|rule| rule.terms.access(table) != Access::None)
+            rules.any(|rule| rule.config.access(table) != Access::None)
                 || self.tables.contains_key(table)
                 || self.steps.iter().any(edits)
         };

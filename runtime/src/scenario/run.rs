@@ -10,9 +10,9 @@ use tokio::sync::oneshot::error::TryRecvError;
 
 use super::shown::{self, Wording};
 use super::step::Action;
-use super::{Cast, Scenario, pattern};
+use super::{RuleLoader, Scenario, pattern};
 use crate::area::{Pending, Rehearsal, RowChange, RowEdit};
-use crate::deploy::replay::{Difference, Tape};
+use crate::deploy::replay::{Difference, JournalRange};
 use crate::model::{Effect, Entry, HOST, Payload};
 
 /// The first step that went otherwise than expected. Those after it build on it, and are not run.
@@ -30,15 +30,15 @@ struct Run<'a> {
 }
 
 impl Scenario {
-    fn begin(&self, cast: &mut Cast, forgets: bool) -> Result<Run<'_>> {
-        let (chain, store) = self.setup(cast)?;
+    fn begin(&self, loader: &mut RuleLoader, forgets: bool) -> Result<Run<'_>> {
+        let (chain, store) = self.setup(loader)?;
         let area = Rehearsal::new(chain, store, self.start, forgets)?;
         Ok(Run { area, zone: &self.zone, outbox: BTreeMap::new(), deferred: Vec::new() })
     }
 
     /// Plays every step, whatever it expects, and gives the journal of that.
-    pub(crate) fn record(&self, cast: &mut Cast) -> Result<Tape> {
-        let mut run = self.begin(cast, false)?;
+    pub(crate) fn record(&self, loader: &mut RuleLoader) -> Result<JournalRange> {
+        let mut run = self.begin(loader, false)?;
         let store = run.area.store().clone();
         let given = store.last_seq()?;
         run.play(&Action::Restart)
@@ -48,11 +48,11 @@ impl Scenario {
         }
         // In a gateway, rows that nothing has changed of late are read from SQLite.
         store.drain_all()?;
-        Tape::read(store, given)
+        JournalRange::read(store, given)
     }
 
-    pub(crate) fn run(&self, cast: &mut Cast) -> Result<Option<Failure>> {
-        let (mut usual, mut fresh) = (self.begin(cast, false)?, self.begin(cast, true)?);
+    pub(crate) fn run(&self, loader: &mut RuleLoader) -> Result<Option<Failure>> {
+        let (mut usual, mut fresh) = (self.begin(loader, false)?, self.begin(loader, true)?);
         let start = format!("{}: the start", self.path.display());
         let steps = self.steps.iter().map(|step| (&step.title, &step.action, step.expect.as_ref()));
         for (title, action, expect) in [(&start, &Action::Restart, None)].into_iter().chain(steps) {
@@ -104,7 +104,7 @@ impl<'a> Run<'a> {
         let mut settled = Vec::new();
         for (mut pending, wording) in std::mem::take(&mut self.deferred) {
             match pending.try_recv() {
-                Ok(outcome) => settled.push(shown::outcome(outcome?, wording, now)?),
+                Ok(receipt) => settled.push(shown::receipt(receipt?, wording, now)?),
                 Err(TryRecvError::Empty) => self.deferred.push((pending, wording)),
                 Err(TryRecvError::Closed) => {}
             }
@@ -113,7 +113,7 @@ impl<'a> Run<'a> {
         let mut seen = match asked
             .map(|(mut pending, wording)| (pending.try_recv(), pending, wording))
         {
-            Some((Ok(outcome), _, wording)) => shown::outcome(outcome?, wording, now)?,
+            Some((Ok(receipt), _, wording)) => shown::receipt(receipt?, wording, now)?,
             Some((Err(_), pending, wording)) => {
                 self.deferred.push((pending, wording));
                 json!({ "verdict": "defer" })

@@ -5,7 +5,7 @@ use jiff::civil::DateTime;
 use serde_json::{Map, Value, json};
 
 use super::machines::{shown_alc, shown_assignment};
-use crate::area::Outcome;
+use crate::area::Receipt;
 use crate::codec::mom::{self, Echo, Route};
 use crate::codec::secs::sml;
 use crate::link::http::add_fields;
@@ -20,18 +20,18 @@ pub(super) enum Wording {
 }
 
 /// An event's `verdict`, with its `reason` or `reply`.
-pub(super) fn outcome(outcome: Outcome, wording: &Wording, now: DateTime) -> Result<Value> {
-    Ok(match outcome {
+pub(super) fn receipt(receipt: Receipt, wording: &Wording, now: DateTime) -> Result<Value> {
+    Ok(match receipt {
         // The host refuses what no rule answers. To a guard tested alone, that is passing it on.
-        Outcome::Refused(reason) if reason.starts_with("no rule answered ") => {
+        Receipt::Refused(reason) if reason.starts_with("no rule answered ") => {
             json!({ "verdict": "next" })
         }
-        Outcome::Refused(reason) => json!({ "verdict": "refuse", "reason": reason }),
-        Outcome::Parked => json!({ "verdict": "park" }),
-        Outcome::Accepted { reply: Some(answer), fields } => {
+        Receipt::Refused(reason) => json!({ "verdict": "refuse", "reason": reason }),
+        Receipt::Parked => json!({ "verdict": "park" }),
+        Receipt::Accepted { reply: Some(answer), fields } => {
             json!({ "verdict": "answer", "reply": reply(answer, fields, wording, now)? })
         }
-        Outcome::Accepted { .. } | Outcome::Unanswered { .. } => json!({ "verdict": "next" }),
+        Receipt::Accepted { .. } | Receipt::Unanswered { .. } => json!({ "verdict": "next" }),
     })
 }
 
@@ -39,7 +39,7 @@ fn reply(reply: Reply, fields: Vec<Field>, wording: &Wording, now: DateTime) -> 
     Ok(match (reply, wording) {
         (Reply::Mom(reply), Wording::Mom { path, echo }) => {
             let route = Route::parse(path).context("the call has no route")?;
-            let answer = mom::Outcome::Answer(&reply);
+            let answer = mom::ReplyContent::Answer(&reply);
             serde_json::from_str(&mom::encode(&route, echo, answer, &fields, now))?
         }
         (Reply::Mom(reply), Wording::Plain) => json!(reply),

@@ -8,11 +8,11 @@ use anyhow::Result;
 use bytesize::ByteSize;
 use ipnet::IpNet;
 use jiff::tz::TimeZone;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 
 use super::Span;
 use crate::codec::signature::PublicKey;
-use crate::model::HOST;
+use crate::model::{HOST, RuleSettings};
 
 #[derive(Clone, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -171,41 +171,6 @@ impl LinkSettings {
     pub(crate) fn is_quiet(&self) -> bool {
         self.journal == Journalled::Changes
     }
-}
-
-/// A rule's grants, limits and settings. The journal stores them with each swap.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct RuleSettings {
-    pub read: Vec<String>,
-    pub write: Vec<String>,
-    pub send: Vec<String>,
-    pub settings: serde_json::Map<String, serde_json::Value>,
-    pub on_fault: OnFault,
-    /// The work that one event may cost, roughly in WebAssembly instructions.
-    pub fuel: u64,
-    pub memory_mib: u32,
-}
-
-impl Default for RuleSettings {
-    fn default() -> Self {
-        Self {
-            read: Vec::new(),
-            write: Vec::new(),
-            send: Vec::new(),
-            settings: serde_json::Map::new(),
-            on_fault: OnFault::Refuse,
-            fuel: 500_000_000,
-            memory_mib: 64,
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub(crate) enum OnFault {
-    Refuse,
-    Skip,
 }
 
 /// Names of areas, links, rules and tables become file names and parts of URLs.

@@ -72,7 +72,7 @@ impl Store {
 
     /// Goes back through the entries between two, as their link and stored text, until
     /// `visit` returns false.
-    pub(crate) fn sift(
+    pub(crate) fn scan_back(
         &self,
         (after, before): (u64, u64),
         about: Option<&str>,

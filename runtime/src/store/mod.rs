@@ -7,13 +7,13 @@ mod alarms;
 mod journal;
 mod outbox;
 mod parked;
-mod recent;
 mod retention;
 mod schema;
 mod snapshot;
 mod state;
 mod swaps;
 mod timers;
+mod write_buffer;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -41,7 +41,7 @@ pub(crate) struct Store {
     /// Only one thread uses a store at a time. The lock lets a rule's host calls share it.
     connection: Mutex<Connection>,
     /// Locked before the connection, never after.
-    recent: Mutex<Option<recent::Recent>>,
+    buffer: Mutex<Option<write_buffer::WriteBuffer>>,
     writes: bool,
 }
 
@@ -113,7 +113,7 @@ impl Store {
     fn new(connection: Connection) -> Self {
         connection.set_prepared_statement_cache_capacity(64);
         let writes = connection.is_readonly("main") == Ok(false);
-        Self { connection: Mutex::new(connection), recent: Mutex::default(), writes }
+        Self { connection: Mutex::new(connection), buffer: Mutex::default(), writes }
     }
 
     fn connection(&self) -> MutexGuard<'_, Connection> {
@@ -173,7 +173,7 @@ impl Store {
         let wrote = self.connection().transaction_state(None::<&str>)? == TransactionState::Write;
         match (wrote, self.writes) {
             (true, _) => self.drain_some()?,
-            (_, false) => *self.recent_slot() = None,
+            (_, false) => *self.buffer_slot() = None,
             _ => {}
         }
         if !self.connection().is_autocommit() {
@@ -185,7 +185,7 @@ impl Store {
     pub(crate) fn rollback(&self) {
         // After an I/O error SQLite may have rolled back already, and then this fails harmlessly.
         let _ = self.execute("ROLLBACK", []);
-        *self.recent_slot() = None;
+        *self.buffer_slot() = None;
     }
 
     /// Moves what the write-ahead log holds into the file itself, as far as readers allow.

@@ -29,7 +29,7 @@ impl Store {
     /// The journal's first entries, as long as they are no later than `seq` and before `time`.
     /// What remains has no gap, so it can always be replayed.
     pub(crate) fn oldest(&self, seq: u64, time: Millis, limit: u32) -> Result<Vec<Entry>> {
-        let needed = self.first_recent()?;
+        let needed = self.first_buffered()?;
         let (seq, mut oldest) = (needed.map_or(seq, |first| seq.min(first - 1)), Vec::new());
         self.visit(
             "SELECT seq, entry, time FROM journal WHERE seq <= ? ORDER BY seq LIMIT ?",

@@ -14,7 +14,7 @@ impl Store {
         ensure!(found == "ok", "it is damaged ({found}); {MEND}");
         if schema::version(&self.connection(), schema::MIGRATIONS)? == schema::MIGRATIONS.len() {
             // The newest rows are in the journal alone.
-            self.first_recent().map_err(|error| anyhow!("{error:#}; {MEND}"))?;
+            self.first_buffered().map_err(|error| anyhow!("{error:#}; {MEND}"))?;
         }
         Ok(())
     }

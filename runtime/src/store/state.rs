@@ -8,8 +8,8 @@ use crate::model::Visit;
 impl Store {
     pub(crate) fn get(&self, table: &str, key: &str) -> Result<Option<String>> {
         let stored = || self.value("SELECT doc FROM state WHERE tbl = ? AND key = ?", [table, key]);
-        self.with_recent(|recent| {
-            recent.gathering.rows.get(table, key, || recent.draining.rows.get(table, key, stored))
+        self.with_buffer(|buffer| {
+            buffer.gathering.rows.get(table, key, || buffer.draining.rows.get(table, key, stored))
         })
     }
 
@@ -24,23 +24,23 @@ impl Store {
         let stored = |visit: &mut Visit| {
             self.visit(sql, [table, from], |row| visit(text(row, 0)?, text(row, 1)?))
         };
-        self.with_recent(|recent| {
+        self.with_buffer(|buffer| {
             let older =
-                |visit: &mut Visit| recent.draining.rows.scan(table, from, stored, visit).map(drop);
-            recent.gathering.rows.scan(table, from, older, &mut visit).map(drop)
+                |visit: &mut Visit| buffer.draining.rows.scan(table, from, stored, visit).map(drop);
+            buffer.gathering.rows.scan(table, from, older, &mut visit).map(drop)
         })
     }
 
     /// The tables that hold a row, or did until just now.
     pub(crate) fn tables(&self) -> Result<Vec<String>> {
-        self.with_recent(|recent| {
+        self.with_buffer(|buffer| {
             let mut tables: Vec<String> = Vec::new();
             let sql = "SELECT min(tbl) FROM state WHERE tbl > ?";
             while let Some(table) = self.value(sql, [tables.last().map_or("", String::as_str)])? {
                 tables.push(table);
             }
             tables.extend(
-                recent.gathering.rows.0.keys().chain(recent.draining.rows.0.keys()).cloned(),
+                buffer.gathering.rows.0.keys().chain(buffer.draining.rows.0.keys()).cloned(),
             );
             tables.sort();
             tables.dedup();

@@ -102,7 +102,7 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
     Ok(())
 }
 
-async fn insist<T>(ask: impl AsyncFn() -> Result<T>) -> Result<T> {
+async fn with_retry<T>(ask: impl AsyncFn() -> Result<T>) -> Result<T> {
     for _ in 1..TRIES {
         if let Ok(answer) = ask().await {
             return Ok(answer);
@@ -115,10 +115,10 @@ async fn insist<T>(ask: impl AsyncFn() -> Result<T>) -> Result<T> {
 async fn announce(cluster: &Cluster, rollout: &Rollout) -> Result<()> {
     let subject = format!("rollouts.{}", rollout.rule);
     let mut all: Vec<Rollout> =
-        insist(async || cluster.get(&subject).await).await?.unwrap_or_default();
+        with_retry(async || cluster.get(&subject).await).await?.unwrap_or_default();
     all.retain(|other| other.id != rollout.id);
     all.insert(all.partition_point(|other| other.id < rollout.id), rollout.clone());
-    insist(async || cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await).await
+    with_retry(async || cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await).await
 }
 
 /// When a gateway last reported, by its own clock, and what it had made of the rollout by then.
@@ -127,7 +127,8 @@ async fn progress(
     rollout: &Rollout,
     name: &str,
 ) -> Result<(Millis, Option<Progress>)> {
-    let status = insist(async || cluster.get::<Status>(&format!("gateway.{name}")).await).await?;
+    let status =
+        with_retry(async || cluster.get::<Status>(&format!("gateway.{name}")).await).await?;
     let mut status = status.with_context(|| format!("{name} has left the fleet"))?;
     Ok((status.time, status.rollouts.remove(&rollout.rule).filter(|it| it.id == rollout.id)))
 }

@@ -11,9 +11,9 @@ use serde_json::{Value, json};
 use crate::cli::output::plain;
 use crate::codec::signature;
 use crate::deploy::RuleFile;
-use crate::sandbox::{Code, Rule, Sandbox, Terms};
+use crate::model::RuleSettings;
+use crate::sandbox::{Code, Rule, RuleConfig, Sandbox};
 use crate::scenario::described_grants;
-use crate::site::RuleSettings;
 use crate::wit::rule::{Description, Setting};
 
 #[derive(clap::Args)]
@@ -28,13 +28,13 @@ pub(in crate::cli) struct Args {
 /// Loads a rule as far as needs no site.
 pub(super) fn describe(file: &RuleFile) -> Result<(Code, Description)> {
     let code = Sandbox::new(None)?.compile(&file.bytes)?;
-    let terms = Terms {
+    let config = RuleConfig {
         name: file.name.as_str().into(),
         settings: RuleSettings::default(),
         links: HashMap::new(),
         zone: TimeZone::UTC,
     };
-    Rule::describe(&code, terms).map(|description| (code, description))
+    Rule::describe(&code, config).map(|description| (code, description))
 }
 
 pub(super) fn run(args: &Args) -> Result<()> {

@@ -9,8 +9,9 @@ use jiff::tz::TimeZone;
 
 use crate::cli::output::plain;
 use crate::kit::{self, Language};
-use crate::sandbox::{Rule, Sandbox, Terms, is_script};
-use crate::site::{RuleSettings, write_atomically};
+use crate::model::RuleSettings;
+use crate::sandbox::{Rule, RuleConfig, Sandbox, is_script};
+use crate::site::write_atomically;
 
 #[derive(clap::Args)]
 pub(in crate::cli) struct New {
@@ -38,7 +39,7 @@ pub(super) fn new(New { name, lang }: &New) -> Result<()> {
 
 pub(super) fn build(Build { dir }: &Build) -> Result<()> {
     let file = kit::build(dir)?;
-    let terms = Terms {
+    let config = RuleConfig {
         name: file.name.as_str().into(),
         settings: RuleSettings::default(),
         links: HashMap::new(),
@@ -46,7 +47,7 @@ pub(super) fn build(Build { dir }: &Build) -> Result<()> {
     };
     let load = || {
         let code = Sandbox::new(super::user_cache())?.compile(&file.bytes)?;
-        let description = Rule::describe(&code, terms)?;
+        let description = Rule::describe(&code, config)?;
         ensure!(!description.events.is_empty(), "it wants no events; give it a handler");
         Ok(description)
     };

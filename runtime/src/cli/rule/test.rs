@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::cli::output::plain;
 use crate::deploy::RuleFile;
-use crate::scenario::{Cast, Scenario};
+use crate::scenario::{RuleLoader, Scenario};
 use crate::site::{SITE_FILE, Site};
 
 #[derive(clap::Args)]
@@ -39,10 +39,10 @@ pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
         scenarios.retain(|(_, scenario)| names.iter().any(|name| may_run(scenario, name)));
     }
 
-    let mut cast = Cast::new(rules, super::user_cache())?;
+    let mut loader = RuleLoader::new(rules, super::user_cache())?;
     let (total, mut failed) = (scenarios.len(), 0);
     for (path, scenario) in scenarios {
-        let ran = scenario.and_then(|it| Ok((it.run(&mut cast)?, it.events().count())));
+        let ran = scenario.and_then(|it| Ok((it.run(&mut loader)?, it.events().count())));
         failed += usize::from(!matches!(ran, Ok((None, _))));
         let report = match ran {
             Ok((None, events)) => format!("ok    {} (messages: {events})", path.display()),

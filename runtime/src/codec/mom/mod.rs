@@ -21,7 +21,7 @@ mod upstream;
 
 pub(crate) use openapi::openapi;
 pub(crate) use redact::mask_passwords;
-pub(crate) use reply::{Outcome, encode};
+pub(crate) use reply::{ReplyContent, encode};
 pub(crate) use request::{about, call_name};
 pub(crate) use route::{PREFIX, Route};
 pub(crate) use upstream::UpstreamReply;

@@ -14,7 +14,7 @@ use crate::wit::types;
 pub(super) const TIME: &str = "%Y-%m-%d %H:%M:%S";
 
 #[derive(Clone, Copy)]
-pub(crate) enum Outcome<'a> {
+pub(crate) enum ReplyContent<'a> {
     Answer(&'a mom::Reply),
     Refusal(&'a str),
 }
@@ -38,15 +38,17 @@ use Value::{Flag, Number, Rows, Text};
 pub(crate) fn encode(
     route: &Route,
     echo: &Echo,
-    outcome: Outcome,
+    content: ReplyContent,
     added: &[types::Field],
     now: DateTime,
 ) -> String {
-    let (message, body, extra) = match outcome {
-        Outcome::Answer(it) => (it.message.as_deref().unwrap_or("OK"), &it.body, &it.extra[..]),
-        Outcome::Refusal(reason) => (reason, &ReplyBody::Plain, &[][..]),
+    let (message, body, extra) = match content {
+        ReplyContent::Answer(it) => {
+            (it.message.as_deref().unwrap_or("OK"), &it.body, &it.extra[..])
+        }
+        ReplyContent::Refusal(reason) => (reason, &ReplyBody::Plain, &[][..]),
     };
-    let success = matches!(outcome, Outcome::Answer(_));
+    let success = matches!(content, ReplyContent::Answer(_));
     let time = now.strftime(TIME).to_string();
     let (owner, own) = body_values(body);
     let envelope = [

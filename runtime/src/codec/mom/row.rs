@@ -62,7 +62,7 @@ impl fmt::Display for Within<'_> {
     }
 }
 
-enum Slot<'a> {
+enum FieldValue<'a> {
     Absent,
     Text(&'a str),
     Whole(u32),
@@ -74,7 +74,7 @@ enum Slot<'a> {
 /// An object's values, one for each field of its table.
 pub(super) struct Row<'a> {
     fields: &'static [Field],
-    slots: Vec<Slot<'a>>,
+    values: Vec<FieldValue<'a>>,
     /// The members that no field holds, as JSON without the braces.
     extra: String,
 }
@@ -128,9 +128,9 @@ impl<'a> Row<'a> {
             }
         }
         let read = |(field, value)| read_field(field, value, within, findings);
-        let slots: Vec<_> = fields.iter().zip(values).map(read).collect();
-        for (field, slot) in fields.iter().zip(&slots) {
-            if let Slot::Rows(rows) = slot
+        let values: Vec<_> = fields.iter().zip(values).map(read).collect();
+        for (field, found) in fields.iter().zip(&values) {
+            if let FieldValue::Rows(rows) = found
                 && rows.iter().any(|row| !row.extra.is_empty())
             {
                 write_key(&mut extra, field.name);
@@ -142,21 +142,23 @@ impl<'a> Row<'a> {
                 extra.push(']');
             }
         }
-        Self { fields, slots, extra }
+        Self { fields, values, extra }
     }
 
-    fn slot(&self, name: &str) -> &Slot<'a> {
+    fn value(&self, name: &str) -> &FieldValue<'a> {
         let index = self.fields.iter().position(|field| field.name == name);
-        index.map_or(&Slot::Absent, |index| &self.slots[index])
+        index.map_or(&FieldValue::Absent, |index| &self.values[index])
     }
 
     fn is_empty_place(&self) -> bool {
-        let mut fields = self.fields.iter().zip(&self.slots);
-        fields.any(|(it, slot)| it.presence == Presence::Occupant && matches!(slot, Slot::Absent))
+        let mut fields = self.fields.iter().zip(&self.values);
+        fields.any(|(it, found)| {
+            it.presence == Presence::Occupant && matches!(found, FieldValue::Absent)
+        })
     }
 
     pub(super) fn optional(&self, name: &str) -> Option<String> {
-        if let Slot::Text(text) = self.slot(name) { Some((*text).to_owned()) } else { None }
+        if let FieldValue::Text(text) = self.value(name) { Some((*text).to_owned()) } else { None }
     }
 
     pub(super) fn text(&self, name: &str) -> String {
@@ -164,19 +166,19 @@ impl<'a> Row<'a> {
     }
 
     pub(super) fn whole(&self, name: &str) -> Option<u32> {
-        if let Slot::Whole(number) = self.slot(name) { Some(*number) } else { None }
+        if let FieldValue::Whole(number) = self.value(name) { Some(*number) } else { None }
     }
 
     pub(super) fn real(&self, name: &str) -> Option<f64> {
-        if let Slot::Real(number) = self.slot(name) { Some(*number) } else { None }
+        if let FieldValue::Real(number) = self.value(name) { Some(*number) } else { None }
     }
 
     pub(super) fn flag(&self, name: &str) -> Option<bool> {
-        if let Slot::Flag(flag) = self.slot(name) { Some(*flag) } else { None }
+        if let FieldValue::Flag(flag) = self.value(name) { Some(*flag) } else { None }
     }
 
     pub(super) fn list<T>(&self, name: &str, item: impl Fn(&Row) -> T) -> Vec<T> {
-        if let Slot::Rows(rows) = self.slot(name) {
+        if let FieldValue::Rows(rows) = self.value(name) {
             rows.iter().map(item).collect()
         } else {
             vec![]
@@ -205,7 +207,7 @@ fn read_field<'a>(
     value: Option<&'a Node>,
     within: &Within,
     findings: &mut Findings,
-) -> Slot<'a> {
+) -> FieldValue<'a> {
     let name = field.name;
     let Some(value) = value.filter(|value| !value.is_blank()) else {
         let words = || format!("{within}{name} is {}", value.map_or("missing", |_| "empty"));
@@ -214,30 +216,30 @@ fn read_field<'a>(
             Presence::Listed => findings.departure(words),
             _ => {}
         }
-        return Slot::Absent;
+        return FieldValue::Absent;
     };
-    let slot = match (field.kind, value) {
+    let found = match (field.kind, value) {
         (Kind::List(fields), Node::List(items)) => {
             if items.is_empty() && field.is_demanded() {
                 findings.departure(|| format!("{within}{name} is empty"));
             }
-            return Slot::Rows(read_items(name, fields, items, within, findings));
+            return FieldValue::Rows(read_items(name, fields, items, within, findings));
         }
-        (Kind::Password, Node::Secret(inner)) => inner.scalar().map(Slot::Text),
+        (Kind::Password, Node::Secret(inner)) => inner.scalar().map(FieldValue::Text),
         (kind, value) => value.scalar().and_then(|text| read_scalar(kind, text)),
     };
-    let Some(slot) = slot else {
+    let Some(found) = found else {
         findings.fault(|| {
             let sent = value.scalar().map(|text| format!("{:?}", brief(text)));
             let sent = sent.unwrap_or_else(|| format!("an {}", value.wire_type()));
             format!("{within}{name} must be {}, not {sent}", expected(field.kind))
         });
-        return Slot::Absent;
+        return FieldValue::Absent;
     };
     if findings.strict {
         check_form(field, value, within, findings);
     }
-    slot
+    found
 }
 
 fn read_items<'a>(
@@ -266,22 +268,22 @@ fn read_items<'a>(
     rows
 }
 
-fn read_scalar(kind: Kind, sent: &str) -> Option<Slot<'_>> {
+fn read_scalar(kind: Kind, sent: &str) -> Option<FieldValue<'_>> {
     let text = unpadded(sent);
     let is = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     let real = || text.parse().ok().filter(|number: &f64| number.is_finite());
     match kind {
-        Kind::Text | Kind::Time => Some(Slot::Text(sent)),
-        Kind::Code => (text.len() <= MAX_CODE).then_some(Slot::Text(text)),
-        Kind::Decimal => real().map(Slot::Real),
+        Kind::Text | Kind::Time => Some(FieldValue::Text(sent)),
+        Kind::Code => (text.len() <= MAX_CODE).then_some(FieldValue::Text(text)),
+        Kind::Decimal => real().map(FieldValue::Real),
         Kind::Int | Kind::Digits if is(&["true", "false"]) => {
-            Some(Slot::Whole(is(&["true"]).into()))
+            Some(FieldValue::Whole(is(&["true"]).into()))
         }
         Kind::Int | Kind::Digits => {
-            real().filter(|&it| f64::from(it as u32) == it).map(|it| Slot::Whole(it as u32))
+            real().filter(|&it| f64::from(it as u32) == it).map(|it| FieldValue::Whole(it as u32))
         }
-        Kind::Bool if is(&["true", "1", "ok"]) => Some(Slot::Flag(true)),
-        Kind::Bool if is(&["false", "0", "ng"]) => Some(Slot::Flag(false)),
+        Kind::Bool if is(&["true", "1", "ok"]) => Some(FieldValue::Flag(true)),
+        Kind::Bool if is(&["false", "0", "ng"]) => Some(FieldValue::Flag(false)),
         Kind::Bool | Kind::Password | Kind::List(_) => None,
     }
 }

@@ -6,9 +6,9 @@
 
 mod candidate;
 mod compare;
+mod range;
 mod report;
 mod rewind;
-mod tape;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
@@ -19,9 +19,9 @@ use jiff::tz::TimeZone;
 
 pub(crate) use candidate::Candidate;
 pub(crate) use compare::Difference;
+pub(crate) use range::JournalRange;
 pub(crate) use report::{Report, Summary};
 use rewind::Rewind;
-pub(crate) use tape::Tape;
 
 use super::Loader;
 use crate::area::Chain;

@@ -11,7 +11,7 @@ use tokio::time::{Instant, sleep, sleep_until, timeout};
 use tracing::warn;
 
 use super::settings::Wire;
-use crate::area::{Delivery, Outcome, Unavailable};
+use crate::area::{Delivery, Receipt, Unavailable};
 use crate::codec::framing::Framer;
 use crate::link::Context;
 use crate::link::dial::{self, Stream};
@@ -19,7 +19,7 @@ use crate::model::{Body, Event, Mode, Payload, Raw, Reply};
 use crate::wit::effects::Status;
 use crate::wit::frames::Frame;
 
-/// How many of a peer's frames may wait for their outcomes before it is no longer read.
+/// How many of a peer's frames may wait for their receipts before it is no longer read.
 const IN_FLIGHT: usize = 64;
 
 const EFFECTS: usize = 64;
@@ -34,7 +34,7 @@ pub(super) struct Session<'a> {
     /// When the unfinished frame in the framer ends by silence, or is given up.
     deadline: Option<Instant>,
     /// Answers leave in the order of their frames.
-    outcomes: FuturesOrdered<BoxFuture<'a, Result<Outcome, Unavailable>>>,
+    receipts: FuturesOrdered<BoxFuture<'a, Result<Receipt, Unavailable>>>,
 }
 
 /// Why a session ends.
@@ -54,8 +54,8 @@ impl<'a> Session<'a> {
         peer: &'a str,
         wants: impl Fn(&str) -> bool + Clone + Send + 'static,
     ) {
-        let (framer, outcomes) = (Framer::new(wire.framing.clone()), FuturesOrdered::new());
-        let mut session = Self { link, wire, stream, peer, framer, deadline: None, outcomes };
+        let (framer, receipts) = (Framer::new(wire.framing.clone()), FuturesOrdered::new());
+        let mut session = Self { link, wire, stream, peer, framer, deadline: None, receipts };
         link.joined(peer).await;
         let Err(end) = session.serve(wants).await;
         if let End::CutOff(why) = &end {
@@ -80,7 +80,7 @@ impl<'a> Session<'a> {
                 // before a deadline that passed while the gateway was busy.
                 biased;
                 () = link.shutdown.cancelled() => return Err(End::Closed("the gateway stops".into())),
-                Some(outcome) = self.outcomes.next() => self.answer(outcome).await.map_err(End::CutOff)?,
+                Some(receipt) = self.receipts.next() => self.answer(receipt).await.map_err(End::CutOff)?,
                 taken = &mut effects => {
                     self.send(taken).await?;
                     effects.set(link.effects(wants.clone(), EFFECTS));
@@ -103,7 +103,7 @@ impl<'a> Session<'a> {
 
     /// A frame that must not be lost is held until the area takes it, with none overtaking it.
     fn has_room(&self) -> bool {
-        self.outcomes.len() < if self.wire.park { 1 } else { IN_FLIGHT }
+        self.receipts.len() < if self.wire.park { 1 } else { IN_FLIGHT }
     }
 
     /// Submits the next whole frame, and returns whether there may be another.
@@ -152,32 +152,32 @@ impl<'a> Session<'a> {
             text: text.map(String::from),
         };
         let event = Event::new(Payload::Frame(frame), Mode::Offer).with_peer(peer);
-        let outcome = if self.wire.park {
+        let receipt = if self.wire.park {
             let mode = Mode::Fact { stream: format!("frame {}", link.name) };
-            link.insist(Event { mode, ..event }).boxed()
+            link.submit_with_retry(Event { mode, ..event }).boxed()
         } else {
             link.area.enqueue(link.submission(event)).await.boxed()
         };
-        self.outcomes.push_back(outcome);
+        self.receipts.push_back(receipt);
     }
 
     async fn invalid(&mut self, reason: &str, raw: Option<Raw>) {
         let payload = Payload::Invalid { name: "frame".into(), reason: reason.to_owned() };
         let event = Event { raw, ..Event::new(payload, Mode::Offer).with_peer(self.peer) };
-        self.outcomes.push_back(self.link.area.enqueue(self.link.submission(event)).await.boxed());
+        self.receipts.push_back(self.link.area.enqueue(self.link.submission(event)).await.boxed());
     }
 
-    async fn answer(&mut self, outcome: Result<Outcome, Unavailable>) -> Result<(), String> {
+    async fn answer(&mut self, receipt: Result<Receipt, Unavailable>) -> Result<(), String> {
         let complain = |why: &str| {
             warn!("link {}: cannot answer {}: {why}", self.link.name, self.peer);
             self.wire.refusal(why)
         };
-        let bytes = match outcome {
+        let bytes = match receipt {
             // The event has committed, so a refusal would mislead the peer.
-            Ok(Outcome::Accepted { reply: Some(Reply::Frame(content)), .. }) => {
+            Ok(Receipt::Accepted { reply: Some(Reply::Frame(content)), .. }) => {
                 self.wire.encode(&content).map_err(|why| complain(&why)).ok()
             }
-            Ok(Outcome::Refused(reason)) => self.wire.refusal(&reason),
+            Ok(Receipt::Refused(reason)) => self.wire.refusal(&reason),
             Ok(_) => None,
             Err(Unavailable(why)) => complain(&why),
         };
@@ -224,7 +224,7 @@ impl<'a> Session<'a> {
             End::Lost(why) | End::CutOff(why) => (false, why),
         };
         let mut more = true;
-        while more || (!self.outcomes.is_empty() && (answering || self.wire.park)) {
+        while more || (!self.receipts.is_empty() && (answering || self.wire.park)) {
             if more && self.has_room() {
                 more = matches!(self.take_frame().await, Ok(true));
                 if !more {
@@ -232,8 +232,8 @@ impl<'a> Session<'a> {
                 }
                 continue;
             }
-            match timeout(self.wire.timeout.0, self.outcomes.next()).await {
-                Ok(Some(outcome)) => answering = answering && self.answer(outcome).await.is_ok(),
+            match timeout(self.wire.timeout.0, self.receipts.next()).await {
+                Ok(Some(receipt)) => answering = answering && self.answer(receipt).await.is_ok(),
                 // A deferred frame must not keep a link from opening again.
                 Err(_) if !self.wire.park && !more => break,
                 _ => {}

@@ -5,7 +5,7 @@ use tracing::warn;
 
 use super::Role;
 use super::session::Session;
-use crate::area::{Outcome, Unavailable};
+use crate::area::{Receipt, Unavailable};
 use crate::codec::secs::hsms::{self, Frame, Header};
 use crate::codec::secs::item;
 use crate::model::{Event, Mode, Payload, Raw, Reply};
@@ -25,7 +25,7 @@ pub(super) enum S9 {
 /// How a rule's refusal asks for S9F7.
 const ILLEGAL: &str = "illegal data";
 
-pub(super) type Decided = (Header, Result<Outcome, Unavailable>);
+pub(super) type Decided = (Header, Result<Receipt, Unavailable>);
 
 impl Session<'_> {
     pub(super) async fn data(&mut self, frame: Frame) {
@@ -78,8 +78,8 @@ impl Session<'_> {
         let mode = if message.wait { Mode::Request } else { Mode::Offer };
         let request = Request { link: self.link.name.clone(), name, message };
         let event = Event::new(Payload::Secs(request), mode).with_peer(&self.peer).with_raw(raw);
-        let outcome = self.link.area.enqueue(self.link.submission(event)).await;
-        self.deciding.push(outcome.map(move |outcome| (header, outcome)).boxed());
+        let receipt = self.link.area.enqueue(self.link.submission(event)).await;
+        self.deciding.push(receipt.map(move |receipt| (header, receipt)).boxed());
     }
 
     async fn unreadable(&mut self, header: Header, error: S9, why: String, raw: Raw) {
@@ -90,10 +90,10 @@ impl Session<'_> {
         self.decline(header, Some(error));
     }
 
-    pub(super) fn reply(&mut self, (header, outcome): Decided) {
+    pub(super) fn reply(&mut self, (header, receipt): Decided) {
         let asked = header.message();
-        match outcome {
-            Ok(Outcome::Accepted { reply: Some(Reply::Secs(body)), .. })
+        match receipt {
+            Ok(Receipt::Accepted { reply: Some(Reply::Secs(body)), .. })
                 if asked.wait && asked.function < u8::MAX =>
             {
                 let reply = Message { function: asked.function + 1, wait: false, body, ..asked };
@@ -103,7 +103,7 @@ impl Session<'_> {
                     self.decline(header, None);
                 }
             }
-            Ok(Outcome::Refused(reason)) if reason.starts_with(ILLEGAL) => {
+            Ok(Receipt::Refused(reason)) if reason.starts_with(ILLEGAL) => {
                 self.decline(header, Some(S9::Data))
             }
             _ => self.decline(header, self.unwanted(&asked)),

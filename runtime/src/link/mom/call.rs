@@ -1,4 +1,4 @@
-//! One request: read, handed to the area, and its outcome worded as a reply.
+//! One request: read, handed to the area, and its receipt worded as a reply.
 
 use hyper::body::Incoming;
 use hyper::header::{ALLOW, CONTENT_TYPE, HeaderValue};
@@ -6,7 +6,7 @@ use hyper::{Method, Request, StatusCode};
 
 use super::upstream::Served;
 use super::{Server, manual};
-use crate::area::{Outcome, Unavailable};
+use crate::area::{Receipt, Unavailable};
 use crate::codec::mom::{self as codec, Accepted, Decoded, Echo, PREFIX, Rejected, Route};
 use crate::link::web::{self, Response};
 use crate::model::{Event, Mode, Payload, Raw, Reply};
@@ -61,12 +61,12 @@ impl Server {
         };
         let event = match self.event(accepted).await {
             Ok(event) => event.with_peer(peer).with_raw(raw),
-            Err(why) => return asker.outcome(Err(why)),
+            Err(why) => return asker.receipt(Err(why)),
         };
         match &self.upstream {
-            None => asker.outcome(self.link.submit(event).await),
+            None => asker.receipt(self.link.submit(event).await),
             Some(upstream) => match upstream.serve(self, event, &head, body).await {
-                Served::Here(outcome) => asker.outcome(outcome),
+                Served::Here(receipt) => asker.receipt(receipt),
                 Served::Upstream(response) => response,
             },
         }
@@ -86,13 +86,13 @@ impl Server {
 }
 
 impl Asker<'_> {
-    fn reply(&self, status: StatusCode, outcome: codec::Outcome, added: &[Field]) -> Response {
+    fn reply(&self, status: StatusCode, receipt: codec::ReplyContent, added: &[Field]) -> Response {
         let now = self.server.link.zone.to_datetime(jiff::Timestamp::now());
-        web::response(status, web::JSON, codec::encode(self.route, &self.echo, outcome, added, now))
+        web::response(status, web::JSON, codec::encode(self.route, &self.echo, receipt, added, now))
     }
 
     fn refuse(&self, status: StatusCode, reason: &str) -> Response {
-        self.reply(status, codec::Outcome::Refusal(reason), &[])
+        self.reply(status, codec::ReplyContent::Refusal(reason), &[])
     }
 
     /// Refuses a request that no rule can be shown, and journals it.
@@ -105,15 +105,15 @@ impl Asker<'_> {
         response
     }
 
-    fn outcome(&self, outcome: Result<Outcome, Unavailable>) -> Response {
+    fn receipt(&self, receipt: Result<Receipt, Unavailable>) -> Response {
         let answer = |reply: &mom::Reply, fields| {
-            self.reply(StatusCode::OK, codec::Outcome::Answer(reply), fields)
+            self.reply(StatusCode::OK, codec::ReplyContent::Answer(reply), fields)
         };
-        match &outcome {
-            Ok(Outcome::Accepted { reply: Some(Reply::Mom(reply)), fields }) => {
+        match &receipt {
+            Ok(Receipt::Accepted { reply: Some(Reply::Mom(reply)), fields }) => {
                 answer(reply, fields)
             }
-            Ok(Outcome::Refused(reason)) => self.refuse(StatusCode::OK, reason),
+            Ok(Receipt::Refused(reason)) => self.refuse(StatusCode::OK, reason),
             Ok(_) => self.refuse(StatusCode::OK, "no rule answered"),
             Err(Unavailable(reason)) => self.refuse(StatusCode::SERVICE_UNAVAILABLE, reason),
         }

@@ -14,7 +14,7 @@ use hyper::http::request::Parts;
 use tokio::sync::Notify;
 
 use super::{Server, Settings};
-use crate::area::{Outcome, Submission, Unavailable};
+use crate::area::{Receipt, Submission, Unavailable};
 use crate::codec::mom::{PREFIX, UpstreamReply};
 use crate::link::service::{Answer, Service};
 use crate::link::web::{self, Response};
@@ -30,7 +30,7 @@ pub(super) struct Upstream {
 }
 
 pub(super) enum Served {
-    Here(Result<Outcome, Unavailable>),
+    Here(Result<Receipt, Unavailable>),
     Upstream(Response),
 }
 
@@ -92,10 +92,10 @@ impl Upstream {
         let _turn = self.turn(ids.cloned().collect()).await;
         let (changes, resumes_after, fields) =
             match link.submit(Event { mode: Mode::Forward, ..event.clone() }).await {
-                Ok(Outcome::Unanswered { changes, resumes_after, fields }) => {
+                Ok(Receipt::Unanswered { changes, resumes_after, fields }) => {
                     (changes, resumes_after, fields)
                 }
-                outcome => return Served::Here(outcome),
+                receipt => return Served::Here(receipt),
             };
 
         let mut url = self.service.url.clone();
@@ -125,7 +125,7 @@ impl Upstream {
                 .submit(Submission { resumes_after, ..link.submission(event.clone()) })
                 .await
             {
-                Ok(Outcome::Refused(why)) => {
+                Ok(Receipt::Refused(why)) => {
                     let why = format!(
                         "the upstream MOM accepted a {} that the rules then refused: {why}",
                         event.payload.title()

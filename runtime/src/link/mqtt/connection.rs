@@ -31,7 +31,7 @@ pub(super) struct Connection {
     pub version: Version,
     /// None once nothing more may be written.
     writer: tokio::sync::Mutex<Option<WriteHalf<Stream>>>,
-    pending: Mutex<Pending>,
+    pending: Mutex<Unacknowledged>,
     /// A permit for each packet more that may be unanswered.
     room: Semaphore,
     window: u16,
@@ -42,13 +42,13 @@ pub(super) struct Connection {
 }
 
 #[derive(Default)]
-struct Pending {
+struct Unacknowledged {
     last: u16,
     unanswered: HashMap<u16, OnAck>,
 }
 
 /// The right to send one packet that wants an answer.
-pub(super) struct Slot<'a> {
+pub(super) struct Reservation<'a> {
     pub number: u16,
     permit: tokio::sync::SemaphorePermit<'a>,
 }
@@ -114,7 +114,7 @@ impl Connection {
         Ok((connection, reader))
     }
 
-    fn pending(&self) -> MutexGuard<'_, Pending> {
+    fn pending(&self) -> MutexGuard<'_, Unacknowledged> {
         self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -157,24 +157,30 @@ impl Connection {
     }
 
     /// Waits until the broker may be sent one more packet that wants an answer.
-    pub(super) async fn slot(&self) -> Result<Slot<'_>, Lost> {
+    pub(super) async fn reserve(&self) -> Result<Reservation<'_>, Lost> {
         let permit = self.room.acquire().await.map_err(|error| error.to_string())?;
         let mut pending = self.pending();
         loop {
             pending.last = pending.last.checked_add(1).unwrap_or(1);
             if !pending.unanswered.contains_key(&pending.last) {
-                return Ok(Slot { number: pending.last, permit });
+                return Ok(Reservation { number: pending.last, permit });
             }
         }
     }
 
     /// The packet of a message, or why the broker must not be sent it.
-    pub(super) fn pack(&self, slot: &Slot, it: &Publication, id: &str) -> Result<BytesMut, String> {
+    pub(super) fn pack(
+        &self,
+        reservation: &Reservation,
+        it: &Publication,
+        id: &str,
+    ) -> Result<BytesMut, String> {
         topic::check(&it.topic)?;
         if it.retain && self.no_retain {
             return Err("the broker does not retain messages".into());
         }
-        let (packet, (limit, whose)) = (self.version.publish(slot.number, it, id)?, self.limit);
+        let (packet, (limit, whose)) =
+            (self.version.publish(reservation.number, it, id)?, self.limit);
         match packet.len() {
             size if size > limit => {
                 Err(format!("its packet has {size} bytes, and {whose} is {limit}"))
@@ -186,23 +192,23 @@ impl Connection {
     /// If the connection is lost first, `on_ack` is dropped.
     pub(super) async fn send(
         &self,
-        slot: Slot<'_>,
+        reservation: Reservation<'_>,
         packet: &[u8],
         on_ack: impl FnOnce(Ack) + Send + 'static,
     ) -> Result<(), Lost> {
-        slot.permit.forget();
-        self.pending().unanswered.insert(slot.number, Box::new(on_ack));
+        reservation.permit.forget();
+        self.pending().unanswered.insert(reservation.number, Box::new(on_ack));
         self.write(packet).await
     }
 
     /// Sends a packet. The inner future gives its answer.
     pub(super) async fn ask(
         &self,
-        slot: Slot<'_>,
+        reservation: Reservation<'_>,
         packet: &[u8],
     ) -> Result<impl Future<Output = Ack> + use<>, Lost> {
         let (answer, answered) = oneshot::channel();
-        self.send(slot, packet, |ack| drop(answer.send(ack))).await?;
+        self.send(reservation, packet, |ack| drop(answer.send(ack))).await?;
         Ok(async { answered.await.unwrap_or_else(|_| Err("no answer".into())) })
     }
 

@@ -24,9 +24,9 @@ pub(super) async fn subscribe(
     let before = link.area.read(move |store| store.mark(&read)).await.map_err(|why| why.0)?;
     for filter in before.iter().flat_map(|filters| filters.lines()) {
         if !mqtt.subscribe.iter().any(|kept| kept == filter) {
-            let slot = connection.slot().await?;
-            let packet = connection.version.unsubscribe(slot.number, filter)?;
-            connection.ask(slot, &packet).await?.await?;
+            let reservation = connection.reserve().await?;
+            let packet = connection.version.unsubscribe(reservation.number, filter)?;
+            connection.ask(reservation, &packet).await?.await?;
         }
     }
     let now = Some(mqtt.subscribe.join("\n")).filter(|filters| !filters.is_empty());
@@ -35,9 +35,9 @@ pub(super) async fn subscribe(
     }
     let mut refusals = Vec::new();
     for filter in &mqtt.subscribe {
-        let slot = connection.slot().await?;
-        let packet = connection.version.subscribe(slot.number, filter)?;
-        if let Err(why) = connection.ask(slot, &packet).await?.await {
+        let reservation = connection.reserve().await?;
+        let packet = connection.version.subscribe(reservation.number, filter)?;
+        if let Err(why) = connection.ask(reservation, &packet).await?.await {
             refusals.push(format!("the broker refuses the subscription to {filter:?}: {why}"));
         }
     }
@@ -56,7 +56,7 @@ pub(super) async fn receive(
 ) {
     while let Some(Some(arrival)) = link.shutdown.run_until_cancelled(inbox.recv()).await {
         let number = arrival.number;
-        if link.insist(event(link, arrival)).await.is_err() {
+        if link.submit_with_retry(event(link, arrival)).await.is_err() {
             return;
         }
         if number != 0 {

@@ -12,12 +12,15 @@ pub(super) async fn send(link: &Context, connection: &Connection) -> Result<(), 
     let take = || link.shutdown.run_until_cancelled(link.effects(|_| true, WINDOW.into()));
     while let Some(taken) = take().await {
         for delivery in taken {
-            let Some(slot) = link.shutdown.run_until_cancelled(connection.slot()).await else {
+            let Some(reservation) = link.shutdown.run_until_cancelled(connection.reserve()).await
+            else {
                 return Ok(());
             };
-            let slot = slot?;
+            let reservation = reservation?;
             let packet = match &delivery.effect.body {
-                Body::Mqtt(publication) => connection.pack(&slot, publication, &delivery.name()),
+                Body::Mqtt(publication) => {
+                    connection.pack(&reservation, publication, &delivery.name())
+                }
                 _ => Err(format!("link {} is now of the kind mqtt", link.name)),
             };
             let packet = match packet {
@@ -37,7 +40,7 @@ pub(super) async fn send(link: &Context, connection: &Connection) -> Result<(), 
                     delivery.finish(Status::Failed(format!("the broker refuses it: {why}")))
                 }
             };
-            connection.send(slot, &packet, on_ack).await?;
+            connection.send(reservation, &packet, on_ack).await?;
         }
     }
     Ok(())

@@ -113,18 +113,19 @@ impl<'a> Tail<'a> {
         let link = self.link;
         let records = records(link, self.publish, entry).map_err(|error| error.to_string())?;
         for (topic, record) in records {
-            let (slot, id) = (connection.slot().await?, record["id"].as_str().unwrap_or_default());
+            let (reservation, id) =
+                (connection.reserve().await?, record["id"].as_str().unwrap_or_default());
             let pack = |record: &Value| {
                 let payload = Content::Text(record.to_string());
                 let publication = Publication { topic: topic.into(), payload, retain: false };
-                connection.pack(&slot, &publication, id)
+                connection.pack(&reservation, &publication, id)
             };
             match pack(&record).or_else(|_| pack(&shortened(&record))) {
                 Ok(packet) => {
                     let (answer, answered) = oneshot::channel();
                     let what = format!("journal entry {} on {topic:?}", entry.seq);
                     self.awaited.push_back(Awaited::Answer(answered, what));
-                    connection.send(slot, &packet, |ack| drop(answer.send(ack))).await?;
+                    connection.send(reservation, &packet, |ack| drop(answer.send(ack))).await?;
                 }
                 Err(why) => warn!("link {}: {id} is left out of {topic:?}: {why}", link.name),
             }

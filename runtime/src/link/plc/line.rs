@@ -31,7 +31,7 @@ const NOISE_REPORTS: Duration = Duration::from_secs(10);
 const WRITE_TIME: Span = Span::seconds(10);
 
 /// A frame that waits for its turn, or for its box's report.
-struct Pending {
+struct Outgoing {
     /// None for a poll.
     delivery: Option<Delivery>,
     frame: Vec<u8>,
@@ -42,7 +42,7 @@ struct Pending {
     maybe_sent: bool,
 }
 
-impl Pending {
+impl Outgoing {
     fn is_for(&self, name: &str) -> bool {
         self.delivery.as_ref().is_some_and(|delivery| delivery.effect.peer == name)
     }
@@ -59,7 +59,7 @@ pub(super) struct Line<'a> {
     port: &'a str,
     scanner: Scanner,
     /// Oldest first.
-    pending: Vec<Pending>,
+    pending: Vec<Outgoing>,
     /// Until then an assignment may be one that an earlier run has sent, so the box speaks first.
     listens_until: Instant,
     /// The EID that each box last reported, kept until the outbox has given its first effects.
@@ -163,7 +163,7 @@ impl<'a> Line<'a> {
         }
         let maybe_sent = awaits.is_some() && Instant::now() < self.listens_until;
         let due = if maybe_sent { self.listens_until } else { Instant::now() };
-        self.pending.push(Pending { delivery: Some(delivery), frame, awaits, due, maybe_sent });
+        self.pending.push(Outgoing { delivery: Some(delivery), frame, awaits, due, maybe_sent });
     }
 
     fn poll(&mut self) {
@@ -175,7 +175,7 @@ impl<'a> Line<'a> {
             let assignment =
                 Assignment { address: address.get(), eid: 0, order, until_reported: false };
             let frame = plc::encode(&assignment, self.settings.checksum).into_iter();
-            self.pending.extend(frame.map(|frame| Pending {
+            self.pending.extend(frame.map(|frame| Outgoing {
                 delivery: None,
                 frame,
                 awaits: None,
@@ -242,13 +242,13 @@ impl<'a> Line<'a> {
         // The effect ends before the status commits, so no crash leaves it to be sent again to a
         // box that the rules know to be at work.
         let is_answered =
-            |it: &mut Pending| it.is_for(&name) && it.maybe_sent && it.awaits == Some(status.eid);
+            |it: &mut Outgoing| it.is_for(&name) && it.maybe_sent && it.awaits == Some(status.eid);
         self.pending.extract_if(.., is_answered).for_each(|pending| pending.finish(Status::Sent));
         self.set_misfit(None).await;
         let mode = Mode::Fact { stream: format!("box {} {name}", self.link.name) };
         let event =
             Event::new(Payload::Plc(status), mode).with_peer(name).with_raw(Raw::bytes(frame));
-        if let Err(why) = self.link.insist(event).await {
+        if let Err(why) = self.link.submit_with_retry(event).await {
             warn!("link {}: a box's status is lost: {why}", self.link.name);
         }
     }

@@ -13,10 +13,10 @@ impl Host {
         let turn = self.turn(token.len() + serde_json::to_vec(&how)?.len())?;
         let Some(kind) = turn.view.waiting(&token) else { return Ok(false) };
         let fits = !matches!(&how, Settle::Answer(reply) if reply.kind() != kind);
-        if !fits || turn.wishes.settles.iter().any(|settled| settled.token == token) {
+        if !fits || turn.pending.settles.iter().any(|settled| settled.token == token) {
             return Ok(false);
         }
-        turn.wishes.settles.push(Settlement { token, how });
+        turn.pending.settles.push(Settlement { token, how });
         Ok(true)
     }
 }

@@ -28,13 +28,13 @@ impl Host {
         body: Body,
         options: SendOptions,
     ) -> Result<()> {
-        let (rule, shown) = (self.terms.name.clone(), clip(&link, 64));
-        let any = self.terms.settings.send.iter().any(|granted| granted == EVERY);
+        let (rule, shown) = (self.config.name.clone(), clip(&link, 64));
+        let any = self.config.settings.send.iter().any(|granted| granted == EVERY);
         ensure!(
-            any || self.terms.settings.send.contains(&link),
+            any || self.config.settings.send.contains(&link),
             "it has no grant to send on link {shown}; add it to rules.{rule}.send"
         );
-        match self.terms.links.get(&link) {
+        match self.config.links.get(&link) {
             Some(kind) if kinds.contains(&kind.as_str()) || kind == EVERY => {}
             Some(kind) => bail!("it took link {link} for {}, but it is {kind}", kinds.join(" or ")),
             None if any => {}
@@ -46,7 +46,7 @@ impl Host {
             .flatten()
             .try_for_each(|key| check_key("tag or key", key))?;
         let effect = Effect { rule, link, peer, options, body };
-        let effects = &mut self.turn(serde_json::to_vec(&effect)?.len())?.wishes.effects;
+        let effects = &mut self.turn(serde_json::to_vec(&effect)?.len())?.pending.effects;
         ensure!(effects.len() < Effect::PER_EVENT, "it sent over {} effects", Effect::PER_EVENT);
         effects.push(effect);
         Ok(())

@@ -211,7 +211,7 @@ impl Handlers {
         let verdict = match payload {
             Payload::Start { start, .. } => call(&self.start, store, start)?,
             Payload::Migrate(rules) => {
-                let previous = &rules[&*store.data().terms.name];
+                let previous = &rules[&*store.data().config.name];
                 // No rule's verdict but a refusal keeps the next from migrating.
                 match call(&self.migrate, store, previous)? {
                     refusal @ types::Verdict::Refuse(_) => refusal,

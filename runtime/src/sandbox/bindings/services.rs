@@ -48,7 +48,7 @@ impl clock::Host for Host {
 
     fn parse(&mut self, text: String) -> Result<Result<i64, String>> {
         self.charge(text.len())?;
-        Ok(codec::time::parse(&text, &self.terms.zone).map(|time| time.as_millisecond()))
+        Ok(codec::time::parse(&text, &self.config.zone).map(|time| time.as_millisecond()))
     }
 
     fn format(&mut self, time: i64, pattern: String) -> Result<String> {
@@ -57,7 +57,7 @@ impl clock::Host for Host {
             .and_then(|time| {
                 jiff::fmt::strtime::format(
                     &pattern,
-                    &time.to_zoned_datetime(self.terms.zone.clone()),
+                    &time.to_zoned_datetime(self.config.zone.clone()),
                 )
             })
             .map_err(|error| format_err!("it cannot write {time} as {pattern:?}: {error}"))?;
@@ -69,21 +69,21 @@ impl clock::Host for Host {
 impl Host {
     fn change_timer(&mut self, key: String, set: Option<(i64, String)>) -> Result<()> {
         check_key("timer key", &key)?;
-        let rule = self.terms.name.clone();
+        let rule = self.config.name.clone();
         let turn = self.turn(key.len() + set.as_ref().map_or(0, |(_, data)| data.len()))?;
         let set = match set {
             Some((due, data)) => Some((due, check_json("timer's data", data)?)),
             None => None,
         };
-        turn.wishes.timers.push(TimerChange { rule, key, set });
+        turn.pending.timers.push(TimerChange { rule, key, set });
         Ok(())
     }
 
     fn change_alarm(&mut self, key: String, raised: Option<Raised>) -> Result<()> {
         check_key("alarm key", &key)?;
-        let source = self.terms.name.clone();
+        let source = self.config.name.clone();
         let turn = self.turn(key.len() + raised.as_ref().map_or(0, |alarm| alarm.message.len()))?;
-        turn.wishes.alarms.push(AlarmChange { source, key, raised });
+        turn.pending.alarms.push(AlarmChange { source, key, raised });
         Ok(())
     }
 }
@@ -112,7 +112,7 @@ impl alarms::Host for Host {
 impl log::Host for Host {
     fn write(&mut self, level: log::Level, message: String) -> Result<()> {
         self.charge(message.len())?;
-        let line = LogLine { rule: self.terms.name.clone(), level, message: text(&message) };
+        let line = LogLine { rule: self.config.name.clone(), level, message: text(&message) };
         match &mut self.turn {
             Some(turn) if turn.log.len() < LOG_LINES => turn.log.push(line),
             Some(_) => {}

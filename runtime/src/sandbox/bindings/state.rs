@@ -26,7 +26,7 @@ impl Host {
 impl state::Host for Host {
     fn granted(&mut self, table: String) -> Result<Access> {
         self.charge(table.len())?;
-        Ok(self.terms.access(&table))
+        Ok(self.config.access(&table))
     }
 
     fn get(&mut self, table: String, key: String) -> Result<Option<String>> {

@@ -3,7 +3,7 @@ use crate::wit::mom::ReplyBody;
 use crate::wit::types::Field;
 
 /// What follows the envelope's first three fields.
-fn write(call: &str, outcome: Outcome, added: &[Field]) -> String {
+fn write(call: &str, outcome: ReplyContent, added: &[Field]) -> String {
     let path = format!("{PREFIX}{call}");
     let echo = Echo { session_id: "s\"1".into(), equipment_code: "E".into() };
     let now = jiff::civil::date(2025, 3, 4).at(8, 5, 9, 0);
@@ -25,7 +25,7 @@ fn a_refusal_has_the_fields_of_table_and_sample() {
         ("TrayCellsStatus", r#","TrayBarcode":"","SerialNos":[]"#),
     ] {
         let expected = format!(r#""ResultFlag":false,"Success":false,"MOMMessage":"no"{own}}}"#);
-        assert_eq!(write(call, Outcome::Refusal("no"), &[]), expected);
+        assert_eq!(write(call, ReplyContent::Refusal("no"), &[]), expected);
     }
 }
 
@@ -35,7 +35,7 @@ fn rules_replace_any_field_but_the_envelope() {
     let reply = mom::Reply { message: None, body: ReplyBody::EqptAlive(99), extra };
     let added = [field("A", "[1]"), field("b", "1"), field("keyflag", "\"97\"")];
     assert_eq!(
-        write("EqptAlive", Outcome::Answer(&reply), &added),
+        write("EqptAlive", ReplyContent::Answer(&reply), &added),
         r#""ResultFlag":true,"Success":true,"MOMMessage":"OK","KeyFlag":"97","A":[1],"B":2}"#
     );
 }
@@ -43,5 +43,5 @@ fn rules_replace_any_field_but_the_envelope() {
 #[test]
 fn an_unknown_call_may_borrow_a_body() {
     let reply = mom::Reply { message: None, body: ReplyBody::EqptAlive(98), extra: vec![] };
-    assert!(write("Ping", Outcome::Answer(&reply), &[]).ends_with(r#""KeyFlag":"98"}"#));
+    assert!(write("Ping", ReplyContent::Answer(&reply), &[]).ends_with(r#""KeyFlag":"98"}"#));
 }

@@ -5,7 +5,7 @@ use tokio::time::Instant;
 use tracing::warn;
 
 use super::{Decided, Session};
-use crate::area::{Outcome, Unavailable};
+use crate::area::{Receipt, Unavailable};
 use crate::codec::alc::stored::Answer;
 use crate::codec::alc::{Fault, Packet, REGISTER, Unreadable, json};
 use crate::model::{Event, Mode, Payload, Raw, Reply};
@@ -69,12 +69,12 @@ impl Session<'_> {
                 }
             },
             (Ok(packet), Some(module)) => {
-                let outcome = self
+                let receipt = self
                     .link
                     .area
                     .enqueue(self.link.submission(self.event(module, &packet, raw)))
                     .await;
-                self.deciding.push(outcome.map(|outcome| (packet, outcome)).boxed());
+                self.deciding.push(receipt.map(|receipt| (packet, receipt)).boxed());
             }
         }
         true
@@ -118,8 +118,8 @@ impl Session<'_> {
             self.leave(&format!("its connection registers as {peer}")).await;
         }
         registry.apply(self.address, Some(&peer));
-        let outcome = self.link.submit(self.event(module.clone(), &packet, raw)).await;
-        if matches!(&outcome, Ok(Outcome::Accepted { reply: Some(Reply::Alc(reply)), .. }) if reply.error == 0)
+        let receipt = self.link.submit(self.event(module.clone(), &packet, raw)).await;
+        if matches!(&receipt, Ok(Receipt::Accepted { reply: Some(Reply::Alc(reply)), .. }) if reply.error == 0)
         {
             registry.admit(&peer, self.address, self.replaced.clone());
             self.link.joined(&peer).await;
@@ -129,15 +129,15 @@ impl Session<'_> {
         }
         registry.apply(self.address, None);
         self.link.area.reroute(&self.link.name);
-        self.reply((packet, outcome));
+        self.reply((packet, receipt));
     }
 
-    pub(super) fn reply(&mut self, (packet, outcome): Decided) {
-        let (fault, why) = match outcome {
-            Ok(Outcome::Accepted { reply: Some(Reply::Alc(reply)), fields }) => {
+    pub(super) fn reply(&mut self, (packet, receipt): Decided) {
+        let (fault, why) = match receipt {
+            Ok(Receipt::Accepted { reply: Some(Reply::Alc(reply)), fields }) => {
                 return self.answer(&packet, reply, &fields);
             }
-            Ok(Outcome::Refused(why)) => (Fault::Refused, why),
+            Ok(Receipt::Refused(why)) => (Fault::Refused, why),
             Ok(_) => (Fault::Refused, "no rule answered".into()),
             Err(Unavailable(why)) => (Fault::Unavailable, why),
         };

@@ -17,7 +17,7 @@ use tracing::warn;
 use super::Alc;
 use super::channels::Channels;
 use super::wire::Wire;
-use crate::area::{Delivery, Outcome, Unavailable};
+use crate::area::{Delivery, Receipt, Unavailable};
 use crate::codec::alc::Packet;
 use crate::codec::framing::Framer;
 use crate::link::{Context, dial};
@@ -32,7 +32,7 @@ const EFFECTS: usize = 64;
 const READ: usize = 8 << 10;
 const CLOSED: &str = "it closed the connection";
 
-type Decided = (Packet, Result<Outcome, Unavailable>);
+type Decided = (Packet, Result<Receipt, Unavailable>);
 
 pub(super) struct Session<'a> {
     link: &'a Context,

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::Intake;
-use crate::area::{Advance, Outcome, Submission, Unavailable};
+use crate::area::{Advance, Receipt, Submission, Unavailable};
 use crate::codec::cable::{Item, Reader, Report, Row};
 use crate::link::cable::aside::BadRows;
 use crate::link::cable::folder::{self, Entry, Stage};
@@ -62,7 +62,7 @@ pub(super) struct Reading<'a> {
     pub mark: Mark,
     /// False if the file is not the one that `mark` was made for.
     same: bool,
-    sent: VecDeque<BoxFuture<'static, Result<Outcome, Unavailable>>>,
+    sent: VecDeque<BoxFuture<'static, Result<Receipt, Unavailable>>>,
 }
 
 fn fingerprint(head: &[u8]) -> (usize, u64) {
@@ -208,8 +208,8 @@ impl<'a> Reading<'a> {
     /// Waits until no more than `most` rows are on their way.
     fn wait(&mut self, most: usize) -> Result<()> {
         let due = self.sent.len().saturating_sub(most);
-        for outcome in self.sent.drain(..due) {
-            self.intake.runtime.block_on(outcome)?;
+        for receipt in self.sent.drain(..due) {
+            self.intake.runtime.block_on(receipt)?;
         }
         Ok(())
     }

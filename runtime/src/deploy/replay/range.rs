@@ -9,14 +9,14 @@ use crate::model::Entry;
 use crate::sandbox::View;
 use crate::store::{Filter, Store};
 
-pub(crate) struct Tape {
+pub(crate) struct JournalRange {
     /// The tables before the first entry.
     start: Rewind,
     entries: Vec<Entry>,
 }
 
-impl Tape {
-    /// The entries after `seq`. The store must not change while the tape is in use.
+impl JournalRange {
+    /// The entries after `seq`. The store must not change while the range is in use.
     pub(crate) fn read(store: Arc<Store>, seq: u64) -> Result<Self> {
         let entries = store.entries_after(seq, &Filter::default(), u32::MAX)?;
         let start = Rewind::new(store);

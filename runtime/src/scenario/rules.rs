@@ -9,12 +9,12 @@ use serde_json::{Map, Value};
 use super::{Scenario, keys};
 use crate::area::Chain;
 use crate::deploy::{RuleFile, loaded};
-use crate::sandbox::{Code, EVERY, Rule, Sandbox, Terms, hash};
-use crate::site::RuleSettings;
+use crate::model::RuleSettings;
+use crate::sandbox::{Code, EVERY, Rule, RuleConfig, Sandbox, hash};
 use crate::wit::rule::Description;
 
 /// Nothing that it starts serves, so it asks for no signature: a rule is tested before it has one.
-pub(crate) struct Cast {
+pub(crate) struct RuleLoader {
     sandbox: Sandbox,
     /// These take the place of the files that would be found.
     files: Vec<RuleFile>,
@@ -22,7 +22,7 @@ pub(crate) struct Cast {
     compiled: HashMap<String, Code>,
 }
 
-impl Cast {
+impl RuleLoader {
     /// Keeps compiled code in the folder `cache`, if one is given.
     pub(crate) fn new(files: Vec<RuleFile>, cache: Option<PathBuf>) -> Result<Self> {
         Ok(Self { sandbox: Sandbox::new(cache)?, files, compiled: HashMap::new() })
@@ -47,7 +47,7 @@ impl Cast {
         self.compiled.insert(code.hash.clone(), code.clone());
 
         let own = scenario.rules.get(name).cloned().unwrap_or_default();
-        let terms = |settings, links| Terms {
+        let config = |settings, links| RuleConfig {
             name: name.into(),
             settings,
             links,
@@ -63,7 +63,7 @@ impl Cast {
             }
             None => {
                 let limits = overlay(RuleSettings::default(), &own)?;
-                let description = Rule::describe(&code, terms(limits, HashMap::new()))?;
+                let description = Rule::describe(&code, config(limits, HashMap::new()))?;
                 let mut base = described_grants(&description);
                 if own.contains_key("read") || own.contains_key("write") {
                     base = RuleSettings::default();
@@ -79,7 +79,7 @@ impl Cast {
         for link in &settings.send {
             links.entry(link.clone()).or_insert_with(|| EVERY.into());
         }
-        Rule::start(code, terms(settings, links))
+        Rule::start(code, config(settings, links))
     }
 }
 

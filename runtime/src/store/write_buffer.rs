@@ -27,7 +27,7 @@ const OVERDUE: Duration = Duration::from_secs(3);
 const ROW_BYTES: usize = 512;
 
 #[derive(Default)]
-pub(super) struct Recent {
+pub(super) struct WriteBuffer {
     pub gathering: Batch,
     /// Older than `gathering`.
     pub draining: Batch,
@@ -45,7 +45,7 @@ pub(super) struct Batch {
     weight: usize,
 }
 
-impl Recent {
+impl WriteBuffer {
     fn add(&mut self, seq: u64, rows: impl Iterator<Item = (String, String, Option<Json>)>) {
         let mut weight = 1;
         for (table, key, new) in rows {
@@ -65,27 +65,30 @@ impl Recent {
 
 impl Store {
     /// Holds none when they must be read from the journal again.
-    pub(super) fn recent_slot(&self) -> MutexGuard<'_, Option<Recent>> {
-        self.recent.lock().unwrap_or_else(PoisonError::into_inner)
+    pub(super) fn buffer_slot(&self) -> MutexGuard<'_, Option<WriteBuffer>> {
+        self.buffer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn with_recent<T>(&self, work: impl FnOnce(&mut Recent) -> Result<T>) -> Result<T> {
-        let mut slot = self.recent_slot();
+    pub(super) fn with_buffer<T>(
+        &self,
+        work: impl FnOnce(&mut WriteBuffer) -> Result<T>,
+    ) -> Result<T> {
+        let mut slot = self.buffer_slot();
         match &mut *slot {
-            Some(recent) => work(recent),
+            Some(buffer) => work(buffer),
             None if self.writes || !self.connection().is_autocommit() => {
-                work(slot.insert(self.read_recent()?))
+                work(slot.insert(self.read_buffer()?))
             }
             // A reader with no snapshot takes one for this call.
             None => {
                 self.execute("BEGIN", [])?;
-                let done = self.read_recent().and_then(|mut recent| work(&mut recent));
+                let done = self.read_buffer().and_then(|mut buffer| work(&mut buffer));
                 self.execute("ROLLBACK", []).and(done)
             }
         }
     }
 
-    fn read_recent(&self) -> Result<Recent> {
+    fn read_buffer(&self) -> Result<WriteBuffer> {
         #[derive(Deserialize)]
         struct Changes {
             seq: u64,
@@ -100,15 +103,15 @@ impl Store {
             new: Option<Json>,
         }
         let marked = self.mark(MARK)?.map(|seq| seq.parse::<u64>()).transpose()?;
-        let mut recent = Recent { marked, ..Recent::default() };
+        let mut buffer = WriteBuffer { marked, ..WriteBuffer::default() };
         if let Some(first) = marked {
             self.visit_entries(first.saturating_sub(1), |Changes { seq, writes }| {
-                recent
+                buffer
                     .add(seq, writes.into_iter().map(|New { table, key, new }| (table, key, new)));
                 true
             })?;
         }
-        Ok(recent)
+        Ok(buffer)
     }
 
     pub(super) fn write_rows(&self, entry: &Entry) -> Result<()> {
@@ -118,49 +121,49 @@ impl Store {
                 [&write.table, &write.key],
             )?;
         }
-        self.with_recent(|recent| {
-            recent.add(
+        self.with_buffer(|buffer| {
+            buffer.add(
                 entry.seq,
                 entry.writes.iter().map(|it| (it.table.clone(), it.key.clone(), it.new.clone())),
             );
-            self.update_mark(recent)
+            self.update_mark(buffer)
         })
     }
 
     /// Moves rows into `state` at least as fast as new ones come. Runs before each commit.
     pub(super) fn drain_some(&self) -> Result<()> {
-        self.with_recent(|recent| {
-            let Batch { began, weight, .. } = recent.gathering;
-            if recent.draining.began.is_none()
+        self.with_buffer(|buffer| {
+            let Batch { began, weight, .. } = buffer.gathering;
+            if buffer.draining.began.is_none()
                 && (weight >= GATHERED || began.is_some_and(|(_, at)| at.elapsed() >= GATHERING))
             {
-                recent.draining = std::mem::take(&mut recent.gathering);
+                buffer.draining = std::mem::take(&mut buffer.gathering);
             }
-            let quota = std::mem::take(&mut recent.owed).max(32);
-            self.drain(recent, quota)
+            let quota = std::mem::take(&mut buffer.owed).max(32);
+            self.drain(buffer, quota)
         })
     }
 
     /// The first entry whose rows may be missing in `state`.
-    pub(crate) fn first_recent(&self) -> Result<Option<u64>> {
-        self.with_recent(|recent| Ok(recent.first()))
+    pub(crate) fn first_buffered(&self) -> Result<Option<u64>> {
+        self.with_buffer(|buffer| Ok(buffer.first()))
     }
 
     /// Whether rows wait for commits that do not come, as after a burst.
     pub(crate) fn has_overdue_rows(&self) -> Result<bool> {
-        self.with_recent(|recent| {
-            let began = recent.draining.began.or(recent.gathering.began);
+        self.with_buffer(|buffer| {
+            let began = buffer.draining.began.or(buffer.gathering.began);
             Ok(began.is_some_and(|(_, at)| at.elapsed() >= OVERDUE))
         })
     }
 
     /// Moves up to this many of the oldest rows into `state`.
     pub(crate) fn drain_oldest(&self, rows: usize) -> Result<()> {
-        self.with_recent(|recent| {
-            if recent.draining.began.is_none() {
-                recent.draining = std::mem::take(&mut recent.gathering);
+        self.with_buffer(|buffer| {
+            if buffer.draining.began.is_none() {
+                buffer.draining = std::mem::take(&mut buffer.gathering);
             }
-            self.drain(recent, rows)
+            self.drain(buffer, rows)
         })
     }
 
@@ -169,8 +172,8 @@ impl Store {
         (0..2).try_for_each(|_| self.drain_oldest(usize::MAX))
     }
 
-    fn drain(&self, recent: &mut Recent, mut quota: usize) -> Result<()> {
-        let Recent { gathering, draining, .. } = recent;
+    fn drain(&self, buffer: &mut WriteBuffer, mut quota: usize) -> Result<()> {
+        let WriteBuffer { gathering, draining, .. } = buffer;
         while quota > 0 {
             let Some(mut table) = draining.rows.0.first_entry() else {
                 *draining = Batch::default();
@@ -193,13 +196,13 @@ impl Store {
                     .execute("DELETE FROM state WHERE tbl = ? AND key = ?", [table.key(), &key])?,
             };
         }
-        self.update_mark(recent)
+        self.update_mark(buffer)
     }
 
-    fn update_mark(&self, recent: &mut Recent) -> Result<()> {
-        if recent.marked != recent.first() {
-            recent.marked = recent.first();
-            self.set_mark(MARK, recent.marked.map(|seq| seq.to_string()).as_deref())?;
+    fn update_mark(&self, buffer: &mut WriteBuffer) -> Result<()> {
+        if buffer.marked != buffer.first() {
+            buffer.marked = buffer.first();
+            self.set_mark(MARK, buffer.marked.map(|seq| seq.to_string()).as_deref())?;
         }
         Ok(())
     }

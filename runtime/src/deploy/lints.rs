@@ -17,17 +17,17 @@ const BY_LINK: &[(&str, &[&str])] = &[
 ];
 
 pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) {
-    about_chain(site, area, chain).iter().for_each(|doubt| tracing::warn!("{area}: {doubt}"));
+    about_chain(site, area, chain).iter().for_each(|lint| tracing::warn!("{area}: {lint}"));
 }
 
 /// The handlers whose events will hardly ever come, so that they guard nothing.
 pub(crate) fn about_chain(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
     let wanted = chain.iter().flat_map(|rule| rule.events.iter().map(move |event| (rule, event)));
-    let doubts = wanted.filter_map(|(Serving { rule, .. }, event)| {
+    let lints = wanted.filter_map(|(Serving { rule, .. }, event)| {
         let why = about_event(site, area, &event.kind, event.name.as_deref()?)?;
         Some(format!("rule {rule} handles {event}, but {why}"))
     });
-    doubts.collect()
+    lints.collect()
 }
 
 fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String> {
