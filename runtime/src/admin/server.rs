@@ -42,7 +42,7 @@ pub(crate) struct Server {
 impl Server {
     pub(crate) fn tls(site: &Site) -> Result<Option<TlsAcceptor>> {
         let Some(section) = &site.settings.admin.tls else { return Ok(None) };
-        let tls = site.section::<tls::Server>(&["admin", "tls"], section)?.tls(&site.dir);
+        let tls = site.section::<tls::Server>(&["admin", "tls"], section)?.acceptor(&site.dir);
         tls.map(Some).map_err(|error| site.problem(&["admin", "tls"], format_args!("{error:#}")))
     }
 
