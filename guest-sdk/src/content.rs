@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::{Json, Result, lenient};
+use crate::{Json, Refusal, Result, lenient};
 
 pub use crate::bindings::wit::types::Content;
 
@@ -22,12 +22,13 @@ impl Content {
 
     /// The text. Bytes that are not UTF-8 are refused.
     pub fn text(&self) -> Result<&str> {
-        Ok(str::from_utf8(self.as_bytes()).map_err(|error| format!("not UTF-8 text: {error}"))?)
+        let text = str::from_utf8(self.as_bytes());
+        text.map_err(|error| Refusal::new(format_args!("not UTF-8 text: {error}")))
     }
 
-    /// Reads JSON as leniently as a table's documents are read.
+    /// Reads JSON as leniently as a table's documents are read. What does not fit is refused.
     pub fn read<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
-        Ok(lenient::read(self.text()?.trim_start_matches('\u{feff}'))?)
+        lenient::read(self.text()?.trim_start_matches('\u{feff}')).map_err(Refusal::new)
     }
 }
 

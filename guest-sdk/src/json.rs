@@ -14,7 +14,7 @@ impl Json {
         &self.0
     }
 
-    /// Reads the value as leniently as a table's documents are read.
+    /// Reads the value as leniently as a table's documents are read. An error is a fault.
     pub fn read<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
         Ok(lenient::read(&self.0)?)
     }

@@ -5,7 +5,7 @@
 
 use serde::Deserialize;
 
-use crate::{Result, lenient};
+use crate::{Refusal, Result, lenient};
 
 pub use crate::bindings::wit::mom::{
     AgingOutput, Alert, Call, CellResult, CellState, EqptRun, EqptStatus, Measurement, Parameter,
@@ -28,8 +28,10 @@ impl Request {
     }
 
     /// Reads the fields that no typed field holds, as leniently as a table's documents are read.
+    /// What does not fit is refused.
     pub fn read_extra<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
-        Ok(lenient::read(&self.extra).map_err(|error| format!("{}: {error}", self.call.name()))?)
+        lenient::read(&self.extra)
+            .map_err(|error| Refusal::new(format_args!("{}: {error}", self.call.name())))
     }
 }
 

@@ -54,7 +54,8 @@ pub trait Rule {
         next()
     }
 
-    /// A person changed rows, and refusing undoes that. Named by table.
+    /// A person changed rows, and refusing undoes that. So does an error, which is no fault here:
+    /// the person is told, and can try again. Named by table.
     fn on_change(&self, change: &site::Change) -> Result<Verdict> {
         next()
     }

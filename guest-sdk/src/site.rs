@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::{Result, lenient};
+use crate::{Refusal, Result, lenient};
 
 pub use crate::bindings::wit::site::{Change, LinkState, Message, Start};
 
@@ -16,8 +16,9 @@ pub struct Previous {
 }
 
 impl Message {
-    /// Reads the body as leniently as a table's documents are read.
+    /// Reads the body as leniently as a table's documents are read. What does not fit is refused.
     pub fn read<'a, T: Deserialize<'a>>(&'a self) -> Result<T> {
-        Ok(lenient::read(&self.body).map_err(|error| format!("message {}: {error}", self.topic))?)
+        lenient::read(&self.body)
+            .map_err(|error| Refusal::new(format_args!("message {}: {error}", self.topic)))
     }
 }

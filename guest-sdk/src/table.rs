@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::lenient::{self, Object, same_name};
-use crate::{Json, Result, refuse, state};
+use crate::{Json, Result, fault, refuse, state};
 
-// Beyond these the host faults the rule. Keys come from outside, so they refuse instead.
+// Beyond these the host faults the rule. Keys come from outside, so a long one refuses instead.
 const MAX_KEY: usize = 512;
 const MAX_DOCUMENT: usize = 1 << 20;
 const PAGE: u32 = 100;
@@ -100,7 +100,7 @@ impl<T: Serialize> Table<T> {
 }
 
 impl<T: DeserializeOwned> Table<T> {
-    /// The row under a key. One that cannot be read is a refusal that names table, key and field.
+    /// The row under a key. One that cannot be read is a fault that names table, key and field.
     pub fn get(&self, key: &str) -> Result<Option<Row<T>>> {
         self.shape.check(key)?;
         state::get(self.shape.name, key).map(|json| self.row(key.into(), &json)).transpose()
@@ -148,7 +148,7 @@ impl<T: DeserializeOwned> Table<T> {
         let object = self.shape.split(json, &key, fields, &mut unknown, &mut quoted_key);
         match object.and_then(T::deserialize) {
             Ok(document) => Ok(Row { table: self.shape, key, document, unknown }),
-            Err(error) => refuse!("table {}, key {key}: {error}", self.shape.name),
+            Err(error) => fault!("table {}, key {key}: {error}", self.shape.name),
         }
     }
 }
@@ -239,7 +239,7 @@ impl TableUse {
         self.check(key)?;
         let Some(fields) = document.strip_prefix('{').and_then(|rest| rest.strip_suffix('}'))
         else {
-            refuse!("table {}, key {key}: a document must be a struct or a map", self.name);
+            fault!("table {}, key {key}: a document must be a struct or a map", self.name);
         };
         let mut json = String::with_capacity(document.len() + unknown.len() + key.len() + 32);
         json.push('{');
@@ -258,7 +258,7 @@ impl TableUse {
         json.extend([unknown, "}"]);
         if json.len() > MAX_DOCUMENT {
             let (name, length) = (self.name, json.len());
-            refuse!("table {name}, key {key}: {length} bytes are more than a document's 1 MiB");
+            fault!("table {name}, key {key}: {length} bytes are more than a document's 1 MiB");
         }
         state::put(self.name, key, &json);
         Ok(())

@@ -5,33 +5,74 @@ use std::fmt::Display;
 use serde::Serialize;
 
 use crate::bindings::wit::types;
-use crate::{Duration, Json};
+use crate::{Duration, Json, host};
 
 pub use types::Field;
 
-/// A handler's result. An error refuses the event.
+/// A handler's result.
 pub type Result<T, E = Refusal> = std::result::Result<T, E>;
 
-/// Why an event is refused. Anything that can be displayed converts to it, so `?` refuses.
+/// Why a handler stopped: it decided to refuse the event, or it failed.
+///
+/// [`refuse!`](crate::refuse) and [`Refusal::new`] make a decision. So do the SDK's functions that
+/// read what the sender wrote, such as [`Message::read`](crate::site::Message::read).
+///
+/// Anything that can be displayed converts to a fault, so that is what `?` makes of an error. The
+/// host undoes the event and raises an alarm, and parks an event whose sender cannot try again.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Refusal(String);
+pub struct Refusal {
+    reason: String,
+    is_fault: bool,
+}
 
 impl Refusal {
-    /// The words that the sender gets.
+    /// A decision to refuse. `.map_err(Refusal::new)?` blames an error on the sender.
+    pub fn new(reason: impl Display) -> Self {
+        Self { reason: reason.to_string(), is_fault: false }
+    }
+
+    /// Whether the rule failed, and did not decide.
+    pub fn is_fault(&self) -> bool {
+        self.is_fault
+    }
+
+    /// The words that the sender or the alarm gets.
     pub fn into_reason(self) -> String {
-        self.0
+        self.reason
+    }
+
+    /// Ends a handler: gives the reason of a decision, or faults the rule.
+    pub(crate) fn conclude(self) -> String {
+        if self.is_fault {
+            host::log::fault(&self.reason);
+        }
+        self.reason
+    }
+
+    /// Makes a decision of a fault, for a person's edit: a rule checks the new rows by reading
+    /// them, and the person is there to hear what is wrong.
+    pub(crate) fn of_edit(self) -> Self {
+        Self { is_fault: false, ..self }
     }
 }
 
 impl<E: Display> From<E> for Refusal {
     fn from(error: E) -> Self {
-        Self(error.to_string())
+        Self { reason: error.to_string(), is_fault: true }
     }
 }
 
-/// Returns from the function with a [`Refusal`], worded as by `format!`.
+/// Returns from the function with a decision to refuse the event, worded as by `format!`.
 #[macro_export]
 macro_rules! refuse {
+    ($($reason:tt)+) => {
+        return ::core::result::Result::Err($crate::Refusal::new(::core::format_args!($($reason)+)))
+    };
+}
+
+/// Returns from the function with a fault, worded as by `format!`: the rule cannot decide.
+#[macro_export]
+macro_rules! fault {
     ($($reason:tt)+) => {
         return ::core::result::Result::Err($crate::Refusal::from(::core::format_args!($($reason)+)))
     };
@@ -84,6 +125,6 @@ pub(crate) fn lower(result: Result<Verdict>) -> types::Verdict {
         Ok(Verdict::Next(fields)) => types::Verdict::Next(fields),
         Ok(Verdict::Answer(reply)) => types::Verdict::Answer(reply.0),
         Ok(Verdict::Defer { token, within }) => types::Verdict::Defer(deferral(token, within)),
-        Err(refusal) => types::Verdict::Refuse(refusal.0),
+        Err(refusal) => types::Verdict::Refuse(refusal.conclude()),
     }
 }

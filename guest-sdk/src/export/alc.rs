@@ -20,7 +20,7 @@ impl<R: Registered> exports::linegate::rules::alc_handler::Guest for Component<R
             Ok(Verdict::Next(fields)) => alc::Verdict::Next(fields),
             Ok(Verdict::Answer(message)) => alc::Verdict::Answer(message),
             Ok(Verdict::Defer { token, within }) => alc::Verdict::Defer(deferral(token, within)),
-            Err(refusal) => alc::Verdict::Refuse(refusal.into_reason()),
+            Err(refusal) => alc::Verdict::Refuse(refusal.conclude()),
         }
     }
 }

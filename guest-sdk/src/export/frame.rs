@@ -20,7 +20,7 @@ impl<R: Registered> exports::linegate::rules::frame_handler::Guest for Component
             Ok(Verdict::Next(fields)) => frames::Verdict::Next(fields),
             Ok(Verdict::Answer(reply)) => frames::Verdict::Answer(reply),
             Ok(Verdict::Defer { token, within }) => frames::Verdict::Defer(deferral(token, within)),
-            Err(refusal) => frames::Verdict::Refuse(refusal.into_reason()),
+            Err(refusal) => frames::Verdict::Refuse(refusal.conclude()),
         }
     }
 }

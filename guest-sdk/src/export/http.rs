@@ -20,7 +20,7 @@ impl<R: Registered> exports::linegate::rules::http_handler::Guest for Component<
             Ok(Verdict::Next(fields)) => http::Verdict::Next(fields),
             Ok(Verdict::Answer(reply)) => http::Verdict::Answer(reply),
             Ok(Verdict::Defer { token, within }) => http::Verdict::Defer(deferral(token, within)),
-            Err(refusal) => http::Verdict::Refuse(refusal.into_reason()),
+            Err(refusal) => http::Verdict::Refuse(refusal.conclude()),
         }
     }
 }

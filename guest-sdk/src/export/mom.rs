@@ -19,7 +19,7 @@ impl<R: Registered> exports::linegate::rules::mom_handler::Guest for Component<R
             Ok(Verdict::Next(fields)) => mom::Verdict::Next(fields),
             Ok(Verdict::Answer(reply)) => mom::Verdict::Answer(reply),
             Ok(Verdict::Defer { token, within }) => mom::Verdict::Defer(deferral(token, within)),
-            Err(refusal) => mom::Verdict::Refuse(refusal.into_reason()),
+            Err(refusal) => mom::Verdict::Refuse(refusal.conclude()),
         }
     }
 

@@ -21,7 +21,7 @@ impl<R: Registered> exports::linegate::rules::secs_handler::Guest for Component<
             Ok(Verdict::Next(fields)) => secs::Verdict::Next(fields),
             Ok(Verdict::Answer(body)) => secs::Verdict::Answer(flatten(body)),
             Ok(Verdict::Defer { token, within }) => secs::Verdict::Defer(deferral(token, within)),
-            Err(refusal) => secs::Verdict::Refuse(refusal.into_reason()),
+            Err(refusal) => secs::Verdict::Refuse(refusal.conclude()),
         }
     }
 }

@@ -1,6 +1,7 @@
 //! The `site-handler` interface.
 
 use super::{Component, Registered, with_rule};
+use crate::Refusal;
 use crate::bindings::wit::types::Verdict;
 use crate::site::{Change, LinkState, Message, Start};
 use crate::verdict::lower;
@@ -23,7 +24,7 @@ impl<R: Registered> exports::linegate::rules::site_handler::Guest for Component<
     }
 
     fn on_change(change: Change) -> Verdict {
-        lower(with_rule(|rule: &R| rule.on_change(&change)))
+        lower(with_rule(|rule: &R| rule.on_change(&change)).map_err(Refusal::of_edit))
     }
 
     fn on_link(state: LinkState) -> Verdict {

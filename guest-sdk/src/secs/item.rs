@@ -185,10 +185,11 @@ impl Item {
 
     fn is_not(&self, wanted: &str) -> Refusal {
         let (format, length) = self.shape();
-        format!("illegal data: <{format} [{length}]> is not {wanted}").into()
+        Refusal::new(format_args!("illegal data: <{format} [{length}]> is not {wanted}"))
     }
 }
 
 fn fit<T: TryFrom<i128>>(value: i128) -> Result<T> {
-    T::try_from(value).map_err(|_| format!("illegal data: {value} is out of range").into())
+    T::try_from(value)
+        .map_err(|_| Refusal::new(format_args!("illegal data: {value} is out of range")))
 }

@@ -13,7 +13,7 @@ use crate::export::{Registered, kind};
 use crate::site::{Change, LinkState, Message, Previous, Start};
 use crate::state::{self, Access};
 use crate::timers::Timer;
-use crate::{Duration, Json, Rule, clock, settings};
+use crate::{Duration, Json, Refusal, Rule, clock, settings};
 
 /// A chain of rules with its tables, timers and alarms. A thread has one at a time.
 ///
@@ -51,7 +51,7 @@ impl Area {
             .collect();
         // A rule that declares nothing leaves its grants to the site, so it gets them all.
         let grants = (!grants.is_empty()).then_some(grants);
-        self.chain.push(Member { rule, events: R::EVENTS, grants });
+        self.chain.push(Member { name: R::NAME, rule, events: R::EVENTS, grants });
         with(|memory| {
             let mut hasher = DefaultHasher::new();
             (memory.chain, R::NAME, R::VERSION).hash(&mut hasher);
@@ -103,8 +103,8 @@ impl Area {
         let before = with(|memory| memory.data.clone());
         self.put(table, key, document);
         let change = Change { table: table.into(), keys: vec![key.into()] };
-        let handled =
-            self.run(Event::new(kind::change, table, move |rule| rule.on_change(&change)));
+        let handler = move |rule: &dyn Rule| rule.on_change(&change).map_err(Refusal::of_edit);
+        let handled = self.run(Event::new(kind::change, table, handler));
         if matches!(handled, Handled::Refused(_)) {
             with(|memory| memory.data = before);
         }
@@ -135,7 +135,7 @@ impl Area {
     }
 
     /// Lets time pass, such as `"1h30m"`. Timers fire and deferred requests run out on the way,
-    /// each at its own time. Panics if a rule refuses a timer.
+    /// each at its own time. Panics if a rule refuses a timer, or faults on one.
     #[track_caller]
     pub fn advance(&mut self, time: &str) {
         let end = (clock::now() + time.parse::<Duration>().expect("a length of time")).as_millis();

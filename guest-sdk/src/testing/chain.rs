@@ -5,11 +5,13 @@ use std::ops::Range;
 
 use super::memory::{Effect, with};
 use super::{Area, Handled};
+use crate::alarms::{self, Severity};
 use crate::state::Access;
 use crate::{Field, Result, Rule, Verdict};
 
 /// A rule in the chain.
 pub(super) struct Member {
+    pub(super) name: &'static str,
     pub(super) rule: Box<dyn Rule>,
     pub(super) events: &'static [(&'static str, &'static [&'static str])],
     pub(super) grants: Option<BTreeMap<&'static str, Access>>,
@@ -95,7 +97,15 @@ impl Area {
                     self.continuations.insert(token.clone(), carry_on);
                     return Handled::Deferred(token);
                 }
-                Err(refusal) => return Handled::Refused(refusal.into_reason()),
+                Err(refusal) => {
+                    let is_fault = refusal.is_fault();
+                    let reason = refusal.into_reason();
+                    if is_fault {
+                        let key = format!("fault:{}", member.name);
+                        alarms::raise(&key, Severity::Critical, &reason);
+                    }
+                    return Handled::Refused(reason);
+                }
             }
         }
         Handled::Passed(event.fields)

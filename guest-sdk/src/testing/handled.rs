@@ -14,7 +14,8 @@ pub enum Handled<R = Json> {
     /// Every rule passed it on, and it was committed. The gateway would refuse a request that
     /// ends so; here it commits, so that a guard can be tested alone.
     Passed(Vec<Field>),
-    /// A rule refused it, for this reason.
+    /// A rule refused it, for this reason. If that was an error and no decision, the alarm
+    /// `fault:RULE` is raised too.
     Refused(String),
     /// It waits under this token, and its end will be among the area's effects.
     Deferred(String),

@@ -1,6 +1,7 @@
 //! The SDK as a rule's author uses it.
 
 mod chain;
+mod faults;
 mod migrate;
 mod secs;
 mod settings;

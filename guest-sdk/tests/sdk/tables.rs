@@ -56,7 +56,7 @@ fn a_scan_crosses_pages_and_keeps_to_its_prefix() {
 }
 
 #[test]
-fn a_key_or_document_beyond_the_limit_refuses_instead_of_faulting() {
+fn a_key_or_document_beyond_the_limit_is_an_error() {
     TOOLS.put(&"k".repeat(512), &Tool::default()).unwrap();
     assert!(TOOLS.get(&"k".repeat(513)).unwrap_err().into_reason().contains("513 bytes"));
 

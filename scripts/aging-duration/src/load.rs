@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use battery::{CELLS, Cell, Stage};
 use linegate_sdk::mom::{AgingOutput, CellResult};
-use linegate_sdk::{Result, Row, Table, Time, clock, refuse};
+use linegate_sdk::{Result, Row, Table, Time, clock, fault};
 use serde::{Deserialize, Serialize};
 
 pub const AGING: Table<Load> = Table::new("aging", "TrayBarcode");
@@ -100,7 +100,7 @@ fn start_of(cell: &Row<Cell>, stage: &Stage) -> Result<Option<Time>> {
     };
     match text.as_deref().map(Time::parse).transpose() {
         Ok(time) => Ok(time),
-        Err(cause) => refuse!("table cells, key {}: field {field}: {cause}", cell.key()),
+        Err(cause) => fault!("table cells, key {}: field {field}: {cause}", cell.key()),
     }
 }
 

@@ -5,7 +5,7 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::timers::{self, Timer};
-use linegate_sdk::{Duration, Result, Row, Time, clock, event, log, state};
+use linegate_sdk::{Duration, Result, Row, Time, clock, event, state};
 
 use crate::AgingDuration;
 use crate::load::{AGING, Clock, Load};
@@ -57,8 +57,8 @@ impl AgingDuration {
             match AGING.get_or_default(&entry.key) {
                 Ok(load) if load.running().is_some() => self.review(load)?,
                 Ok(_) => {}
-                // One damaged document must not leave the trays after it unwatched.
-                Err(refusal) => log::error(&refusal.into_reason()),
+                // A damaged document faults in a timer of its own, and the other trays go on.
+                Err(_) => timers::set(&key(&entry.key), clock::now(), ()),
             }
         }
         if let Some(last) = batch.get(BATCH as usize - 1) {

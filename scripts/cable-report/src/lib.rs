@@ -50,11 +50,13 @@ impl Rule for CableReport {
     }
 
     fn on_production(&self, row: &Production) -> Result<Verdict> {
-        noticed(&row.link, self.produce(row))
+        self.produce(row)?;
+        next()
     }
 
     fn on_subfeedback(&self, row: &Subfeedback) -> Result<Verdict> {
-        noticed(&row.link, trace::print(row))
+        trace::print(row)?;
+        next()
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
@@ -65,13 +67,11 @@ impl Rule for CableReport {
                     self.alive_within
                 );
                 alarms::raise(&timer.key, Severity::Warning, &message);
-                next()
             }
-            Some(("retrace", link)) => {
-                noticed(link, trace::retrace(MACHINES.get_or_default(link)?, None))
-            }
-            _ => next(),
+            Some(("retrace", link)) => trace::retrace(MACHINES.get_or_default(link)?, None)?,
+            _ => {}
         }
+        next()
     }
 
     fn on_message(&self, message: &Message) -> Result<Verdict> {
@@ -104,17 +104,6 @@ impl CableReport {
         }
         jobs::update(row)
     }
-}
-
-/// A machine never hears of a refusal, so people must.
-fn noticed(link: &str, result: Result<()>) -> Result<Verdict> {
-    if let Err(refusal) = result {
-        let reason = refusal.into_reason();
-        let message = format!("a row from link {link} is in the journal only: {reason}");
-        alarms::raise(&format!("refused:{link}"), Severity::Critical, &message);
-        return Err(reason.into());
-    }
-    next()
 }
 
 fn filled(text: &str) -> Option<String> {

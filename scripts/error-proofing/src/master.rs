@@ -6,7 +6,7 @@ use linegate_sdk::ColumnKind::{Integer, Text};
 use linegate_sdk::effects::SendOptions;
 use linegate_sdk::plc::{self, Assignment, Order, Pick};
 use linegate_sdk::site::Change;
-use linegate_sdk::{Result, Table, refuse};
+use linegate_sdk::{Result, Table, fault, refuse};
 use serde::Deserialize;
 
 pub const BOXES: Table<BoxRow> =
@@ -90,14 +90,14 @@ pub fn boxes() -> Result<Vec<ControlBox>> {
             "tool" => Kind::Tool,
             "vision" => Kind::Vision,
             "feed" => Kind::Feed,
-            other => refuse!("box {name} has the Kind {other:?}; use rack, tool, vision or feed"),
+            other => fault!("box {name} has the Kind {other:?}; use rack, tool, vision or feed"),
         };
         let Ok(address @ 1..) = u8::try_from(row.address) else {
-            refuse!("box {name} has the Address {}; use 1 to 255", row.address);
+            fault!("box {name} has the Address {}; use 1 to 255", row.address);
         };
         let new = ControlBox { name, kind, link: row.link.clone(), address };
         if let Some(twin) = boxes.iter().find(|it| it.id() == new.id()) {
-            refuse!("boxes {} and {} have the same link, address and kind", twin.name, new.name);
+            fault!("boxes {} and {} have the same link, address and kind", twin.name, new.name);
         }
         boxes.push(new);
     }
@@ -131,7 +131,7 @@ pub fn recipe<'a>(boxes: &'a [ControlBox], name: &str) -> Result<Option<Vec<Step
             continue;
         };
         let Some(control) = boxes.iter().find(|it| it.name.eq_ignore_ascii_case(column)) else {
-            refuse!(
+            fault!(
                 "recipe {name} has a column {column}, and table boxes has no such box; put notes under Remarks"
             );
         };
@@ -140,7 +140,7 @@ pub fn recipe<'a>(boxes: &'a [ControlBox], name: &str) -> Result<Option<Vec<Step
         // An import keeps the fields that its file lacks, so a respelled header leaves two.
         match steps.iter().find(|step| step.control.name == control.name) {
             Some(twin) if twin.cell == cell => continue,
-            Some(_) => refuse!(
+            Some(_) => fault!(
                 "recipe {name} has two columns for box {}; spell the header as the export does",
                 control.name
             ),
@@ -187,7 +187,7 @@ fn layout(rack: &str) -> Result<Option<Vec<u8>>> {
         let lower = column.to_lowercase();
         let Some(level) = lower.strip_prefix("level") else { continue };
         let Ok(level @ 1..=4) = level.parse::<usize>() else {
-            refuse!("layout {rack} has a column {column}; a rack has Level1 to Level4");
+            fault!("layout {rack} has a column {column}; a rack has Level1 to Level4");
         };
         let place = |word: &str| if matches!(word, "0" | "-") { Ok(0) } else { material(word) };
         let found = list(cell.as_deref().unwrap_or(""), PLACES, "places", place)

@@ -2,9 +2,9 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::site::{LinkState, Start};
-use linegate_sdk::{Result, Row, Time, clock, timers};
+use linegate_sdk::{Result, Row, Time, clock, state, timers};
 use serde::{Deserialize, Serialize};
-use subfab::{State, gem};
+use subfab::{MODES_TABLE, State, gem};
 
 use crate::GreenMode;
 use crate::switch::MODES;
@@ -79,7 +79,16 @@ impl GreenMode {
 
 /// Each device wakes in an event of its own, so that a fault of one keeps no other asleep.
 pub fn wake_all() {
-    for mode in MODES.scan("").flatten().filter(|mode| mode.may_end_in(State::Green)) {
-        timers::set(&format!("{WAKE}{}", mode.key()), clock::now(), ());
+    let mut previous: Option<String> = None;
+    for mode in MODES.scan("") {
+        let (id, may_sleep) = match mode {
+            Ok(mode) => (mode.key().to_owned(), mode.may_end_in(State::Green)),
+            // A row that cannot be read faults in its own event, where people get to know.
+            Err(_) => (state::scan(MODES_TABLE, "", previous.as_deref(), 1).remove(0).key, true),
+        };
+        if may_sleep {
+            timers::set(&format!("{WAKE}{id}"), clock::now(), ());
+        }
+        previous = Some(id);
     }
 }

@@ -14,8 +14,8 @@ use linegate_sdk::secs::{Body, Item, Request};
 use linegate_sdk::site::{LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Duration, Field, Result, Row, Rule, Setting, TableUse, Verdict, alarms, answer, list,
-    next, refuse, register,
+    Content, Duration, Field, Refusal, Result, Row, Rule, Setting, TableUse, Verdict, alarms,
+    answer, list, next, refuse, register,
 };
 use serde::Deserialize;
 use subfab::variables::{READINGS, SVIDS};
@@ -97,7 +97,7 @@ impl Rule for GreenMode {
 
     fn on_frame(&self, frame: &Frame) -> Result<Verdict<Content>> {
         if let Some((device, state)) = line::read(frame, "STATE")? {
-            self.observe(device, state.to_owned().try_into()?)?;
+            self.observe(device, state.to_owned().try_into().map_err(Refusal::new)?)?;
         }
         next()
     }

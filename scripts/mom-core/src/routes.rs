@@ -3,7 +3,7 @@
 use battery::CELLS;
 use linegate_sdk::ColumnKind::Text;
 use linegate_sdk::mom::{ProcessApply, ProcessStep, ReplyBody, RouteReply};
-use linegate_sdk::{Result, Table, event, refuse};
+use linegate_sdk::{Refusal, Result, Table, event, fault, refuse};
 use serde::Deserialize;
 
 pub const ORDERS: Table<Order> = Table::new("orders", "WipOrderNo").columns(&[("ProductNo", Text)]);
@@ -52,7 +52,7 @@ fn order_of(serial_nos: &[String]) -> Result<String> {
             refuse!("the cells are of two orders, {first} and {order}: apply for each alone");
         }
     }
-    Ok(first.ok_or("ProcessApply needs a WipOrderNo or a cell")?)
+    first.ok_or_else(|| Refusal::new("ProcessApply needs a WipOrderNo or a cell"))
 }
 
 fn route_of(product: &str) -> Result<Vec<ProcessStep>> {
@@ -61,7 +61,7 @@ fn route_of(product: &str) -> Result<Vec<ProcessStep>> {
     for step in ROUTES.scan(&prefix) {
         let step = step?;
         let Ok(number) = step.key()[prefix.len()..].parse() else {
-            refuse!("table routes, key {}: write it as {product}/NUMBER", step.key());
+            fault!("table routes, key {}: write it as {product}/NUMBER", step.key());
         };
         let Step { process_code, process_name } = step.into_inner();
         steps.push(ProcessStep { number, process_code, process_name });

@@ -43,7 +43,9 @@ impl Rule for QualityGate {
     }
 
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
-        let tray = request.tray().filter(|tray| !tray.is_empty()).ok_or("TrayBarcode is empty")?;
+        let Some(tray) = request.tray().filter(|tray| !tray.is_empty()) else {
+            refuse!("TrayBarcode is empty");
+        };
         event::about(tray);
         let token = format!("quality-{}", event::id());
         let options = SendOptions::default().tag(&token).ttl(self.within);

@@ -43,6 +43,7 @@ fn a_time_that_cannot_be_read_is_named() {
     let mut area = timed();
     set(&mut area, "C2", "FilledAt", "Monday");
     assert!(input(&mut area, "FIRST").refusal().starts_with("table cells, key C2: field FilledAt"));
+    assert_eq!(area.alarms()[0].key, "fault:aging-duration");
 }
 
 #[test]
