@@ -111,7 +111,8 @@ fn a_new_rust_project_passes_and_holds_no_local_path() {
 
 /// Added to the template, because each Python component takes long to compile.
 const SERVICES: &str = r#"
-import random, time
+import os, random, socket, time, uuid
+from datetime import UTC, datetime
 from linegate import Setting, alarms, answer, clock, settings, timers
 
 rule(version="2", tables={"holds": Table(writes=True)}, settings={"word": Setting("Any", "ja")})
@@ -125,6 +126,19 @@ def remind(message):
     print("reminding", message.body)
     timers.set("t", clock.now(), message.body)
     return answer([settings["word"], round(time.time() * 1000) == clock.now(), random.random() < 1])
+
+@on("message", "look")
+def look(message):
+    errors = []
+    for attempt in (lambda: open("linegate.toml"), socket.socket):
+        try:
+            attempt()
+        except OSError as error:
+            errors.append(type(error).__name__)
+    time.sleep(86400)
+    print("no line end", end="")
+    now = round(datetime.now(UTC).timestamp() * 1000)
+    return answer([errors, dict(os.environ), now == clock.now(), str(uuid.uuid4())])
 
 @on("timer")
 def due(timer):
@@ -154,6 +168,14 @@ fn a_new_python_project_passes_and_serves_within_the_default_limits() {
     assert_eq!(gateway.send("line", "divide", json!(4)), Ok(json!(0.25)));
     assert_eq!(gateway.send("line", "remind", json!({ "N": 1 })), Ok(json!(["好", true, true])));
     crate::support::wait_for("the timer", || site.alarm("due: [('t', {'N': 1})]"));
+
+    let mut looks = [(); 2].map(|()| gateway.send("line", "look", json!({})).unwrap());
+    assert_ne!(looks[0][3].take(), looks[1][3].take());
+    assert_eq!(looks[0], json!([["FileNotFoundError", "PermissionError"], {}, true, null]));
+    let journal = site.run(&["journal"]);
+    assert_has(&journal, "reminding {'N': 1}");
+    assert_has(&journal, "no line end");
+    assert!(site.records(&["replay"]).is_empty());
 
     project.append("hold.py", "on('mum')\n");
     let error = project.rule("build").unwrap_err();

@@ -36,6 +36,8 @@ mod secs_peers;
 mod secs_tools;
 mod signing;
 mod subfab;
+mod toolchains;
 mod traffic;
 mod upkeep;
 mod upstream;
+mod vendors;

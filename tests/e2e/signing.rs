@@ -44,7 +44,9 @@ fn a_site_that_requires_signatures_takes_no_other_rule_however_it_arrives() {
         crate::support::wait_until(words, || site.alarm(words).is_some());
         gateway.probe(json!([])).unwrap();
     }
-    assert_has(site.fail(&["rollback", "probe"]), "it is not signed");
+    let first = site.records(&["history"]).remove(0);
+    let back = ["rollback", "probe", "--to", first["hash"].as_str().unwrap()];
+    assert_has(site.fail(&back), "it is not signed");
 }
 
 #[test]
@@ -76,4 +78,52 @@ fn a_file_that_cannot_load_is_not_signed() {
     site.write("half.js", "on(");
     assert_has(site.fail(&["rule", "sign", "half.js", "--key", "own.key"]), "SyntaxError");
     assert_eq!(site.read("half.js"), "on(");
+}
+
+const OVEN: &str = r#"rule({ name: "oven", version: "V" });
+on("message", "which", () => answer("V"));
+on("migrate", () => { state.put("runs", "n", (state.get("runs", "n") ?? 0) + 1); });
+"#;
+
+/// A site that trusts the keys `old` and `new`, and whose rule `oven` is version 1 under `old`.
+fn two_keys() -> Site {
+    let site = Site::new("areas.line.rules = ['oven']\nrules.oven.write = ['runs']");
+    let (old, new) = (keygen(&site, "old.key"), keygen(&site, "new.key"));
+    site.set(&format!("signing = {{ require = true, keys = {{ old = '{old}', new = '{new}' }} }}"));
+    sign(&site, "rules/oven.js", &OVEN.replace('V', "1"), "old.key");
+    site
+}
+
+fn sign(site: &Site, file: &str, source: &str, key: &str) {
+    site.write(file, source);
+    site.run(&["rule", "sign", file, "--key", key]);
+}
+
+#[test]
+fn a_key_signs_only_the_rules_that_it_is_tied_to() {
+    let site = two_keys();
+    let bolt = keygen(&site, "bolt.key");
+    site.set(&format!("signing.keys.bolt = {{ key = '{bolt}', rules = ['press'] }}"));
+    sign(&site, "oven.js", &OVEN.replace('V', "2"), "bolt.key");
+    assert_has(site.fail(&["deploy", "oven.js"]), "signed by bolt, who may not sign oven");
+    site.set("signing.keys.bolt.rules = ['press', 'oven']").run(&["deploy", "oven.js"]);
+
+    assert_has(site.fail(&["check", "--set", "signing.require=false"]), "binds nobody");
+    assert_has(site.set("signing.keys.bolt.rule = []").fail(&["check"]), "rule");
+}
+
+#[test]
+fn what_served_under_a_dropped_key_replays_and_does_not_come_back() {
+    let site = two_keys();
+    assert_eq!(site.records(&["send", "which"]), ["1"]);
+    sign(&site, "oven.js", &OVEN.replace('V', "2"), "new.key");
+    site.run(&["deploy", "oven.js"]);
+    site.edit(|all| drop(all["signing"]["keys"].as_table_mut().unwrap().remove("old")));
+    assert_eq!(site.records(&["send", "which"]), ["2"]);
+
+    assert!(site.records(&["replay"]).is_empty());
+    assert_has(site.fail(&["rollback", "oven"]), "not among signing.keys");
+    let history = site.records(&["history"]);
+    assert_eq!(Vec::from_iter(history.iter().map(|change| &change["signer"])), ["old", "new"]);
+    assert_has(site.run(&["history"]), "signed by old");
 }

@@ -99,8 +99,12 @@ pub(super) async fn history(dir: &Path, args: History) -> Result<()> {
                 format!("{:?}", change.how).to_lowercase(),
                 &change.serving,
             );
+            let anew = if change.is_signed_anew { " anew" } else { "" };
+            let signed =
+                rule.signed.as_ref().map(|it| format!(", signed{anew} by {}", it.signer()));
+            let signed = signed.unwrap_or_default();
             let line = format!(
-                "{time}  {area}  {}  {}  {}  {how} by {}",
+                "{time}  {area}  {}  {}  {}  {how} by {}{signed}",
                 rule.rule,
                 rule.short_hash(),
                 rule.version,

@@ -49,6 +49,11 @@ fn split(file: &[u8]) -> Option<(&[u8], Vec<u8>)> {
     Some((rest.strip_suffix(COMMENT)?, hex::decode(digits).ok()?))
 }
 
+/// The file without its signature.
+pub(crate) fn unsigned(file: &[u8]) -> &[u8] {
+    split(file).map_or(file, |(signed, _)| signed)
+}
+
 /// The key that has signed the file, or none if it is unsigned.
 pub(crate) fn signer(file: &[u8]) -> Result<Option<PublicKey>> {
     let Some((signed, seal)) = split(file) else { return Ok(None) };
@@ -66,7 +71,7 @@ pub(crate) fn signer(file: &[u8]) -> Result<Option<PublicKey>> {
 
 /// The file with this key's signature in place of any earlier one.
 pub(crate) fn sign(file: &[u8], key: &SigningKey) -> Result<Vec<u8>> {
-    let mut signed = split(file).map_or(file, |(signed, _)| signed).to_vec();
+    let mut signed = unsigned(file).to_vec();
     if !is_component(file) {
         ensure!(
             str::from_utf8(file).is_ok() && !file.contains(&0),

@@ -26,12 +26,13 @@ impl RuleFile {
 
     /// Reads a file whose stem names the rule, and checks that it is what its ending says.
     pub(crate) fn read(path: &Path) -> Result<Self> {
+        Self::read_as(path, &path.file_stem().unwrap_or_default().to_string_lossy())
+    }
+
+    pub(crate) fn read_as(path: &Path, name: &str) -> Result<Self> {
         let read = || {
             ensure!(path.metadata()?.len() <= MAX_RULE as u64, "it is larger than 128 MiB");
-            let file = Self::new(
-                &path.file_stem().unwrap_or_default().to_string_lossy(),
-                std::fs::read(path)?,
-            )?;
+            let file = Self::new(name, std::fs::read(path)?)?;
             let ending =
                 path.extension().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
             match (ending.as_str(), is_script(&file.bytes)) {

@@ -4,14 +4,12 @@ use std::collections::{BTreeMap, HashMap};
 
 use anyhow::{Context, Result, anyhow, bail};
 
-use super::{RuleFile, versions};
+use super::{RuleFile, changes, versions};
 use crate::area::{BlockedVersion, Chain, Slot, bars};
-use crate::codec::signature;
 use crate::model::{RuleSettings, Serving};
 use crate::sandbox::{self, Code, Rule, RuleConfig, Sandbox};
 use crate::site::Site;
 use crate::store::Store;
-use crate::wit::rule::Subscription;
 use crate::wit::state::Access;
 
 #[derive(Clone, Copy)]
@@ -118,7 +116,7 @@ impl Loader {
         let mut check = |file: &RuleFile| {
             let rule = start(&file.bytes, &wanted)?;
             let is_barred = |bar: &&BlockedVersion| {
-                bar.version.hash.as_ref() == Some(&rule.code.hash) && bar.version.terms == wanted
+                bar.version.has_same_code(&serving(&rule)) && bar.version.terms == wanted
             };
             match past.bars.get(name).filter(is_barred) {
                 _ if is_deployed => Ok(rule),
@@ -175,6 +173,7 @@ impl Loader {
                     version: String::new(),
                     events: Vec::new(),
                     terms: wanted,
+                    signed: None,
                 };
                 (Slot { serving, rule: Err(format!("{error:#}")) }, Some(problem.to_string()))
             }
@@ -190,35 +189,46 @@ impl Loader {
         bytes: &[u8],
         settings: RuleSettings,
     ) -> Result<Rule> {
-        let signing = &site.settings.signing;
-        if signing.require {
-            let Some(key) = signature::signer(bytes)? else {
-                bail!("it is not signed, and the site requires that; see `linegate rule sign`");
-            };
-            if !signing.keys.values().any(|trusted| *trusted == key) {
-                bail!("it is signed with the key {key}, which is not among signing.keys");
-            }
-        }
+        site.settings.signing.check(name, bytes)?;
+        self.start_unchecked(site, area, name, bytes, settings)
+    }
+
+    /// Starts a version as it once served, to look into the past. It is never to serve from here,
+    /// so it does not matter whether the site still trusts its key.
+    pub(crate) fn start_as_served(
+        &self,
+        site: &Site,
+        area: &str,
+        served: &Serving,
+    ) -> Result<Rule> {
+        let bytes = versions::fetch(site, served.hash.as_ref().context("it was not loaded")?)?;
+        self.start_unchecked(site, area, &served.rule, &bytes, served.terms.clone())
+    }
+
+    fn start_unchecked(
+        &self,
+        site: &Site,
+        area: &str,
+        name: &str,
+        bytes: &[u8],
+        settings: RuleSettings,
+    ) -> Result<Rule> {
         let hash = sandbox::hash(bytes);
-        let code = match self.in_use.values().find_map(|codes| codes.get(&hash)) {
+        let mut code = match self.in_use.values().find_map(|codes| codes.get(&hash)) {
             Some(code) => code.clone(),
             None => self.sandbox.compile(bytes)?,
         };
+        if let Some(signed) = &mut code.signed {
+            signed.holder = site.settings.signing.holder(&signed.key).map(str::to_owned);
+        }
         Rule::start(code, config(site, area, name, settings))
     }
 }
 
 /// Half a script can still parse, and a wrong file can still load. Either would drop a guard.
 fn keeps_its_events(rule: Rule, before: Option<&Serving>) -> Result<Rule> {
-    let is_kept = |old: &&Subscription| {
-        let covers =
-            |name: &String| old.name.as_ref().is_some_and(|old| old.eq_ignore_ascii_case(name));
-        rule.description
-            .events
-            .iter()
-            .any(|new| new.kind == old.kind && new.name.as_ref().is_none_or(covers))
-    };
-    match before.and_then(|before| before.events.iter().find(|old| !is_kept(old))) {
+    let before = before.map_or(&[][..], |before| &before.events);
+    match changes::uncovered(before, &rule.description.events).first() {
         Some(lost) => bail!("it no longer handles {lost}; if that is meant, use `linegate deploy`"),
         None => Ok(rule),
     }
@@ -235,14 +245,18 @@ fn config(site: &Site, area: &str, name: &str, settings: RuleSettings) -> RuleCo
 }
 
 pub(crate) fn loaded(rule: Rule) -> Slot {
-    let serving = Serving {
+    Slot { serving: serving(&rule), rule: Ok(rule) }
+}
+
+fn serving(rule: &Rule) -> Serving {
+    Serving {
         rule: rule.config.name.to_string(),
         hash: Some(rule.code.hash.clone()),
         version: rule.description.version.clone(),
         events: rule.description.events.clone(),
         terms: rule.config.settings.clone(),
-    };
-    Slot { serving, rule: Ok(rule) }
+        signed: rule.code.signed.clone(),
+    }
 }
 
 /// A rule that lacks a grant is loaded all the same, so that taking one away always takes effect.

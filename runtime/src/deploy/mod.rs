@@ -1,6 +1,7 @@
 //! Getting rules into areas: loading them, keeping their versions, watching their files, and
 //! trying a candidate on past or live traffic before it serves.
 
+mod changes;
 mod deployer;
 mod files;
 mod history;
@@ -8,6 +9,7 @@ pub(crate) mod lints;
 mod loader;
 pub(crate) mod replay;
 mod shadow;
+pub(crate) mod shapes;
 pub(crate) mod versions;
 mod watch;
 

@@ -45,7 +45,7 @@ pub(super) fn build(dir: &Path, source: &Path) -> Result<RuleFile> {
     // The component gets bindings of its own. These are for editors.
     componentize(&work, &["bindings", "bindings"])?;
     let paths = ["--python-path", "python", "--python-path", ".."];
-    let rest = ["--stub-wasi", "--output", "built.wasm", ENTRY];
+    let rest = ["--output", "built.wasm", ENTRY];
     componentize(&work, &[&["componentize"], &paths[..], &rest].concat())
         .with_context(|| format!("cannot build {shown}"))?;
     let built = work.join("built.wasm");

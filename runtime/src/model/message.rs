@@ -144,15 +144,43 @@ pub(crate) struct Serving {
     pub version: String,
     pub events: Vec<rule::Subscription>,
     pub terms: super::RuleSettings,
+    /// None if its file has no valid signature. Release 0.1.0 did not record this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub signed: Option<Signed>,
 }
 
-impl Serving {
-    pub(crate) fn migrates(&self) -> bool {
-        self.events.iter().any(|wanted| wanted.kind == "migrate")
+/// Who signed a rule's file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Signed {
+    /// The public key, in hexadecimal.
+    pub key: String,
+    /// The name that the site file had for the key.
+    pub holder: Option<String>,
+    /// The SHA-256 of the file without its signature.
+    pub code: String,
+}
+
+impl Signed {
+    pub(crate) fn signer(&self) -> &str {
+        self.holder.as_deref().unwrap_or(&self.key)
     }
 }
 
 impl Serving {
+    /// Whether their files differ in nothing but a signature.
+    pub(crate) fn has_same_code(&self, other: &Self) -> bool {
+        self.hash == other.hash || self.code() == other.code()
+    }
+
+    /// The SHA-256 of its file without any signature.
+    pub(crate) fn code(&self) -> Option<&str> {
+        self.signed.as_ref().map(|signed| signed.code.as_str()).or(self.hash.as_deref())
+    }
+
+    pub(crate) fn migrates(&self) -> bool {
+        self.events.iter().any(|wanted| wanted.kind == "migrate")
+    }
+
     pub(crate) fn short_hash(&self) -> &str {
         self.hash.as_deref().map_or("none", super::short_hash)
     }

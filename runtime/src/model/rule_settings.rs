@@ -14,6 +14,10 @@ pub(crate) struct RuleSettings {
     /// The work that one event may cost, roughly in WebAssembly instructions.
     pub fuel: u64,
     pub memory_mib: u32,
+    /// Whether each event meets a new instance, so that nothing in the rule's memory can decide.
+    /// None means that it does if the rule draws random numbers while it starts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fresh: Option<bool>,
 }
 
 impl Default for RuleSettings {
@@ -26,6 +30,7 @@ impl Default for RuleSettings {
             on_fault: OnFault::Refuse,
             fuel: 500_000_000,
             memory_mib: 64,
+            fresh: None,
         }
     }
 }

@@ -1,5 +1,6 @@
 //! Turning a file into code that is ready to instantiate.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
@@ -7,15 +8,22 @@ use anyhow::{Result, anyhow, ensure};
 use sha2::{Digest, Sha256};
 use wasmtime::component::types::ComponentItem;
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
-use wasmtime::{Config, Engine};
+use wasmtime::wasmparser::{Validator, WasmFeatures};
+use wasmtime::{Config, Engine, WasmBacktraceDetails};
 
 use super::cache::Cache;
+use super::contract::{self, Contract};
 use super::host::Host;
-use crate::codec::text;
+use super::wasi;
+use crate::codec::{signature, text};
+use crate::model::Signed;
 use crate::wit::Imports;
 
 /// How deep a rule may recurse. Every thread that calls a rule has at least twice this.
 const STACK: usize = 1 << 20;
+
+/// How many frames are looked at after a fault. A runtime's own may be the first dozen.
+const FRAMES: NonZeroUsize = NonZeroUsize::new(32).unwrap();
 
 /// The component that runs any script.
 const SCRIPT_ENGINE: &[u8] = include_bytes!("../../script/engine.wasm");
@@ -32,6 +40,7 @@ pub(crate) struct Sandbox {
 #[derive(Clone)]
 pub(crate) struct Code {
     pub hash: String,
+    pub signed: Option<Signed>,
     pub(super) linked: InstancePre<Host>,
     /// The source, if `linked` is the script engine.
     pub(super) script: Option<Arc<str>>,
@@ -50,6 +59,12 @@ impl Code {
             sends.then(|| interface.to_owned())
         });
         self.script.is_none().then(|| senders.collect())
+    }
+
+    /// The oldest version of the contract that it can run on. None for a script.
+    pub(crate) fn needed_contract(&self) -> Result<Option<String>> {
+        let needed = Contract::read()?.needed_by(self.linked.component());
+        Ok(self.script.is_none().then(|| needed.to_string()))
     }
 }
 
@@ -70,6 +85,8 @@ impl Sandbox {
         config
             .consume_fuel(true)
             .max_wasm_stack(STACK)
+            .wasm_backtrace_details(WasmBacktraceDetails::Enable)
+            .wasm_backtrace_max_frames(Some(FRAMES))
             // With these two, a rule computes the same on every processor.
             .cranelift_nan_canonicalization(true)
             .relaxed_simd_deterministic(true);
@@ -83,25 +100,37 @@ impl Sandbox {
     /// Compiles a component, or readies a script.
     pub(crate) fn compile(&self, bytes: &[u8]) -> Result<Code> {
         let version = hash(bytes);
+        let signed = signature::signer(bytes).ok().flatten().map(|key| Signed {
+            key: key.to_string(),
+            holder: None,
+            code: hash(signature::unsigned(bytes)),
+        });
         if !is_script(bytes) {
-            return Ok(Code { linked: self.link(&version, bytes)?, hash: version, script: None });
+            // Without its signature, so that signing it anew compiles nothing.
+            let linked = self.link(signature::unsigned(bytes))?;
+            return Ok(Code { linked, hash: version, signed, script: None });
         }
         let source = text::source(bytes).map_err(anyhow::Error::msg)?;
         let linked = match self.script_engine.get() {
             Some(linked) => linked,
             None => {
-                let linked = self.link(&hash(SCRIPT_ENGINE), SCRIPT_ENGINE)?;
+                let linked = self.link(SCRIPT_ENGINE)?;
                 self.script_engine.get_or_init(|| linked)
             }
         };
-        Ok(Code { hash: version, linked: linked.clone(), script: Some(source.into()) })
+        Ok(Code { hash: version, signed, linked: linked.clone(), script: Some(source.into()) })
     }
 
-    fn link(&self, hash: &str, bytes: &[u8]) -> Result<InstancePre<Host>> {
-        let linked = self.linker.instantiate_pre(&self.component(hash, bytes)?);
-        linked.map_err(|error| {
-            anyhow!("it needs an import that this linegate does not offer: {error:#}")
-        })
+    fn link(&self, bytes: &[u8]) -> Result<InstancePre<Host>> {
+        let component = self.component(&hash(bytes), bytes)?;
+        let mut linker = self.linker.clone();
+        for (name, import) in component.component_type().imports(&self.engine) {
+            if let ComponentItem::ComponentInstance(wanted) = import.ty {
+                wasi::define(&mut linker, name, &wanted)?;
+            }
+        }
+        let linked = linker.instantiate_pre(&component);
+        linked.map_err(|error| anyhow!(contract::unlinked(&component, &error)))
     }
 
     fn component(&self, hash: &str, bytes: &[u8]) -> Result<Component> {
@@ -112,12 +141,22 @@ impl Sandbox {
             !bytes.starts_with(b"\0asm\x01\0\0\0"),
             "it is a core WebAssembly module, not a component; wrap it into one"
         );
-        let component = Component::from_binary(&self.engine, bytes).map_err(|error| {
-            anyhow!("it is not a valid component, and may be truncated or damaged: {error:#}")
-        })?;
+        let component = Component::from_binary(&self.engine, bytes)
+            .map_err(|error| uncompiled(bytes, &error))?;
         if let Some(cache) = &self.cache {
             cache.save(hash, &component);
         }
         Ok(component)
+    }
+}
+
+/// Why a component cannot be compiled.
+fn uncompiled(bytes: &[u8], error: &wasmtime::Error) -> anyhow::Error {
+    match Validator::new_with_features(WasmFeatures::all()).validate_all(bytes) {
+        Ok(_) => anyhow!(
+            "it uses a WebAssembly feature that this linegate lacks: {}; build it without that",
+            error.root_cause()
+        ),
+        Err(why) => anyhow!("it is not a valid component, and may be truncated or damaged: {why}"),
     }
 }

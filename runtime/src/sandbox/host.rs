@@ -1,13 +1,15 @@
 //! What stands behind one instance's imports: its grants, its meters and the event in hand.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 use wasmtime::{ResourceLimiter, Result, bail, ensure, format_err};
 
 use super::Turn;
-use crate::model::{Json, MAX_DOCUMENT, MAX_KEY, RuleSettings};
+use super::wasi::Wasi;
+use crate::model::{Json, LogLine, MAX_DOCUMENT, MAX_KEY, RuleSettings};
+use crate::wit::log::Level;
 use crate::wit::state::Access;
 
 /// The fuel that a host call costs, and each byte through it. They are near the time that the
@@ -17,6 +19,13 @@ const BYTE: u64 = 10;
 
 /// The most elements in all of an instance's function tables.
 const MAX_TABLE_ELEMENTS: usize = 1_000_000;
+
+/// The most bytes kept of a reason, a log line or an alarm's message.
+pub(super) const MAX_TEXT: usize = 2_000;
+
+/// How many of an event's first log lines are kept, and how many of its last if the rule faults.
+const FIRST_LINES: usize = 100;
+const LAST_LINES: usize = 10;
 
 /// Grants every table or link. Only a scenario can have it: a site file refuses the name.
 pub(crate) const EVERY: &str = "*";
@@ -53,6 +62,12 @@ pub(super) struct Host {
     pub store_failure: Option<anyhow::Error>,
     pub memory: usize,
     table_elements: usize,
+    /// Whether the present call has run out of memory, or of anything else that earlier calls can
+    /// have used up.
+    pub is_full: bool,
+    /// The last log lines of the present call that no journal entry has taken.
+    pub last_lines: VecDeque<LogLine>,
+    pub wasi: Wasi,
 }
 
 impl Host {
@@ -66,12 +81,21 @@ impl Host {
             store_failure: None,
             memory: 0,
             table_elements: 0,
+            is_full: false,
+            last_lines: VecDeque::new(),
+            wasi: Wasi::default(),
         }
     }
 
     /// Charges for a host call that moves this many bytes.
     pub(super) fn charge(&mut self, bytes: usize) -> Result<()> {
-        self.charged = self.charged.saturating_add(CALL + BYTE * bytes as u64);
+        self.charged = self.charged.saturating_add(CALL);
+        self.charge_bytes(bytes)
+    }
+
+    /// Charges for further bytes of a call that has been charged for.
+    pub(super) fn charge_bytes(&mut self, bytes: usize) -> Result<()> {
+        self.charged = self.charged.saturating_add(BYTE * bytes as u64);
         if self.charged > self.budget {
             return Err(wasmtime::Trap::OutOfFuel.into());
         }
@@ -84,6 +108,20 @@ impl Host {
         let no_event =
             || format_err!("it used an import that needs an event while it was starting");
         self.turn.as_deref_mut().ok_or_else(no_event)
+    }
+
+    pub(super) fn log(&mut self, level: Level, message: &str) {
+        let message = clip(message, MAX_TEXT).to_owned();
+        let line = LogLine { rule: self.config.name.clone(), level, message };
+        match &mut self.turn {
+            Some(turn) if turn.log.len() < FIRST_LINES => return turn.log.push(line),
+            Some(_) => {}
+            None => tracing::debug!(rule = %line.rule, "{}", line.message),
+        }
+        if self.last_lines.len() == LAST_LINES {
+            self.last_lines.pop_front();
+        }
+        self.last_lines.push_back(line);
     }
 
     /// Passes on what the store gave, keeping a failure aside for the area.
@@ -126,19 +164,25 @@ impl ResourceLimiter for Host {
     fn memory_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
         self.memory = self.memory.saturating_add(desired - current);
         let (rule, limit) = (&self.config.name, self.config.settings.memory_mib);
-        ensure!(
-            self.memory as u64 <= u64::from(limit) << 20,
-            "it went over its memory cap of {limit} MiB (rules.{rule}.memory_mib)"
-        );
+        if self.memory as u64 > u64::from(limit) << 20 {
+            self.is_full = true;
+            bail!("it went over its memory cap of {limit} MiB (rules.{rule}.memory_mib)");
+        }
         Ok(true)
+    }
+
+    /// The memory has met a maximum that the component itself declares.
+    fn memory_grow_failed(&mut self, _: wasmtime::Error) -> Result<()> {
+        self.is_full = true;
+        Ok(())
     }
 
     fn table_growing(&mut self, current: usize, desired: usize, _: Option<usize>) -> Result<bool> {
         self.table_elements = self.table_elements.saturating_add(desired - current);
-        ensure!(
-            self.table_elements <= MAX_TABLE_ELEMENTS,
-            "its function tables went over {MAX_TABLE_ELEMENTS} elements"
-        );
+        if self.table_elements > MAX_TABLE_ELEMENTS {
+            self.is_full = true;
+            bail!("its function tables went over {MAX_TABLE_ELEMENTS} elements");
+        }
         Ok(true)
     }
 

@@ -1,17 +1,24 @@
 //! Runs rules in wasmtime, within their grants, fuel and memory.
 //!
 //! A rule's only way out is the functions of `bindings`. They read through a [`View`] and collect
-//! what the rule wants done in a [`Turn`]; nothing here changes the store.
+//! what the rule wants done in a [`Turn`]; nothing here changes the store. `wasi` gives the standard
+//! libraries of other toolchains what they import, and no further way out.
 
 mod bindings;
 mod cache;
+mod contract;
 mod engine;
+mod fault;
 mod host;
+mod instance;
 mod rule;
 mod turn;
+mod wasi;
 
 pub(crate) use bindings::Decision;
+pub(crate) use contract::WIT;
 pub(crate) use engine::{Code, Sandbox, hash, is_script};
 pub(crate) use host::{EVERY, RuleConfig};
-pub(crate) use rule::{Rejected, Rule};
+pub(crate) use instance::Rejected;
+pub(crate) use rule::Rule;
 pub(crate) use turn::{Turn, View};

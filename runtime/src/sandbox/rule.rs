@@ -1,22 +1,15 @@
-//! A rule that has started: one instance, kept from event to event until it faults.
+//! A rule that has started, and when it gets a new instance.
 
 use std::sync::Arc;
 
-use anyhow::{Result, anyhow, bail, ensure};
-use wasmtime::{Store, Trap, component};
+use anyhow::{Result, ensure};
 
-use super::bindings::{self, Decision, Handlers};
-use super::host::{Host, RuleConfig, clip};
+use super::host::RuleConfig;
+use super::instance::{Called, Described, Instance};
+use super::wasi::Origin;
 use super::{Code, Turn};
 use crate::model::{Payload, short_hash};
 use crate::wit::rule::Description;
-
-/// How many times its usual fuel a rule has to migrate its tables.
-const MIGRATION_FUEL: u64 = 100;
-
-/// The most bytes that a rule may hand over in one call or verdict. Without it a list could name
-/// the same memory many times, and make the host copy far more than the rule has.
-const MAX_HANDOVER: usize = 32 << 20;
 
 pub(crate) struct Rule {
     pub config: Arc<RuleConfig>,
@@ -24,76 +17,36 @@ pub(crate) struct Rule {
     /// The start of the code's hash.
     pub version: Arc<str>,
     pub description: Description,
-    /// None after a fault, until the next event.
+    /// None if the next event is to meet a new one.
     instance: Option<Instance>,
-}
-
-/// A rule's own word that it cannot work with its settings.
-#[derive(Debug, thiserror::Error)]
-#[error("it rejects its settings: {0}")]
-pub(crate) struct Rejected(String);
-
-/// How a call into a rule went.
-pub(crate) struct Called {
-    pub turn: Box<Turn>,
-    /// The rule's decision, or the words of its fault.
-    pub decision: Result<Decision, String>,
-    pub fuel: u64,
-}
-
-struct Instance {
-    store: Store<Host>,
-    handlers: Handlers,
-}
-
-impl Instance {
-    /// Goes as far as needs no settings.
-    fn describe(
-        code: &Code,
-        config: &Arc<RuleConfig>,
-    ) -> Result<(Store<Host>, component::Instance, Description)> {
-        let mut store = Store::new(code.linked.engine(), Host::new(config.clone()));
-        store.limiter(|host| host);
-        store.set_hostcall_fuel(MAX_HANDOVER);
-        store.set_fuel(config.settings.fuel)?;
-        let failed = |error| anyhow!("it failed to start: {}", explain(&error, config));
-        let instance = code.linked.instantiate(&mut store).map_err(failed)?;
-        if let Some(source) = &code.script {
-            let load = bindings::script_loader(&mut store, &instance)?;
-            let (loaded,) = load.call(&mut store, (&config.name, source)).map_err(failed)?;
-            loaded.map_err(|why| anyhow!("{}", clip(&why, 2_000)))?;
-        }
-        let exports = bindings::Start::find(&mut store, &instance)?;
-        let (description,) = exports.describe.call(&mut store, ()).map_err(failed)?;
-        Ok((store, instance, description))
-    }
-
-    fn start(code: &Code, config: &Arc<RuleConfig>) -> Result<(Self, Description)> {
-        let (mut store, instance, description) = Self::describe(code, config)?;
-        let failed = |error| anyhow!("it failed to start: {}", explain(&error, config));
-        let exports = bindings::Start::find(&mut store, &instance)?;
-        let settings = serde_json::to_string(&config.settings.settings)?;
-        if let (Err(why),) = exports.init.call(&mut store, (&settings,)).map_err(failed)? {
-            bail!(Rejected(clip(&why, 2_000).to_owned()));
-        }
-        let handlers = Handlers::find(&mut store, &instance, &description.events)?;
-        Ok((Self { store, handlers }, description))
-    }
+    /// Whether each event meets a new instance, which starts with that event's random numbers.
+    is_fresh: bool,
+    /// The bytes of memory that its latest instance has, or had.
+    memory: usize,
+    /// How many instances it has had after its first.
+    renewals: u64,
 }
 
 impl Rule {
     /// Instantiates and initialises the code. The error says why it cannot serve.
     pub(crate) fn start(code: Code, config: RuleConfig) -> Result<Self> {
         let config = Arc::new(config);
-        let (instance, description) = Instance::start(&code, &config)?;
+        let (instance, description) = Described::new(&code, &config, Origin::default())?.init()?;
         ensure!(!description.events.is_empty(), "it handles no event");
         let version = short_hash(&code.hash).into();
-        Ok(Self { config, code, version, description, instance: Some(instance) })
+        let memory = instance.memory();
+        // It has seeded a generator or a hash table, whose later use the host cannot see.
+        let is_fresh = config.settings.fresh.unwrap_or(instance.has_drawn());
+        let instance = Some(instance).filter(|_| !is_fresh);
+        Ok(Self { config, code, version, description, instance, is_fresh, memory, renewals: 0 })
     }
 
-    /// What the code says of itself, without initialising it.
-    pub(crate) fn describe(code: &Code, config: RuleConfig) -> Result<Description> {
-        Ok(Instance::describe(code, &Arc::new(config))?.2)
+    /// What the code says of itself, without initialising it, and the bytes of memory that it takes
+    /// by then.
+    pub(crate) fn describe(code: &Code, config: RuleConfig) -> Result<(Description, usize)> {
+        let described = Described::new(code, &Arc::new(config), Origin::default())?;
+        let memory = described.memory();
+        Ok((described.description, memory))
     }
 
     /// Drops the instance, and with it whatever the rule keeps in memory.
@@ -101,9 +54,8 @@ impl Rule {
         self.instance = None;
     }
 
-    /// How many bytes of memory its instance has.
     pub(crate) fn memory(&self) -> usize {
-        self.instance.as_ref().map_or(0, |instance| instance.store.data().memory)
+        self.memory
     }
 
     pub(crate) fn wants(&self, payload: &Payload) -> bool {
@@ -118,51 +70,32 @@ impl Rule {
     }
 
     /// Hands the rule an event. An error is the store's failure, never the rule's.
-    pub(crate) fn handle(&mut self, turn: Box<Turn>, payload: &Payload) -> Result<Called> {
-        let mut instance = match self.instance.take() {
-            Some(instance) => instance,
-            None => match Instance::start(&self.code, &self.config) {
-                Ok((instance, _)) => instance,
-                Err(error) => {
-                    return Ok(Called { turn, decision: Err(error.to_string()), fuel: 0 });
-                }
-            },
+    pub(crate) fn handle(&mut self, mut turn: Box<Turn>, payload: &Payload) -> Result<Called> {
+        let mut instance = match self.instance.take().map_or_else(|| self.renew(&turn), Ok) {
+            Ok(instance) => instance,
+            Err(error) => return Ok(Called { turn, decision: Err(error.to_string()), fuel: 0 }),
         };
-        let times = if let Payload::Migrate(_) = payload { MIGRATION_FUEL } else { 1 };
-        let budget = self.config.settings.fuel.saturating_mul(times);
-        let Instance { store, handlers } = &mut instance;
-        store.set_fuel(budget)?;
-        store.data_mut().charged = 0;
-        store.data_mut().budget = budget;
-        store.data_mut().turn = Some(turn);
-
-        let mut decision = handlers.call(store, payload);
-
-        // Host calls cannot reach wasmtime's meter, so the two are added up afterwards.
-        let fuel = (budget - store.get_fuel()?).saturating_add(store.data().charged);
-        if decision.is_ok() && fuel > budget {
-            decision = Err(Trap::OutOfFuel.into());
+        let start = turn.begin_call();
+        let mut called = instance.call(&self.code, turn, payload)?;
+        if called.decision.is_err() && instance.is_full() && instance.has_served() {
+            // Earlier events may have leaked the room. Only a new instance shows what this one needs.
+            drop(instance);
+            called.turn.undo_call(&start);
+            return self.handle(called.turn, payload);
         }
-        let host = store.data_mut();
-        if let Some(failure) = host.store_failure.take() {
-            return Err(failure);
-        }
-        let turn = host.turn.take().ok_or_else(|| anyhow!("the turn was not handed back"))?;
-        if decision.is_ok() {
+        self.memory = instance.memory();
+        // Random numbers may have seeded a generator or a hash table. If that lasted, later events
+        // would depend on which event had come first, and a replay could differ.
+        let is_seeded = instance.has_drawn() && self.config.settings.fresh != Some(false);
+        if called.decision.is_ok() && !is_seeded && !self.is_fresh {
             self.instance = Some(instance);
         }
-        Ok(Called { turn, decision: decision.map_err(|error| explain(&error, &self.config)), fuel })
+        Ok(called)
     }
-}
 
-/// A fault in words for an alarm, without wasmtime's list of frames.
-fn explain(error: &wasmtime::Error, config: &RuleConfig) -> String {
-    let RuleConfig { name, settings, .. } = config;
-    match error.downcast_ref::<Trap>() {
-        Some(Trap::OutOfFuel) => {
-            format!("it used up its fuel of {} (rules.{name}.fuel); it may loop", settings.fuel)
-        }
-        Some(Trap::StackOverflow) => "it overflowed its stack; it may recurse without end".into(),
-        _ => error.root_cause().to_string(),
+    fn renew(&mut self, turn: &Turn) -> Result<Instance> {
+        self.renewals += 1;
+        let origin = if self.is_fresh { turn.origin() } else { Origin::default() };
+        Ok(Described::new(&self.code, &self.config, origin)?.init()?.0)
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::wasi::Origin;
 use crate::model::{
     AlarmChange, Cover, Effect, Entry, Json, LogLine, Millis, Overlay, Settlement, TimerChange,
     Visit, Write,
@@ -30,6 +31,18 @@ pub(crate) struct Turn {
     pub(super) log: Vec<LogLine>,
     pub(super) about: Vec<String>,
     pub(super) pending: PendingChanges,
+    /// Counts the calls into rules.
+    call: u32,
+}
+
+/// How long each of a turn's lists was when a call began.
+pub(super) struct CallStart {
+    log: usize,
+    about: usize,
+    timers: usize,
+    effects: usize,
+    settles: usize,
+    alarms: usize,
 }
 
 /// The writes, timers, effects, settlements and alarms that the rules have asked for in this event.
@@ -50,6 +63,9 @@ pub(crate) struct PendingChanges {
 struct Change {
     old: Option<String>,
     new: Option<Json>,
+    /// The call that last wrote it, and what `new` was before that call, if it had been written.
+    call: u32,
+    earlier: Option<Option<Json>>,
 }
 
 impl Cover for Change {
@@ -70,7 +86,12 @@ impl Turn {
             log: Vec::new(),
             about: Vec::new(),
             pending: PendingChanges::default(),
+            call: 0,
         })
+    }
+
+    pub(super) fn origin(&self) -> Origin {
+        Origin { id: self.id, time: self.time }
     }
 
     /// Returns how many bytes of the stored row it had to read, which the journal will keep.
@@ -78,12 +99,17 @@ impl Turn {
         if let Some(change) =
             self.pending.writes.0.get_mut(&table).and_then(|rows| rows.get_mut(&key))
         {
-            change.new = new;
+            let replaced = std::mem::replace(&mut change.new, new);
+            if change.call != self.call {
+                change.call = self.call;
+                change.earlier = Some(replaced);
+            }
             return Ok(0);
         }
         let old = self.view.get(&table, &key)?;
         let read = old.as_ref().map_or(0, String::len);
-        self.pending.writes.0.entry(table).or_default().insert(key, Change { old, new });
+        let change = Change { old, new, call: self.call, earlier: None };
+        self.pending.writes.0.entry(table).or_default().insert(key, change);
         Ok(read)
     }
 
@@ -95,6 +121,35 @@ impl Turn {
     /// deleted rows it stepped over.
     pub(super) fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<usize> {
         self.pending.writes.scan(table, from, |visit| self.view.scan(table, from, visit), visit)
+    }
+
+    /// Notes what [`Turn::undo_call`] goes back to. It copies nothing, since every call does this.
+    pub(super) fn begin_call(&mut self) -> CallStart {
+        self.call += 1;
+        CallStart {
+            log: self.log.len(),
+            about: self.about.len(),
+            timers: self.pending.timers.len(),
+            effects: self.pending.effects.len(),
+            settles: self.pending.settles.len(),
+            alarms: self.pending.alarms.len(),
+        }
+    }
+
+    /// Leaves no trace of the last call.
+    pub(super) fn undo_call(&mut self, start: &CallStart) {
+        self.log.truncate(start.log);
+        self.about.truncate(start.about);
+        self.pending.timers.truncate(start.timers);
+        self.pending.effects.truncate(start.effects);
+        self.pending.settles.truncate(start.settles);
+        self.pending.alarms.truncate(start.alarms);
+        for rows in self.pending.writes.0.values_mut() {
+            rows.retain(|_, change| change.call != self.call || change.earlier.is_some());
+            for change in rows.values_mut().filter(|change| change.call == self.call) {
+                change.new = change.earlier.take().flatten();
+            }
+        }
     }
 
     /// What to go back to, with [`Turn::restore`], if the next rule faults.
@@ -109,7 +164,7 @@ impl Turn {
     /// Moves everything into the entry. A write that leaves a row as it was is left out.
     pub(crate) fn record(self, entry: &mut Entry) -> Result<()> {
         for (table, rows) in self.pending.writes.0 {
-            for (key, Change { old, new }) in rows {
+            for (key, Change { old, new, .. }) in rows {
                 if old.as_deref() != new.as_ref().map(Json::text) {
                     let old = old.map(Json::stored).transpose()?;
                     entry.writes.push(Write { table: table.clone(), key, old, new });

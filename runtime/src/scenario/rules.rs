@@ -63,7 +63,7 @@ impl RuleLoader {
             }
             None => {
                 let limits = overlay(RuleSettings::default(), &own)?;
-                let description = Rule::describe(&code, config(limits, HashMap::new()))?;
+                let (description, _) = Rule::describe(&code, config(limits, HashMap::new()))?;
                 let mut base = described_grants(&description);
                 if own.contains_key("read") || own.contains_key("write") {
                     base = RuleSettings::default();

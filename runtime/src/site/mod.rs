@@ -4,6 +4,7 @@ mod claim;
 mod example;
 mod files;
 mod settings;
+mod signing;
 mod source;
 mod span;
 

@@ -11,7 +11,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer};
 
 use super::Span;
-use crate::codec::signature::PublicKey;
+use super::signing::Signing;
 use crate::model::{HOST, RuleSettings};
 
 #[derive(Clone, Default, Deserialize)]
@@ -61,15 +61,6 @@ impl Default for AdminSettings {
     fn default() -> Self {
         Self { listen: (Ipv4Addr::LOCALHOST, 7700).into(), tls: None }
     }
-}
-
-#[derive(Clone, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Signing {
-    /// Whether every rule must be signed with one of the keys.
-    pub require: bool,
-    /// By the name of whoever holds them.
-    pub keys: BTreeMap<String, PublicKey>,
 }
 
 #[derive(Clone, PartialEq, Deserialize)]
@@ -194,6 +185,16 @@ impl Settings {
                 &["signing", "require"],
                 "no key is trusted; add one to signing.keys",
             ));
+        }
+        for (holder, key) in &self.signing.keys {
+            let path = ["signing", "keys", holder, "rules"];
+            key.rules
+                .iter()
+                .flatten()
+                .try_for_each(|rule| check_name(rule).map_err(|why| problem(&path, &why)))?;
+            if key.rules.is_some() && !self.signing.require {
+                return Err(problem(&path, "this binds nobody until signing.require is true"));
+            }
         }
         for (name, area) in &self.areas {
             named(&["areas", name], name)?;

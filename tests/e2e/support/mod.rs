@@ -1,5 +1,6 @@
 //! Sites in temporary folders, and gateways that serve them.
 
+pub mod c_rule;
 mod capture;
 mod gateway;
 pub mod hsms;

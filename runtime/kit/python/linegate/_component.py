@@ -1,9 +1,9 @@
 """The component's exports. `linegate rule build` writes the module that calls `load`."""
 
+import io
 import json
 import random
 import sys
-import time
 from collections.abc import Callable
 from functools import partial
 from types import ModuleType
@@ -19,6 +19,8 @@ from ._values import Verdict, next_, to_json
 
 # Frames of this module and of the standard library are not where a rule's author should look.
 _OTHERS = (__file__.rpartition("/")[0] + "/", "/python/", "/world/", "<")
+
+_SEED = random.seed
 
 
 def _explain(error: BaseException, code: Any = None) -> str:
@@ -96,23 +98,34 @@ def _handle(kind_name: str, raw: Any) -> Any:
         value = kind.reply(verdict.value) if verdict.case == "Answer" else verdict.value
         return getattr(kind.verdicts, f"Verdict_{verdict.case}")(value)
     except BaseException as error:
+        _flush()
         log.fault(_explain(error, getattr(handler, "__code__", None)))
         raise
+    finally:
+        _flush()
 
 
-def _print(*values: object, sep: str = " ", **_: object) -> None:
-    log.write(log.Level.INFO, sep.join(map(str, values)))
+def _seed(a: Any = None, version: int = 2) -> None:
+    """Each event seeds the generator. A seed from the system would only cost a new instance."""
+    if a is not None:
+        _SEED(a, version)
+
+
+def _flush() -> None:
+    """What stayed in a buffer would be logged with some later event, or never."""
+    sys.stdout.flush()
+    sys.stderr.flush()
 
 
 def load(name: str, source: str) -> dict[str, type]:
     """Runs a rule's source, and returns a class for each exported interface."""
-    # The sandbox has neither a system clock nor a standard output.
-    time.time = lambda: clock.now() / 1000
-    time.time_ns = lambda: clock.now() * 1_000_000
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", line_buffering=True)
+    random.seed = _seed
     random.seed(0)
     module = sys.modules["__rule__"] = ModuleType("__rule__")
-    vars(module)["print"] = _print
     exec(compile(source, f"{name}.py", "exec"), vars(module))  # noqa: S102
+    _flush()
 
     description = _describe(name)
     exports: dict[str, dict[str, Callable[..., Any]]] = {

@@ -1,18 +1,15 @@
 //! `rule inspect`.
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
+use super::describe::{Described, describe, read};
 use crate::cli::output::plain;
 use crate::codec::signature;
-use crate::deploy::RuleFile;
 use crate::model::RuleSettings;
-use crate::sandbox::{Code, Rule, RuleConfig, Sandbox};
 use crate::scenario::described_grants;
 use crate::wit::rule::{Description, Setting};
 
@@ -25,27 +22,19 @@ pub(in crate::cli) struct Args {
     json: bool,
 }
 
-/// Loads a rule as far as needs no site.
-pub(super) fn describe(file: &RuleFile) -> Result<(Code, Description)> {
-    let code = Sandbox::new(None)?.compile(&file.bytes)?;
-    let config = RuleConfig {
-        name: file.name.as_str().into(),
-        settings: RuleSettings::default(),
-        links: HashMap::new(),
-        zone: TimeZone::UTC,
-    };
-    Rule::describe(&code, config).map(|description| (code, description))
-}
-
 pub(super) fn run(args: &Args) -> Result<()> {
-    let file = RuleFile::read(&args.file)?;
-    let path = || args.file.display().to_string();
-    let signer = signature::signer(&file.bytes).with_context(path)?.map(|key| key.to_string());
-    let (code, description) = describe(&file).with_context(path)?;
+    let file = read(&args.file)?;
+    let Described { code, description, memory } =
+        describe(&file).with_context(|| args.file.display().to_string())?;
+    // A site that requires no signatures serves it all the same.
+    let signed = signature::signer(&file.bytes);
+    let altered = signed.as_ref().err().map(|why| format!("none: {why}"));
+    let signer = signed.ok().flatten().map(|key| key.to_string());
+    let contract = code.needed_contract()?;
     let senders = code.senders();
     let kinds =
         senders.as_ref().map(|all| Vec::from_iter(all.iter().flat_map(|it| link_kinds(it))));
-    let section = section(&file.name, &description, kinds.as_deref());
+    let section = section(&file.name, &description, kinds.as_deref(), memory);
     let Description { name, version, events, tables, settings } = &description;
 
     let mut out = std::io::stdout();
@@ -60,6 +49,8 @@ pub(super) fn run(args: &Args) -> Result<()> {
             "version": version,
             "hash": code.hash,
             "signer": signer,
+            "altered": altered.is_some(),
+            "contract": contract,
             "events": events,
             "settings": Value::from_iter(settings),
             "read": grants.read,
@@ -75,7 +66,8 @@ pub(super) fn run(args: &Args) -> Result<()> {
         ("name", name.as_str()),
         ("version", version),
         ("hash", &code.hash),
-        ("signer", signer.as_deref().unwrap_or("none")),
+        ("signer", signer.as_deref().or(altered.as_deref()).unwrap_or("none")),
+        ("contract", &contract.map_or("any".into(), |needed| format!("linegate:rules@{needed}"))),
         ("events", &events),
     ] {
         writeln!(out, "{label:8} {}", plain(value))?;
@@ -99,7 +91,7 @@ fn default(setting: &Setting) -> Option<Value> {
 }
 
 /// The rule's part of a site file. Its own words stay inside strings and comments.
-fn section(name: &str, description: &Description, kinds: Option<&[&str]>) -> String {
+fn section(name: &str, description: &Description, kinds: Option<&[&str]>, memory: usize) -> String {
     let key = |key: &str| match key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
         true if !key.is_empty() => key.to_owned(),
         _ => json!(key).to_string(),
@@ -123,6 +115,10 @@ fn section(name: &str, description: &Description, kinds: Option<&[&str]>) -> Str
         Some(kinds) => {
             lines.push(format!("send = []  # name its links, of the kind {}", kinds.join(" or ")))
         }
+    }
+    let (taken, usual) = (memory.div_ceil(1 << 20), RuleSettings::default().memory_mib as usize);
+    if taken >= usual {
+        lines.push(format!("memory_mib = {}  # It takes {taken} MiB to start.", taken + usual));
     }
     if !description.settings.is_empty() {
         lines.push(format!("\n[rules.{}.settings]", key(name)));

@@ -1,9 +1,11 @@
 //! `rule`: the commands for those who write and ship rules.
 
+mod describe;
 mod inspect;
 mod project;
 mod sign;
 mod test;
+mod wit;
 
 use std::path::Path;
 
@@ -25,6 +27,8 @@ pub(super) enum Command {
     Keygen(sign::Keygen),
     /// Sign components and scripts in place
     Sign(sign::Sign),
+    /// Write the contract, as WIT files, for a rule in any other language
+    Wit(wit::Args),
 }
 
 impl Command {
@@ -36,6 +40,7 @@ impl Command {
             Self::Inspect(args) => inspect::run(&args),
             Self::Keygen(args) => sign::keygen(&args),
             Self::Sign(args) => sign::sign(&args),
+            Self::Wit(args) => wit::run(&args),
         }
     }
 }

@@ -1,16 +1,14 @@
 //! `rule new` and `rule build`.
 
-use std::collections::HashMap;
 use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use jiff::tz::TimeZone;
 
+use super::describe::describe;
 use crate::cli::output::plain;
 use crate::kit::{self, Language};
-use crate::model::RuleSettings;
-use crate::sandbox::{Rule, RuleConfig, Sandbox, is_script};
+use crate::sandbox::is_script;
 use crate::site::write_atomically;
 
 #[derive(clap::Args)]
@@ -39,15 +37,8 @@ pub(super) fn new(New { name, lang }: &New) -> Result<()> {
 
 pub(super) fn build(Build { dir }: &Build) -> Result<()> {
     let file = kit::build(dir)?;
-    let config = RuleConfig {
-        name: file.name.as_str().into(),
-        settings: RuleSettings::default(),
-        links: HashMap::new(),
-        zone: TimeZone::UTC,
-    };
     let load = || {
-        let code = Sandbox::new(super::user_cache())?.compile(&file.bytes)?;
-        let description = Rule::describe(&code, config)?;
+        let description = describe(&file)?.description;
         ensure!(!description.events.is_empty(), "it wants no events; give it a handler");
         Ok(description)
     };

@@ -5,9 +5,8 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use ed25519_dalek::SigningKey;
 
-use super::inspect::describe;
+use super::describe::{describe, read};
 use crate::codec::signature::{self, PublicKey};
-use crate::deploy::RuleFile;
 use crate::site::{write_atomically, write_private};
 
 /// Keeps a public key, or any other digits, from being taken for a secret one.
@@ -52,7 +51,7 @@ pub(super) fn sign(Sign { files, key }: &Sign) -> Result<()> {
         .with_context(|| format!("{} is no key from `linegate rule keygen`", key.display()))?;
     let key = SigningKey::from_bytes(&secret);
     for path in files {
-        let file = RuleFile::read(path)?;
+        let file = read(path)?;
         let signed = describe(&file).and_then(|_| signature::sign(&file.bytes, &key));
         // A link stays one, and its target is signed.
         write_atomically(

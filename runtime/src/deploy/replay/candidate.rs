@@ -6,6 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::compare::NOT_LOADED;
 use crate::area::{Chain, Slot};
+use crate::codec::signature;
 use crate::deploy::loader::loaded;
 use crate::deploy::{Loader, RuleFile, versions};
 use crate::model::Serving;
@@ -116,8 +117,8 @@ impl Candidate {
                 (None, None) => {
                     loader.start(site, area, name, &current_code(site, name)?, settings())
                 }
-                (None, Some(Serving { hash: Some(hash), terms, .. })) => {
-                    loader.start(site, area, name, &versions::fetch(site, hash)?, terms.clone())
+                (None, Some(served)) if served.hash.is_some() => {
+                    loader.start_as_served(site, area, served)
                 }
                 (None, Some(serving)) => {
                     return Ok(Slot { serving: serving.clone(), rule: Err(NOT_LOADED.into()) });
@@ -132,10 +133,13 @@ impl Candidate {
 
     /// The versions in `served` that it has other code for.
     pub(super) fn replaces(&self, served: &[Serving]) -> BTreeMap<String, Previous> {
-        let replaced = served.iter().filter_map(|Serving { rule, hash, version, .. }| {
-            let hash = hash.clone().filter(|hash| {
-                self.changed.get(rule).is_some_and(|new| sandbox::hash(new) != *hash)
-            })?;
+        let replaced = served.iter().filter_map(|served| {
+            let Serving { rule, hash, version, .. } = served;
+            let (new, hash) = (self.changed.get(rule)?, hash.clone()?);
+            let code = sandbox::hash(signature::unsigned(new));
+            if sandbox::hash(new) == hash || served.code() == Some(&code) {
+                return None;
+            }
             Some((rule.clone(), Previous { version: version.clone(), hash }))
         });
         replaced.collect()

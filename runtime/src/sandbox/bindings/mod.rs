@@ -18,7 +18,7 @@ use anyhow::{Result, anyhow, bail};
 use wasmtime::component::{ComponentNamedList, Instance, Lift, Lower, TypedFunc};
 use wasmtime::{Store, ensure, format_err};
 
-use super::host::{Host, check_json, check_key, clip};
+use super::host::{Host, MAX_TEXT, check_json, check_key, clip};
 use crate::model::{Json, Payload, Reply};
 use crate::wit::{self, rule, site, timers, types};
 
@@ -27,9 +27,6 @@ const MAX_DEFERRAL_MS: u32 = 600_000;
 
 /// The most fields that a rule may add to one reply.
 const MAX_FIELDS: usize = 1_000;
-
-/// The most bytes kept of a reason, a log line or an alarm's message.
-const MAX_TEXT: usize = 2_000;
 
 /// A rule's verdict, whichever handler gave it.
 pub(crate) enum Decision {

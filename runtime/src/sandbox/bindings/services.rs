@@ -1,15 +1,13 @@
 //! The small interfaces: `event`, `clock`, `timers`, `alarms` and `log`.
 
-use wasmtime::{Result, bail, format_err};
+use wasmtime::{Result, format_err};
 
 use super::text;
 use crate::codec;
-use crate::model::{AlarmChange, LogLine, Raised, TimerChange};
+use crate::model::{AlarmChange, Raised, TimerChange};
+use crate::sandbox::fault::OwnWords;
 use crate::sandbox::host::{Host, check_json, check_key};
 use crate::wit::{alarms, clock, event, log, site, timers, types};
-
-/// The most lines kept of one event.
-const LOG_LINES: usize = 100;
 
 impl types::Host for Host {}
 impl site::Host for Host {}
@@ -112,16 +110,11 @@ impl alarms::Host for Host {
 impl log::Host for Host {
     fn write(&mut self, level: log::Level, message: String) -> Result<()> {
         self.charge(message.len())?;
-        let line = LogLine { rule: self.config.name.clone(), level, message: text(&message) };
-        match &mut self.turn {
-            Some(turn) if turn.log.len() < LOG_LINES => turn.log.push(line),
-            Some(_) => {}
-            None => tracing::debug!("{}: {}", line.rule, line.message),
-        }
+        self.log(level, &message);
         Ok(())
     }
 
     fn fault(&mut self, message: String) -> Result<()> {
-        bail!("{}", text(&message))
+        Err(OwnWords(text(&message)).into())
     }
 }

@@ -1,0 +1,50 @@
+//! Rules of one chain that declare one table in ways that cannot both be right.
+
+use crate::area::Chain;
+use crate::wit::rule::{Column, TableUse};
+
+/// A warning for each such pair of rules.
+pub(crate) fn conflicts(chain: &Chain) -> Vec<String> {
+    let rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
+    let uses = rules.flat_map(|rule| {
+        rule.description.tables.iter().map(move |table| (&rule.config.name, table))
+    });
+    let uses = Vec::from_iter(uses);
+    let mut warnings = Vec::new();
+    for (place, (first, ours)) in uses.iter().enumerate() {
+        for (second, theirs) in &uses[place + 1..] {
+            let differences = differences(ours, theirs);
+            if first != second && !differences.is_empty() {
+                warnings.push(format!(
+                    "rules {first} and {second} declare the table {} differently: {}; imports go \
+                     by {first}, so have one of them changed, or give them an area each",
+                    ours.name,
+                    differences.join(", and ")
+                ));
+            }
+        }
+    }
+    warnings
+}
+
+/// Columns that only one of them declares are no difference: each rule keeps the other's fields.
+fn differences(ours: &TableUse, theirs: &TableUse) -> Vec<String> {
+    let is_same = |a: &Column, b: &Column| a.name.eq_ignore_ascii_case(&b.name);
+    let kind = |column: &Column| serde_json::json!(column.kind).as_str().map(str::to_lowercase);
+    let mut found = Vec::new();
+    if ours.name != theirs.name {
+        return found;
+    }
+    if let (Some(a), Some(b)) = (ours.columns.first(), theirs.columns.first())
+        && !is_same(a, b)
+    {
+        found.push(format!("its key is {} or {}", a.name, b.name));
+    }
+    for a in &ours.columns {
+        let other = theirs.columns.iter().find(|b| is_same(a, b) && a.kind != b.kind);
+        if let Some((one, another)) = kind(a).zip(other.and_then(kind)) {
+            found.push(format!("{} is {one} or {another}", a.name));
+        }
+    }
+    found
+}

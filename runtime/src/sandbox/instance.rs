@@ -1,0 +1,176 @@
+//! One instance of a rule's code: starting it, and one call into it.
+
+use std::sync::Arc;
+
+use anyhow::{Result, anyhow, bail};
+use wasmtime::{Store, Trap, component};
+
+use super::bindings::{self, Decision, Handlers};
+use super::host::{Host, MAX_TEXT, RuleConfig, clip};
+use super::wasi::Origin;
+use super::{Code, Turn, contract, fault};
+use crate::model::{LogLine, Payload};
+use crate::wit::log::Level;
+use crate::wit::rule::Description;
+
+/// How many times its usual fuel a rule has to migrate its tables.
+const MIGRATION_FUEL: u64 = 100;
+
+/// The most bytes that a rule may hand over in one call or verdict. Without it a list could name
+/// the same memory many times, and make the host copy far more than the rule has.
+const MAX_HANDOVER: usize = 32 << 20;
+
+/// A rule's own word that it cannot work with its settings.
+#[derive(Debug, thiserror::Error)]
+#[error("it rejects its settings: {0}")]
+pub(crate) struct Rejected(String);
+
+/// How a call into a rule went.
+pub(crate) struct Called {
+    pub turn: Box<Turn>,
+    /// The rule's decision, or the words of its fault.
+    pub decision: Result<Decision, String>,
+    pub fuel: u64,
+}
+
+/// An instance that has described itself, which takes no settings.
+pub(super) struct Described {
+    pub description: Description,
+    store: Store<Host>,
+    instance: component::Instance,
+    code: Code,
+}
+
+/// An instance that has taken its settings.
+pub(super) struct Instance {
+    store: Store<Host>,
+    handlers: Handlers,
+    has_served: bool,
+}
+
+/// No journal entry keeps the last output and the place of such a fault, so its words do.
+fn failed_start(store: &mut Store<Host>, code: &Code, error: &wasmtime::Error) -> anyhow::Error {
+    let host = store.data_mut();
+    host.flush_output();
+    let mut words = format!("it failed to start: {}", fault::explain(error, &host.config));
+    if !host.last_lines.is_empty() {
+        let lines = Vec::from_iter(host.last_lines.iter().map(|line| line.message.as_str()));
+        words += &format!("; it last wrote {:?}", lines.join("\n"));
+    }
+    if let Some(place) = fault::place(error).filter(|_| code.script.is_none()) {
+        words += &format!("; {}", place.replace("\n ", ""));
+    }
+    anyhow!("{}", clip(&words, MAX_TEXT))
+}
+
+/// An export may be missing or unknown because the rule is for a later contract.
+fn unless_too_new(code: &Code, error: anyhow::Error) -> anyhow::Error {
+    contract::too_new(code.linked.component()).map_or(error, anyhow::Error::msg)
+}
+
+impl Described {
+    pub(super) fn new(code: &Code, config: &Arc<RuleConfig>, origin: Origin) -> Result<Self> {
+        let mut store = Store::new(code.linked.engine(), Host::new(config.clone()));
+        store.limiter(|host| host);
+        store.set_hostcall_fuel(MAX_HANDOVER);
+        store.set_fuel(config.settings.fuel)?;
+        store.data_mut().wasi.begin(origin);
+        let instance = code.linked.instantiate(&mut store);
+        let instance = instance.map_err(|error| failed_start(&mut store, code, &error))?;
+        if let Some(source) = &code.script {
+            let load = bindings::script_loader(&mut store, &instance)?;
+            let loaded = load.call(&mut store, (&config.name, source));
+            let (loaded,) = loaded.map_err(|error| failed_start(&mut store, code, &error))?;
+            loaded.map_err(|why| anyhow!("{}", clip(&why, MAX_TEXT)))?;
+        }
+        let exports = bindings::Start::find(&mut store, &instance);
+        let exports = exports.map_err(|error| unless_too_new(code, error))?;
+        let described = exports.describe.call(&mut store, ());
+        let (description,) = described.map_err(|error| failed_start(&mut store, code, &error))?;
+        Ok(Self { description, store, instance, code: code.clone() })
+    }
+
+    pub(super) fn memory(&self) -> usize {
+        self.store.data().memory
+    }
+
+    pub(super) fn init(self) -> Result<(Instance, Description)> {
+        let Self { description, mut store, instance, code } = self;
+        let exports = bindings::Start::find(&mut store, &instance)?;
+        let settings = serde_json::to_string(&store.data().config.settings.settings)?;
+        let taken = exports.init.call(&mut store, (&settings,));
+        if let (Err(why),) = taken.map_err(|error| failed_start(&mut store, &code, &error))? {
+            bail!(Rejected(clip(&why, MAX_TEXT).to_owned()));
+        }
+        let handlers = Handlers::find(&mut store, &instance, &description.events);
+        let handlers = handlers.map_err(|error| unless_too_new(&code, error))?;
+        store.data_mut().flush_output();
+        Ok((Instance { store, handlers, has_served: false }, description))
+    }
+}
+
+impl Instance {
+    pub(super) fn memory(&self) -> usize {
+        self.store.data().memory
+    }
+
+    /// Whether it has handled an event to the end.
+    pub(super) fn has_served(&self) -> bool {
+        self.has_served
+    }
+
+    /// Whether the last call ran out of something that earlier ones can have used up.
+    pub(super) fn is_full(&self) -> bool {
+        self.store.data().is_full
+    }
+
+    /// Whether the last call, or else its start, drew random numbers.
+    pub(super) fn has_drawn(&self) -> bool {
+        self.store.data().wasi.has_drawn()
+    }
+
+    /// An error is the store's failure, never the rule's.
+    pub(super) fn call(
+        &mut self,
+        code: &Code,
+        turn: Box<Turn>,
+        payload: &Payload,
+    ) -> Result<Called> {
+        let Self { store, handlers, .. } = self;
+        let times = if let Payload::Migrate(_) = payload { MIGRATION_FUEL } else { 1 };
+        let budget = store.data().config.settings.fuel.saturating_mul(times);
+        store.set_fuel(budget)?;
+        let host = store.data_mut();
+        host.charged = 0;
+        host.budget = budget;
+        host.is_full = false;
+        host.last_lines.clear();
+        host.wasi.begin(turn.origin());
+        host.turn = Some(turn);
+
+        let mut decision = handlers.call(store, payload);
+
+        // Host calls cannot reach wasmtime's meter, so the two are added up afterwards.
+        let fuel = (budget - store.get_fuel()?).saturating_add(store.data().charged);
+        if decision.is_ok() && fuel > budget {
+            decision = Err(Trap::OutOfFuel.into());
+        }
+        let host = store.data_mut();
+        if let Some(failure) = host.store_failure.take() {
+            return Err(failure);
+        }
+        host.flush_output();
+        let mut turn = host.turn.take().ok_or_else(|| anyhow!("the turn was not handed back"))?;
+        if let Err(error) = &decision {
+            turn.log.extend(host.last_lines.drain(..));
+            // A script's stack is that of the engine.
+            if let Some(message) = fault::place(error).filter(|_| code.script.is_none()) {
+                let rule = host.config.name.clone();
+                turn.log.push(LogLine { rule, level: Level::Error, message });
+            }
+        }
+        let decision = decision.map_err(|error| fault::explain(&error, &host.config));
+        self.has_served |= decision.is_ok();
+        Ok(Called { turn, decision, fuel })
+    }
+}
