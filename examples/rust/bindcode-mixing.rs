@@ -3,7 +3,7 @@
 //! It needs only the SDK: save it as `src/lib.rs` of a project from `linegate rule new`.
 
 use linegate_sdk::mom::{Call, Reply, Request};
-use linegate_sdk::{Result, Rule, Table, TableUse, Verdict, event, next, refuse, register};
+use linegate_sdk::{Result, Rule, Table, TableUse, Verdict, event, handlers, next, refuse};
 use serde::{Deserialize, Serialize};
 
 const CELLS: Table<Cell> = Table::new("cells", "SerialNo");
@@ -25,13 +25,13 @@ struct Tray {
 #[derive(Deserialize)]
 struct BindcodeMixing;
 
-register!(BindcodeMixing: mom("TrayCellsBind", "AgingInput"));
-
+#[handlers]
 impl Rule for BindcodeMixing {
     fn tables() -> Vec<TableUse> {
         vec![CELLS.read(), TRAYS.read()]
     }
 
+    #[only("TrayCellsBind", "AgingInput")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let (Call::TrayCellsBind(binding) | Call::AgingInput(binding)) = &request.call else {
             return next();

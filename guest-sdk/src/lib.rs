@@ -1,15 +1,17 @@
 //! Write linegate rules in Rust.
 //!
-//! A rule is a struct that holds its settings, an implementation of [`Rule`], and one
-//! [`register!`] that names the events it wants.
+//! A rule is a struct that holds its settings, and an implementation of [`Rule`] that is marked
+//! with [`#[handlers]`](handlers).
 //!
 //! ```
-//! use linegate_sdk::{Result, Rule, Verdict, mom, next, refuse, register};
+//! use linegate_sdk::{Result, Rule, Verdict, handlers, mom, next, refuse};
 //!
 //! #[derive(serde::Deserialize)]
 //! struct QualityHold;
 //!
+//! #[handlers]
 //! impl Rule for QualityHold {
+//!     #[only("TrayUnbind")]
 //!     fn on_mom(&self, request: &mom::Request) -> Result<Verdict<mom::Reply>> {
 //!         match request.tray() {
 //!             Some(tray) if tray.starts_with("QA") => refuse!("tray {tray} is held by quality"),
@@ -17,7 +19,6 @@
 //!         }
 //!     }
 //! }
-//! register!(QualityHold: mom("TrayUnbind"));
 //! ```
 //!
 //! Built for `wasm32-unknown-unknown` it talks to the gateway. On any other target the same calls
@@ -62,6 +63,30 @@ pub use clock::Time;
 pub use content::Content;
 pub use duration::Duration;
 pub use json::Json;
+/// Makes a rule the crate's component, and asks for the events of each handler that it has.
+///
+/// `#[only("A", "B")]` on a handler narrows it to those calls, topics, tables or links. The rule's
+/// name and version are those of its Cargo package. The crate's first page has an example.
+///
+/// A rule without a handler does not compile, and nor do names that are on no handler:
+///
+/// ```compile_fail
+/// # use linegate_sdk::{Result, Rule, Verdict, handlers, next, site};
+/// # #[derive(serde::Deserialize)]
+/// # struct Oven;
+/// #[handlers]
+/// impl Rule for Oven {
+///     #[only("bake")]
+///     fn init(&mut self) -> Result<()> {
+///         Ok(())
+///     }
+///
+///     fn on_message(&self, _: &site::Message) -> Result<Verdict> {
+///         next()
+///     }
+/// }
+/// ```
+pub use linegate_sdk_macros::handlers;
 pub use rule::Rule;
 pub use settings::Setting;
 pub use table::{ColumnKind, Row, Table, TableUse};

@@ -8,8 +8,8 @@ use crate::secs;
 use crate::timers::Timer;
 use crate::{Content, Result, Setting, TableUse, Verdict, frames, http, mom, mqtt, next, site};
 
-/// A rule. Write the handlers that it needs, and list their kinds in
-/// [`register!`](crate::register).
+/// A rule. Write the handlers that it needs, and mark the `impl` with
+/// [`#[handlers]`](crate::handlers).
 ///
 /// The implementing type is read from the rule's settings, a field for each, so it derives
 /// `Deserialize`. Handlers take `&self` because the host may replace an instance between any two

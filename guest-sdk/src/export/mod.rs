@@ -83,6 +83,9 @@ fn with_rule<R: Registered, T>(handle: impl FnOnce(&R) -> T) -> T {
 
 /// Makes a rule the crate's component, and says which events it wants.
 ///
+/// Prefer [`#[handlers]`](crate::handlers), which writes this for you. Here a handler that is left
+/// out of the list never runs.
+///
 /// ```text
 /// register!(MyRule: mom("AgingInput", "AgingOutput"), message("release"), timer, start);
 /// ```

@@ -2,6 +2,7 @@
 
 mod chain;
 mod faults;
+mod handlers;
 mod migrate;
 mod secs;
 mod settings;

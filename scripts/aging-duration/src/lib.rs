@@ -12,8 +12,8 @@ use linegate_sdk::mom::{AgingOutput, Call, Reply, ReplyBody, Request, TrayCells}
 use linegate_sdk::site::Start;
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Duration, Field, Result, Row, Rule, Setting, TableUse, Verdict, answer, clock, event, log,
-    next, refuse, register,
+    Duration, Field, Result, Row, Rule, Setting, TableUse, Verdict, answer, clock, event, handlers,
+    log, next, refuse,
 };
 
 use limits::Limit;
@@ -27,12 +27,7 @@ pub struct AgingDuration {
     stage: Stage,
 }
 
-register!(AgingDuration:
-    mom("AgingInput", "AgingOutput", "TrayCellsBind", "TrayCellUnbind", "TrayUnbind"),
-    timer,
-    start,
-);
-
+#[handlers]
 impl Rule for AgingDuration {
     fn tables() -> Vec<TableUse> {
         vec![AGING.write(), CELLS.write(), TRAYS.read(), EQUIPMENT.read().optional()]
@@ -51,6 +46,7 @@ impl Rule for AgingDuration {
         self.check_limits()
     }
 
+    #[only("AgingInput", "AgingOutput", "TrayCellsBind", "TrayCellUnbind", "TrayUnbind")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let Some(tray) = request.tray() else { return next() };
         event::about(tray);

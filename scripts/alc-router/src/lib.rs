@@ -14,7 +14,7 @@ use linegate_sdk::effects::Outcome;
 use linegate_sdk::site::{self, LinkState, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Duration, Result, Rule, Setting, TableUse, Verdict, answer, event, next, refuse, register,
+    Duration, Result, Rule, Setting, TableUse, Verdict, answer, event, handlers, next, refuse,
 };
 use serde::Deserialize;
 use serde_json::json;
@@ -34,11 +34,7 @@ pub struct AlcRouter {
     request_timeout: Duration,
 }
 
-register!(AlcRouter:
-    alc, link, start, outcome, timer,
-    message("init", "start", "stop", "reset", "pause", "resume", "continue", "abort", "status"),
-);
-
+#[handlers]
 impl Rule for AlcRouter {
     fn tables() -> Vec<TableUse> {
         vec![
@@ -80,6 +76,7 @@ impl Rule for AlcRouter {
         }
     }
 
+    #[only("init", "start", "stop", "reset", "pause", "resume", "continue", "abort", "status")]
     fn on_message(&self, message: &site::Message) -> Result<Verdict> {
         let Some(command) = Command::named(&message.topic) else {
             let (state, modules) = (Cell::load()?.state, modules::connected()?);

@@ -2,18 +2,18 @@
 
 use battery::{CELLS, TRAYS};
 use linegate_sdk::mom::{Call, Reply, Request};
-use linegate_sdk::{Result, Rule, TableUse, Verdict, event, next, refuse, register};
+use linegate_sdk::{Result, Rule, TableUse, Verdict, event, handlers, next, refuse};
 
 #[derive(serde::Deserialize)]
 pub struct BindcodeMixing;
 
-register!(BindcodeMixing: mom("TrayCellsBind", "AgingInput"));
-
+#[handlers]
 impl Rule for BindcodeMixing {
     fn tables() -> Vec<TableUse> {
         vec![CELLS.read(), TRAYS.read()]
     }
 
+    #[only("TrayCellsBind", "AgingInput")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let (Call::TrayCellsBind(binding) | Call::AgingInput(binding)) = &request.call else {
             return next();

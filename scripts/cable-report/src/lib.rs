@@ -9,7 +9,7 @@ use linegate_sdk::cable::{Happening, Production, Subfeedback};
 use linegate_sdk::site::Message;
 use linegate_sdk::timers::{self, Timer};
 use linegate_sdk::{
-    Duration, Result, Rule, Setting, Table, TableUse, Time, Verdict, answer, clock, next, register,
+    Duration, Result, Rule, Setting, Table, TableUse, Time, Verdict, answer, clock, handlers, next,
 };
 use serde::{Deserialize, Serialize};
 
@@ -30,8 +30,7 @@ pub struct CableReport {
     alive_within: Duration,
 }
 
-register!(CableReport: production, subfeedback, timer, message("serials-checked"));
-
+#[handlers]
 impl Rule for CableReport {
     fn tables() -> Vec<TableUse> {
         vec![
@@ -74,6 +73,7 @@ impl Rule for CableReport {
         next()
     }
 
+    #[only("serials-checked")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         #[derive(Deserialize)]
         struct Checked {

@@ -12,8 +12,8 @@ use linegate_sdk::secs::{Body, Item, Request};
 use linegate_sdk::site::{Change, LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Field, Result, Row, Rule, Setting, TableUse, Verdict, answer, event, list, next,
-    refuse, register,
+    Content, Field, Result, Row, Rule, Setting, TableUse, Verdict, answer, event, handlers, list,
+    next, refuse,
 };
 use serde::Deserialize;
 use subfab::line::{self, MAX_ID};
@@ -36,12 +36,6 @@ pub struct CmsCore {
     alarm_items: Vec<String>,
 }
 
-register!(CmsCore:
-    secs("S1F1", "S1F3", "S1F11", "S1F13", "S1F15", "S1F17", "S2F31", "S2F33", "S2F35", "S2F37"),
-    message("reading", "alarm", "manual"), change("devices", "svids"),
-    frame, link, start, timer, outcome,
-);
-
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]
 struct Measured {
@@ -50,6 +44,7 @@ struct Measured {
     value: f64,
 }
 
+#[handlers]
 impl Rule for CmsCore {
     fn tables() -> Vec<TableUse> {
         let written = [READINGS.write(), alarm::OPEN.write(), gem::GEM.write()];
@@ -87,6 +82,7 @@ impl Rule for CmsCore {
         alarm::check_order(&self.alarm_items)
     }
 
+    #[only("S1F1", "S1F3", "S1F11", "S1F13", "S1F15", "S1F17", "S2F31", "S2F33", "S2F35", "S2F37")]
     fn on_secs(&self, request: &Request) -> Result<Verdict<Body>> {
         if request.link != self.link {
             return next();
@@ -135,6 +131,7 @@ impl Rule for CmsCore {
         next()
     }
 
+    #[only("reading", "alarm", "manual")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         match message.topic.to_ascii_lowercase().as_str() {
             "reading" => {
@@ -151,6 +148,7 @@ impl Rule for CmsCore {
         next()
     }
 
+    #[only("devices", "svids")]
     fn on_change(&self, change: &Change) -> Result<Verdict> {
         for key in &change.keys {
             if change.table == "svids" {

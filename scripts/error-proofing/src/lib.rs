@@ -15,7 +15,7 @@ use linegate_sdk::plc::Status;
 use linegate_sdk::site::{Change, LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Duration, Result, Rule, Setting, TableUse, Verdict, answer, next, register,
+    Content, Duration, Result, Rule, Setting, TableUse, Verdict, answer, handlers, next,
 };
 use serde::Deserialize;
 
@@ -29,11 +29,7 @@ pub struct ErrorProofing {
     release_within: Duration,
 }
 
-register!(ErrorProofing:
-    plc, message("engine", "material", "reviewed"), frame,
-    change("boxes", "layouts", "recipes"), start, link, timer,
-);
-
+#[handlers]
 impl Rule for ErrorProofing {
     fn tables() -> Vec<TableUse> {
         let written = [record::ENGINES.write(), slot::SLOTS.write(), arrival::COUNTERS.write()];
@@ -49,6 +45,7 @@ impl Rule for ErrorProofing {
         ]
     }
 
+    #[only("engine", "material", "reviewed")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         match message.topic.to_lowercase().as_str() {
             "engine" => answer(self.arrive(&message.read()?)?),
@@ -88,6 +85,7 @@ impl Rule for ErrorProofing {
         next()
     }
 
+    #[only("boxes", "layouts", "recipes")]
     fn on_change(&self, change: &Change) -> Result<Verdict> {
         let boxes = master::boxes()?;
         master::check(&boxes, change)?;

@@ -15,7 +15,7 @@ use linegate_sdk::site::{LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
     Content, Duration, Field, Refusal, Result, Row, Rule, Setting, TableUse, Verdict, alarms,
-    answer, list, next, refuse, register,
+    answer, handlers, list, next, refuse,
 };
 use serde::Deserialize;
 use subfab::variables::{READINGS, SVIDS};
@@ -34,10 +34,6 @@ pub struct GreenMode {
     cepack: String,
 }
 
-register!(GreenMode:
-    secs("S2F49", "S2F41"), message("state", "manual"), frame, link, start, timer, outcome,
-);
-
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]
 struct Observed {
@@ -45,6 +41,7 @@ struct Observed {
     state: State,
 }
 
+#[handlers]
 impl Rule for GreenMode {
     fn tables() -> Vec<TableUse> {
         vec![DEVICES.read(), SVIDS.read(), READINGS.read(), MODES.write(), gem::GEM.write()]
@@ -79,6 +76,7 @@ impl Rule for GreenMode {
         Ok(())
     }
 
+    #[only("S2F49", "S2F41")]
     fn on_secs(&self, request: &Request) -> Result<Verdict<Body>> {
         if request.link != self.link {
             return next();
@@ -102,6 +100,7 @@ impl Rule for GreenMode {
         next()
     }
 
+    #[only("state", "manual")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         if message.topic.eq_ignore_ascii_case("manual") {
             return Ok(Verdict::Next(vec![Field::new("green-mode", manual::sections(self))]));

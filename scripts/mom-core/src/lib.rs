@@ -17,7 +17,7 @@ use linegate_sdk::mom::{Call, Reply, ReplyBody, Request};
 use linegate_sdk::site::Message;
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Duration, Result, Rule, Setting, TableUse, Verdict, answer, event, next, refuse, register,
+    Duration, Result, Rule, Setting, TableUse, Verdict, answer, event, handlers, next, refuse,
 };
 
 #[derive(serde::Deserialize)]
@@ -29,16 +29,7 @@ pub struct MomCore {
     hold_barred: Vec<String>,
 }
 
-register!(MomCore:
-    mom(
-        "EqptRun", "EqptAlive", "EqptStatus", "EqptAlert", "PartUpLoad", "PartDownLoad",
-        "TrayCellsBind", "TrayCellUnbind", "TrayUnbind", "CellState", "TrayCellsStatus",
-        "AgingInput", "AgingOutput", "ProcessApply",
-    ),
-    message("key-flag"),
-    timer,
-);
-
+#[handlers]
 impl Rule for MomCore {
     fn tables() -> Vec<TableUse> {
         vec![
@@ -78,6 +69,22 @@ impl Rule for MomCore {
         Ok(())
     }
 
+    #[only(
+        "EqptRun",
+        "EqptAlive",
+        "EqptStatus",
+        "EqptAlert",
+        "PartUpLoad",
+        "PartDownLoad",
+        "TrayCellsBind",
+        "TrayCellUnbind",
+        "TrayUnbind",
+        "CellState",
+        "TrayCellsStatus",
+        "AgingInput",
+        "AgingOutput",
+        "ProcessApply"
+    )]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let code = request.equipment_code.as_str();
         let equipment = battery::equipment(code)?.into_inner();
@@ -109,6 +116,7 @@ impl Rule for MomCore {
         answer(ReplyBody::Plain)
     }
 
+    #[only("key-flag")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         answer(session::ask(message.read()?)?)
     }

@@ -7,15 +7,14 @@ mod materials;
 
 use battery::{CELLS, EQUIPMENT, MODES};
 use linegate_sdk::mom::{Reply, ReplyBody, Request};
-use linegate_sdk::{Result, Rule, Setting, TableUse, Verdict, answer, event, next, register};
+use linegate_sdk::{Result, Rule, Setting, TableUse, Verdict, answer, event, handlers, next};
 
 #[derive(serde::Deserialize)]
 pub struct MomStations {
     hold_barred: Vec<String>,
 }
 
-register!(MomStations: mom("CellInput", "CellOutput", "MaterialUpLoad", "MaterialDownLoad"));
-
+#[handlers]
 impl Rule for MomStations {
     fn tables() -> Vec<TableUse> {
         vec![
@@ -31,6 +30,7 @@ impl Rule for MomStations {
         vec![Setting::new("hold_barred", "Equipment that takes no cell on Hold").default([(); 0])]
     }
 
+    #[only("CellInput", "CellOutput", "MaterialUpLoad", "MaterialDownLoad")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let code = request.equipment_code.as_str();
         let stage = battery::equipment(code)?.into_inner().stage;

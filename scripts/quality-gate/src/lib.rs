@@ -8,7 +8,7 @@ use linegate_sdk::http::{self, Outgoing, Response};
 use linegate_sdk::mom::{Reply, Request};
 use linegate_sdk::timers::{self, Timer};
 use linegate_sdk::{
-    Duration, Result, Rule, Setting, Verdict, clock, defer, deferred, event, next, refuse, register,
+    Duration, Result, Rule, Setting, Verdict, clock, defer, deferred, event, handlers, next, refuse,
 };
 use serde::Deserialize;
 
@@ -25,8 +25,7 @@ struct Decision {
     reason: Option<String>,
 }
 
-register!(QualityGate: mom("AgingInput"), outcome, timer);
-
+#[handlers]
 impl Rule for QualityGate {
     fn settings() -> Vec<Setting> {
         vec![
@@ -42,6 +41,7 @@ impl Rule for QualityGate {
         Ok(())
     }
 
+    #[only("AgingInput")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
         let Some(tray) = request.tray().filter(|tray| !tray.is_empty()) else {
             refuse!("TrayBarcode is empty");

@@ -7,8 +7,8 @@ use linegate_sdk::effects::SendOptions;
 use linegate_sdk::frames::{self, Frame};
 use linegate_sdk::site::{LinkState, Message};
 use linegate_sdk::{
-    Content, Duration, Result, Rule, Setting, Table, TableUse, Verdict, answer, event, next,
-    refuse, register,
+    Content, Duration, Result, Rule, Setting, Table, TableUse, Verdict, answer, event, handlers,
+    next, refuse,
 };
 use serde::{Deserialize, Serialize};
 
@@ -30,8 +30,7 @@ pub struct Scale {
     max: u32,
 }
 
-register!(Scale: frame, link, message("tare"));
-
+#[handlers]
 impl Rule for Scale {
     fn tables() -> Vec<TableUse> {
         vec![WEIGHTS.write()]
@@ -88,6 +87,7 @@ impl Rule for Scale {
         next()
     }
 
+    #[only("tare")]
     fn on_message(&self, _: &Message) -> Result<Verdict> {
         frames::send(&self.link, "", "T", SendOptions::default().once().ttl(TTL));
         answer("queued")

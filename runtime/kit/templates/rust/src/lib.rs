@@ -1,6 +1,6 @@
 //! Keeps a tray bound while the table `holds` has a row for it.
 
-use linegate_sdk::{Result, Rule, Table, TableUse, Verdict, mom, next, refuse, register};
+use linegate_sdk::{Result, Rule, Table, TableUse, Verdict, handlers, mom, next, refuse};
 use serde::{Deserialize, Serialize};
 
 const HOLDS: Table<Hold> = Table::new("holds", "TrayBarcode");
@@ -15,13 +15,13 @@ struct Hold {
 #[derive(Deserialize)]
 struct KeepHeldTrays;
 
-register!(KeepHeldTrays: mom("TrayUnbind"));
-
+#[handlers]
 impl Rule for KeepHeldTrays {
     fn tables() -> Vec<TableUse> {
         vec![HOLDS.read()]
     }
 
+    #[only("TrayUnbind")]
     fn on_mom(&self, request: &mom::Request) -> Result<Verdict<mom::Reply>> {
         let Some(tray) = request.tray() else { return next() };
         match HOLDS.get(tray)? {
