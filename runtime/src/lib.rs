@@ -14,8 +14,13 @@
 //! - `sandbox`, `store`: wasmtime and SQLite.
 //! - `site`, `model`, `codec`, `wit`: the site's folder, events and journal entries, wire formats,
 //!   and the contract's types.
+//! - `logging`, `vital`, `signal`: the log, and what ends a gateway.
+//!
+//! `area` and `store` are handed the time: clippy.toml lists the clocks that they may not read.
+//! `power_loss` is a test that runs them on a false clock, and on the false disk of `testing`.
 
 mod admin;
+#[deny(clippy::disallowed_methods)]
 mod area;
 mod bench;
 mod cli;
@@ -28,14 +33,21 @@ mod gateway;
 pub mod internals;
 mod kit;
 mod link;
+mod logging;
 mod model;
 mod password;
+#[cfg(test)]
+mod power_loss;
 mod sandbox;
 mod scenario;
 mod signal;
 mod sim;
 mod site;
+#[deny(clippy::disallowed_methods)]
 mod store;
+#[cfg(test)]
+mod testing;
+mod vital;
 mod wit;
 
 #[doc(hidden)]

@@ -28,6 +28,7 @@ const FAMILIES: &[(&str, &str, &str)] = &[
     ("link_peers", "gauge", "Peers that are connected"),
     ("link_last_message_seconds", "gauge", "When the last message came, as Unix time"),
     ("outbox_depth", "gauge", "Effects that wait for the link"),
+    ("log_dropped_lines_total", "counter", "Lines of the log that nobody read in time"),
 ];
 
 /// The lines of each family, which must stand together.
@@ -40,10 +41,8 @@ impl Lines {
     }
 
     fn add_part(&mut self, family: &'static str, part: &str, labels: &str, value: impl Display) {
-        _ = writeln!(
-            self.0.entry(family).or_default(),
-            "linegate_{family}{part}{{{labels}}} {value}"
-        );
+        let labels = if labels.is_empty() { String::new() } else { format!("{{{labels}}}") };
+        _ = writeln!(self.0.entry(family).or_default(), "linegate_{family}{part}{labels} {value}");
     }
 }
 
@@ -114,6 +113,7 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoRespons
             );
         }
     }
+    lines.add("log_dropped_lines_total", "", crate::logging::dropped_lines());
     let family = |(name, kind, help): &(&str, &str, &str)| {
         format!(
             "# HELP linegate_{name} {help}.\n# TYPE linegate_{name} {kind}\n{}",

@@ -28,7 +28,7 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
-use tokio::sync::{Mutex, Semaphore, watch};
+use tokio::sync::{Semaphore, watch};
 
 use access::Caller;
 pub(crate) use access::USER_HEADER;
@@ -50,7 +50,7 @@ pub(crate) struct Admin {
     areas: BTreeMap<String, Area>,
     links: Vec<link::Context>,
     site: watch::Receiver<Arc<Site>>,
-    deployer: Arc<Mutex<Deployer>>,
+    deployer: Arc<Deployer>,
     shadows: Arc<Shadows>,
     plots: overview::Plots,
     readers: Arc<Semaphore>,
@@ -59,16 +59,14 @@ pub(crate) struct Admin {
 }
 
 impl Admin {
-    pub(crate) async fn new(
-        deployer: Arc<Mutex<Deployer>>,
+    pub(crate) fn new(
+        deployer: Arc<Deployer>,
         shadows: Arc<Shadows>,
         links: Vec<link::Context>,
         owner: &str,
     ) -> Result<Self> {
-        let (areas, site) = {
-            let deployer = deployer.lock().await;
-            (deployer.areas.clone(), deployer.published.subscribe())
-        };
+        let areas = deployer.areas.clone();
+        let site = deployer.subscribe();
         let tokens = Tokens::load(&site.borrow(), owner)?;
         let (readers, replaying) = (Semaphore::new(READERS).into(), Semaphore::new(1).into());
         Ok(Self {

@@ -29,7 +29,7 @@ pub(super) async fn deploy(
     body: Bytes,
 ) -> Result<Json<Deployed>, Failure> {
     let file = RuleFile::new(&rule, body.into()).map_err(Failure::bad)?;
-    complete(async move { admin.deployer.lock().await.deploy(&file, &by, How::Deploy).await }).await
+    complete(async move { admin.deployer.deploy(&file, &by, How::Deploy).await }).await
 }
 
 #[derive(Deserialize)]
@@ -43,8 +43,7 @@ pub(super) async fn rollback(
     Query(To { to }): Query<To>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Deployed>, Failure> {
-    complete(async move { admin.deployer.lock().await.rollback(&rule, to.as_deref(), &by).await })
-        .await
+    complete(async move { admin.deployer.rollback(&rule, to.as_deref(), &by).await }).await
 }
 
 pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
@@ -116,10 +115,8 @@ pub(super) async fn promote(
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Deployed>, Failure> {
     complete(async move {
-        let mut deployer = admin.deployer.lock().await;
-        deployer.reload().await?;
-        let file = admin.shadows.file(&deployer.site, &rule)?;
-        let deployed = deployer.deploy(&file, &by, How::Deploy).await?;
+        let file = admin.shadows.file(&admin.deployer.refresh_site(), &rule)?;
+        let deployed = admin.deployer.deploy(&file, &by, How::Deploy).await?;
         admin.shadows.remove(&rule).map(|_| deployed)
     })
     .await

@@ -21,6 +21,7 @@ use tokio_util::task::TaskTracker;
 use super::{Admin, Failure, overview, router};
 use crate::link::{self, tls, web};
 use crate::site::Site;
+use crate::vital;
 
 /// Further connections are refused, so that they cannot take the files that links and databases
 /// need.
@@ -75,10 +76,11 @@ impl Server {
         let (tls, plain) = self.tls.unzip();
         let acceptor =
             |tls| Acceptor { router: router(admin.clone()), tls, shutdown: shutdown.clone() };
-        tasks.spawn(acceptor(tls).accept(self.listener, tasks.clone()));
-        plain
-            .into_iter()
-            .for_each(|plain| drop(tasks.spawn(acceptor(None).accept(plain, tasks.clone()))));
+        let accept = |acceptor: Acceptor, listener| {
+            tasks.spawn(vital::task("the API", acceptor.accept(listener, tasks.clone())));
+        };
+        accept(acceptor(tls), self.listener);
+        plain.into_iter().for_each(|plain| accept(acceptor(None), plain));
         tasks.spawn(shutdown.clone().run_until_cancelled_owned(overview::sample(admin.clone())));
     }
 }

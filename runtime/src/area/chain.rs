@@ -232,3 +232,9 @@ impl std::fmt::Display for Chain {
         }
     }
 }
+
+impl std::fmt::Debug for Chain {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "Chain({self})")
+    }
+}

@@ -1,13 +1,11 @@
-//! People's changes to a table. They are journalled, and rules that watch the table may refuse.
+//! People's changes to a table, as the documents that they come to.
 
 use anyhow::Result;
 use serde_json::Value;
 
-use super::events::Sender;
-use super::worker::Worker;
-use super::{Answer, Area, Receipt, Unavailable};
 use crate::codec::table::Row;
-use crate::model::{Event, Json, MAX_DOCUMENT, MAX_KEY, Mode, Payload, Verdict};
+use crate::model::{Json, MAX_DOCUMENT, MAX_KEY};
+use crate::store::Store;
 
 pub(crate) struct RowEdit {
     pub key: String,
@@ -23,56 +21,45 @@ pub(crate) enum RowChange {
     Delete,
 }
 
-impl Area {
-    /// Changes rows as one event, made by the person `by`.
-    pub(crate) async fn edit(
-        &self,
-        table: &str,
-        rows: Vec<RowEdit>,
-        by: &str,
-    ) -> Result<Receipt, Unavailable> {
-        let (table, by) = (table.to_owned(), by.to_owned());
-        self.ask(move |worker, answer| worker.edit(table, rows, by, answer)).await
+/// Leaves out the secret.
+impl std::fmt::Debug for RowEdit {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.debug_struct("RowEdit").field("key", &self.key).finish_non_exhaustive()
     }
 }
 
-impl Worker {
-    pub(super) fn edit(
-        &mut self,
-        table: String,
-        edits: Vec<RowEdit>,
-        by: String,
-        answer: Answer<Receipt>,
-    ) -> Result<()> {
-        let (mut rows, mut secrets) = (Vec::new(), Vec::new());
-        for RowEdit { key, change, secret } in edits {
-            let document = match change {
-                RowChange::Merge(row) => {
-                    let old = self.store.get(&table, &key)?;
-                    Some(row.apply(old.map(|old| serde_json::from_str(&old)).transpose()?))
-                }
-                RowChange::Put(document) => Some(document),
-                RowChange::Delete => None,
-            };
-            match checked(&key, document) {
-                Ok(document) => rows.push((key.clone(), document)),
-                Err(why) => {
-                    self.answer(answer, Receipt::Refused(why));
-                    return Ok(());
-                }
+/// What an edit makes of a table.
+#[derive(Default)]
+pub(super) struct Edited {
+    /// Each row's new document, or none where it is deleted.
+    pub rows: Vec<(String, Option<Json>)>,
+    /// The hashes of the new passwords, by key.
+    pub secrets: Vec<(String, String)>,
+}
+
+pub(super) enum Prepared {
+    Sound(Edited),
+    Refused(String),
+}
+
+pub(super) fn prepare(store: &Store, table: &str, edits: Vec<RowEdit>) -> Result<Prepared> {
+    let mut edited = Edited::default();
+    for RowEdit { key, change, secret } in edits {
+        let document = match change {
+            RowChange::Merge(row) => {
+                let old = store.get(table, &key)?;
+                Some(row.apply(old.map(|old| serde_json::from_str(&old)).transpose()?))
             }
-            secrets.extend(secret.map(|hash| (key, hash)));
+            RowChange::Put(document) => Some(document),
+            RowChange::Delete => None,
+        };
+        match checked(&key, document) {
+            Ok(document) => edited.rows.push((key.clone(), document)),
+            Err(why) => return Ok(Prepared::Refused(why)),
         }
-        let about = rows.iter().map(|(key, _)| key.clone()).collect();
-        let event = Event::new(Payload::Edit { table: table.clone(), rows }, Mode::Offer);
-        let mut entry = self.entry(event.with_peer(by).with_about(about));
-        let asked = self.decide(&mut entry)?;
-        self.begin_change()?;
-        if entry.verdict != Verdict::Refuse {
-            secrets.iter().try_for_each(|(key, hash)| self.store.set_secret(&table, key, hash))?;
-        }
-        self.conclude(entry, asked, Some(Sender { answer, quiet: false }))
+        edited.secrets.extend(secret.map(|hash| (key, hash)));
     }
+    Ok(Prepared::Sound(edited))
 }
 
 /// Holds people to the limits that rules have.

@@ -1,253 +1,195 @@
-//! Effects on their way out: a link takes them, sends them and says how it went.
+//! Effects on their way out: which links wait for some, and which they hold.
 //!
-//! An effect stays in the store until its outcome commits. While a link holds it as a
-//! [`Delivery`] nobody else gets it; dropping that puts it back in its place.
+//! An effect stays in the store until its outcome commits. From when a link takes it until then,
+//! or until the link puts it back, nobody else gets it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
-use std::time::Instant;
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::time::Duration;
 
 use anyhow::Result;
 
-use super::worker::Worker;
-use super::{Answer, Area, Unavailable};
-use crate::model::{self, AlarmChange, Effect, Entry, Event, Millis, Mode, Payload};
+use super::job::{Peers, Ticket};
+use crate::model::{AlarmChange, Effect, Entry, Event, Millis, Mode, Payload};
 use crate::store::{Fate, Queued, Store};
-use crate::wit::effects::{self, Status};
+use crate::wit::effects::{Outcome, Status};
 
-/// An effect that a link holds.
-pub(crate) struct Delivery {
-    /// Unique in the area, rising, and the same each time the effect is repeated.
-    pub id: u64,
-    pub effect: Effect,
-    ends: Option<Millis>,
-    status: Option<Status>,
-    area: Area,
-}
-
-impl Delivery {
-    /// An id by which the receiver can tell a repeat.
-    pub(crate) fn name(&self) -> String {
-        format!("{}-{}", self.area.identity(), self.id)
-    }
-
-    /// Must be awaited just before each attempt to send. If it gives false the effect must not be
-    /// sent: drop it, and the area tells its rule why.
-    ///
-    /// For an effect that goes at most once this is true once, after recording that on disk.
-    /// From then on, dropping it unfinished gives the outcome `unknown`.
-    pub(crate) async fn begin(&self) -> bool {
-        let id = self.id;
-        let options = &self.effect.options;
-        if !options.once && options.key.is_none() {
-            return self.ends.is_none_or(|ends| ends > model::now());
-        }
-        let once = options.once;
-        let begun = self.area.ask(move |worker, answer| {
-            let may = worker.store.may_send(id, model::now())?;
-            if may && once {
-                worker.begin_change()?;
-                worker.store.mark_sending(id)?;
-            }
-            worker.answer(answer, may);
-            Ok(())
-        });
-        begun.await.unwrap_or(false)
-    }
-
-    /// Ends the effect. Its rule gets the status as an event.
-    pub(crate) fn finish(mut self, status: Status) {
-        self.status = Some(status);
-    }
-}
-
-impl Drop for Delivery {
-    fn drop(&mut self) {
-        let (id, status) = (self.id, self.status.take());
-        let Effect { rule, link, peer, options, .. } = &self.effect;
-        let (rule, link, peer, tag) =
-            (rule.to_string(), link.clone(), peer.clone(), options.tag.clone());
-        self.area.tell(move |worker| {
-            worker.dispatch.held.remove(&id);
-            if let Some(status) = status {
-                return worker.report(rule, id, effects::Outcome { link, peer, tag, status });
-            }
-            worker.dispatch.ends_from = Some(0);
-            worker.dispatch.wake(&link, &peer);
-            Ok(())
-        });
-    }
-}
-
-impl Area {
-    /// Waits until a link has effects for the peers that `wants` picks, and gives the oldest, up
-    /// to `limit`. Safe to cancel. To keep order after a failure, drop all that are held and take
-    /// them again.
-    pub(crate) async fn take_effects(
-        &self,
-        link: &str,
-        wants: impl Fn(&str) -> bool + Send + 'static,
-        limit: usize,
-    ) -> Result<Vec<Delivery>, Unavailable> {
-        let (area, link, wants) = (self.clone(), link.to_owned(), Box::new(wants));
-        self.ask(move |worker, answer| {
-            worker.dispatch.takers.retain(|taker| !taker.answer.is_closed());
-            worker.dispatch.takers.push(Taker { area, link, wants, limit, answer, awake: true });
-            Ok(())
-        })
-        .await
-    }
-
-    /// Tells the area that those who wait for a link's effects may now want other peers'.
-    pub(crate) fn reroute(&self, link: &str) {
-        let link = link.to_owned();
-        self.tell(move |worker| {
-            if worker.dispatch.depth(&link) > 0 {
-                let takers = worker.dispatch.takers.iter_mut();
-                takers.for_each(|taker| taker.awake |= taker.link == link);
-            }
-            Ok(())
-        });
-    }
-}
+/// With the link's name, the key of the alarm of a full outbox.
+const FULL_ALARM: &str = "outbox-full:";
 
 /// A link that waits for effects.
 struct Taker {
-    area: Area,
+    ticket: Ticket,
     link: String,
-    wants: Box<dyn Fn(&str) -> bool + Send>,
+    peers: Peers,
     limit: usize,
-    answer: Answer<Vec<Delivery>>,
     /// Whether there may be something for it.
     awake: bool,
 }
 
-/// What the worker keeps of the outbox in memory.
-#[derive(Default)]
-pub(super) struct Dispatch {
-    takers: Vec<Taker>,
-    held: HashSet<u64>,
-    /// By link, how many effects wait, and since when none has had its outcome.
-    pub depths: BTreeMap<String, (u64, Instant)>,
-    /// The links whose outbox has turned an event away, and has not drained since.
-    full: HashSet<String>,
-    /// No effect ends before this. It may be too early, never too late.
-    pub ends_from: Option<Millis>,
+/// The effects that wait for one link.
+#[derive(Clone, Copy)]
+pub(super) struct Backlog {
+    pub depth: u64,
+    /// Since when none has had its outcome.
+    pub since: Duration,
 }
 
-impl Dispatch {
-    pub(super) fn reset(&mut self, store: &Store) -> Result<()> {
+#[derive(Default)]
+pub(super) struct Outbox {
+    takers: Vec<Taker>,
+    held: HashSet<u64>,
+    backlogs: BTreeMap<String, Backlog>,
+    /// The links whose outbox has turned an event away, and has not drained since.
+    full: BTreeSet<String>,
+    /// No effect ends before this. It may be too early, never too late.
+    ends_from: Option<Millis>,
+}
+
+/// The event that tells a rule how one of its effects went.
+pub(super) fn outcome_event(rule: String, effect: u64, outcome: Outcome) -> Event {
+    let mode = Mode::Fact { stream: format!("outcome {rule} {} {}", outcome.link, outcome.peer) };
+    let link = Some(outcome.link.clone());
+    let peer = Some(outcome.peer.clone()).filter(|peer| !peer.is_empty());
+    Event { link, peer, ..Event::new(Payload::Outcome { rule, effect, outcome }, mode) }
+}
+
+impl Outbox {
+    /// Reads again what it keeps of the store.
+    pub(super) fn reload(&mut self, store: &Store, now: Duration) -> Result<()> {
         self.takers.iter_mut().for_each(|taker| taker.awake = true);
         self.ends_from = Some(0);
         let depths = store.outbox_depths()?.into_iter();
-        self.depths = depths.map(|(link, depth)| (link, (depth, Instant::now()))).collect();
+        self.backlogs = depths.map(|(link, depth)| (link, Backlog { depth, since: now })).collect();
         for alarm in store.alarms()? {
             self.full.extend(alarm.key.strip_prefix(FULL_ALARM).map(str::to_owned));
         }
         Ok(())
     }
 
-    fn wake(&mut self, link: &str, peer: &str) {
-        for taker in &mut self.takers {
-            taker.awake |= taker.link == link && (taker.wants)(peer);
-        }
+    pub(super) fn backlogs(&self) -> &BTreeMap<String, Backlog> {
+        &self.backlogs
+    }
+
+    pub(super) fn ends_from(&self) -> Option<Millis> {
+        self.ends_from
     }
 
     fn depth(&self, link: &str) -> u64 {
-        self.depths.get(link).map_or(0, |(depth, _)| *depth)
+        self.backlogs.get(link).map_or(0, |backlog| backlog.depth)
     }
-}
 
-/// With the link's name, the key of the alarm of a full outbox.
-const FULL_ALARM: &str = "outbox-full:";
+    pub(super) fn add_taker(&mut self, ticket: Ticket, link: String, peers: Peers, limit: usize) {
+        self.takers.push(Taker { ticket, link, peers, limit, awake: true });
+    }
 
-impl Worker {
-    /// Fails an event whose effects do not fit. When a full outbox is half empty again, events
-    /// that were parked for want of room get another run.
-    pub(super) fn check_outbox(&mut self, entry: &mut Entry) {
-        let limit = self.settings.outbox_limit;
-        if let Payload::Outcome { outcome: effects::Outcome { link, .. }, .. } =
-            &entry.event.payload
-            && self.dispatch.depth(link) <= limit.div_ceil(2)
-            && self.dispatch.full.remove(link)
-        {
-            entry.alarms.push(AlarmChange::host(format!("{FULL_ALARM}{link}"), None));
-            self.retried_up_to = Some(0);
+    /// Returns whether it was still waiting.
+    pub(super) fn remove_taker(&mut self, ticket: Ticket) -> bool {
+        self.takers.extract_if(.., |taker| taker.ticket == ticket).count() > 0
+    }
+
+    pub(super) fn reroute(&mut self, link: &str) {
+        if self.depth(link) > 0 {
+            self.takers.iter_mut().for_each(|taker| taker.awake |= taker.link == link);
         }
+    }
+
+    fn wake(&mut self, link: &str, peer: &str) {
+        for taker in &mut self.takers {
+            taker.awake |= taker.link == link && taker.peers.include(peer);
+        }
+    }
+
+    /// Takes back an effect that has had no outcome.
+    pub(super) fn release(&mut self, id: u64, link: &str, peer: &str) {
+        self.held.remove(&id);
+        self.ends_from = Some(0);
+        self.wake(link, peer);
+    }
+
+    /// Lets go of an effect whose outcome is on disk.
+    pub(super) fn forget(&mut self, id: u64) {
+        self.held.remove(&id);
+    }
+
+    /// Ends the alarm of a full outbox in the entry of the outcome that leaves it half empty.
+    /// Returns whether it did.
+    pub(super) fn clear_if_drained(&mut self, entry: &mut Entry, limit: u64) -> bool {
+        let Payload::Outcome { outcome: Outcome { link, .. }, .. } = &entry.event.payload else {
+            return false;
+        };
+        let has_drained = self.depth(link) <= limit.div_ceil(2) && self.full.remove(link);
+        if has_drained {
+            entry.alarms.push(AlarmChange::host(format!("{FULL_ALARM}{link}"), None));
+        }
+        has_drained
+    }
+
+    /// Fails an event whose effects do not fit.
+    pub(super) fn check_room(&mut self, entry: &mut Entry, limit: u64, area: &str) {
         let mut added: HashMap<&str, u64> = HashMap::new();
         let over = entry.effects.iter().map(|effect| &effect.link).find(|link| {
             let added = added.entry(link).or_default();
             *added += 1;
-            self.dispatch.depth(link) + *added > limit
+            self.depth(link) + *added > limit
         });
         if let Some(link) = over.cloned() {
-            let area = &self.shared.name;
             let why = format!(
                 "the outbox of link {link} is full at {limit} effects (areas.{area}.outbox_limit)"
             );
             entry.alarms.push(AlarmChange::host(format!("{FULL_ALARM}{link}"), Some(why.clone())));
             entry.overrule(why);
-            self.dispatch.full.insert(link);
+            self.full.insert(link);
         }
     }
 
-    pub(super) fn note_effects(&mut self, entry: &Entry) {
-        let dispatch = &mut self.dispatch;
+    /// Keeps in step with an entry that the store has applied.
+    pub(super) fn note(&mut self, entry: &Entry, now: Duration) {
         if let (Payload::Outcome { outcome, .. }, None) = (&entry.event.payload, entry.retries)
-            && let Some(depth) = dispatch.depths.get_mut(&outcome.link)
+            && let Some(backlog) = self.backlogs.get_mut(&outcome.link)
         {
-            *depth = (depth.0.saturating_sub(1), Instant::now());
+            *backlog = Backlog { depth: backlog.depth.saturating_sub(1), since: now };
         }
         for Effect { link, peer, options, .. } in &entry.effects {
-            match dispatch.depths.get_mut(link) {
-                Some((depth @ 1.., _)) => *depth += 1,
-                _ => drop(dispatch.depths.insert(link.clone(), (1, Instant::now()))),
+            match self.backlogs.get_mut(link) {
+                Some(Backlog { depth: depth @ 1.., .. }) => *depth += 1,
+                _ => drop(self.backlogs.insert(link.clone(), Backlog { depth: 1, since: now })),
             }
-            dispatch.wake(link, peer);
+            self.wake(link, peer);
             if options.ttl_ms.is_some() || options.key.is_some() {
-                dispatch.ends_from = Some(0);
+                self.ends_from = Some(0);
             }
         }
     }
 
-    /// Gives waiting links their effects. It runs after a commit, so none leaves too early.
-    pub(super) fn hand_out_effects(&mut self) -> Result<()> {
-        let Dispatch { takers, held, .. } = &mut self.dispatch;
-        while let Some(place) = takers.iter().position(|taker| taker.awake) {
-            let taker = &mut takers[place];
-            taker.awake = false;
-            let is_held = |id| held.contains(&id);
-            let found = self.store.sendable(&taker.link, &taker.wants, taker.limit, is_held)?;
-            if found.is_empty() {
-                continue;
+    /// The effects for one link that waits, which holds them from now on.
+    pub(super) fn hand_out(
+        &mut self,
+        store: &Store,
+        now: Millis,
+    ) -> Result<Option<(Ticket, Vec<Queued>)>> {
+        while let Some(place) = self.takers.iter().position(|taker| taker.awake) {
+            let Taker { link, peers, limit, awake, .. } = &mut self.takers[place];
+            *awake = false;
+            let is_held = |id| self.held.contains(&id);
+            let found = store.sendable(link, |peer| peers.include(peer), *limit, is_held, now)?;
+            if !found.is_empty() {
+                self.held.extend(found.iter().map(|queued| queued.id));
+                return Ok(Some((self.takers.remove(place).ticket, found)));
             }
-            let Taker { area, answer, .. } = takers.remove(place);
-            if answer.is_closed() {
-                continue;
-            }
-            held.extend(found.iter().map(|queued| queued.id));
-            let deliveries = found.into_iter().map(|Queued { id, ends, effect, .. }| Delivery {
-                id,
-                effect,
-                ends,
-                status: None,
-                area: area.clone(),
-            });
-            drop(answer.send(Ok(deliveries.collect())));
         }
-        Ok(())
+        Ok(None)
     }
 
-    /// Reports one effect that can no longer be sent, if there is one.
-    pub(super) fn end_effect(&mut self) -> Result<bool> {
-        let now = self.now();
-        if self.dispatch.ends_from.is_none_or(|from| from > now) {
-            return Ok(false);
+    /// The outcome of an effect that can no longer be sent, if there is one.
+    pub(super) fn next_ended(&mut self, store: &Store, now: Millis) -> Result<Option<Event>> {
+        if self.ends_from.is_none_or(|from| from > now) {
+            return Ok(None);
         }
-        let first = self.store.first_to_end(|id| self.dispatch.held.contains(&id))?;
-        self.dispatch.ends_from = first.as_ref().and_then(|queued| queued.ends);
+        let first = store.first_to_end(|id| self.held.contains(&id))?;
+        self.ends_from = first.as_ref().and_then(|queued| queued.ends);
         let Some(Queued { id, fate, effect, .. }) = first.filter(|queued| queued.ends <= Some(now))
         else {
-            return Ok(false);
+            return Ok(None);
         };
         let status = match fate {
             Fate::Expired => Status::Expired,
@@ -255,25 +197,7 @@ impl Worker {
             Fate::Unknown => Status::Unknown,
         };
         let Effect { rule, link, peer, options, .. } = effect;
-        self.report(
-            rule.to_string(),
-            id,
-            effects::Outcome { link, peer, tag: options.tag, status },
-        )?;
-        Ok(true)
-    }
-
-    pub(super) fn report(
-        &mut self,
-        rule: String,
-        effect: u64,
-        outcome: effects::Outcome,
-    ) -> Result<()> {
-        let mode =
-            Mode::Fact { stream: format!("outcome {rule} {} {}", outcome.link, outcome.peer) };
-        let link = Some(outcome.link.clone());
-        let peer = Some(outcome.peer.clone()).filter(|peer| !peer.is_empty());
-        let event = Event::new(Payload::Outcome { rule, effect, outcome }, mode);
-        self.handle(self.entry(Event { link, peer, ..event }), None)
+        let outcome = Outcome { link, peer, tag: options.tag, status };
+        Ok(Some(outcome_event(rule.to_string(), id, outcome)))
     }
 }

@@ -1,112 +1,154 @@
-//! An area's worker driven by hand: no thread, no links, and a clock that moves when it is told.
+//! An area driven by hand: no thread, no links, and a clock that moves when it is told.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use anyhow::{Result, anyhow, ensure};
-use tokio::sync::oneshot;
+use anyhow::{Result, bail, ensure};
 
-use super::worker::Worker;
-use super::{Cause, Chain, Receipt, RowEdit, Shared, Unavailable};
+use super::chain::Chain;
+use super::clock::{Clock, FalseClock};
+use super::driver::{Driver, advance};
+use super::edit::RowEdit;
+use super::job::{Answer, Cause, Job, Receipt, Request, Swapped, Ticket, Unavailable};
+use super::state_machine::{Options, Output, StateMachine};
 use crate::model::{Effect, Entry, Event, How, Millis};
-use crate::store::Store;
-use crate::wit::effects::{self, Status};
+use crate::site::AreaSettings;
+use crate::store::{Filter, Store};
+use crate::wit::effects::{Outcome, Status};
 use crate::wit::site::Start;
 
 /// The most events between two calls of [`Rehearsal::entries`]. A timer may set itself for ever.
-const MAX_EVENTS: usize = 100_000;
+const MAX_EVENTS: u64 = 100_000;
 
 const BY: &str = "scenario";
 
-/// Gives an event's outcome once it has one.
-pub(crate) type Pending = oneshot::Receiver<Result<Receipt, Unavailable>>;
-
-/// What a worker has in place of the system's clocks and log.
-pub(super) struct Stage {
-    pub time: Millis,
-    pub instant: Instant,
-    /// Whether each event meets new instances.
-    pub forgets: bool,
-    pub entries: Vec<Entry>,
+/// Hands over one job at a time, and keeps the answers.
+#[derive(Default)]
+struct Desk {
+    next: Option<Request>,
+    last_ticket: u64,
+    answers: BTreeMap<Ticket, Result<Answer, Unavailable>>,
 }
 
-pub(crate) struct Rehearsal(Worker);
+impl Driver for Desk {
+    fn next_job(&mut self) -> Option<Request> {
+        self.next.take()
+    }
+
+    /// What the rules log is in the entries.
+    fn emit(&mut self, output: Output) {
+        if let Output::Answer(ticket, answer) = output {
+            self.answers.insert(ticket, answer);
+        }
+    }
+}
+
+pub(crate) struct Rehearsal {
+    area: StateMachine,
+    options: Options,
+    clock: FalseClock,
+    desk: Desk,
+    /// The chain, until it first serves.
+    unstarted: Option<Chain>,
+    /// The last entry that [`Rehearsal::entries`] has given.
+    seen: u64,
+}
 
 impl Rehearsal {
     /// With `forgets`, no rule keeps its memory from one event to the next.
     pub(crate) fn new(chain: Chain, store: Store, time: Millis, forgets: bool) -> Result<Self> {
-        let mut worker = Worker::new(Shared::new(BY, &store)?, store)?;
-        worker.chain = chain;
-        worker.stage = Some(Stage { time, instant: Instant::now(), forgets, entries: Vec::new() });
-        Ok(Self(worker))
+        let clock = FalseClock::new(time);
+        let options = Options { kept_entries: None, forgets };
+        let seen = store.last_seq()?;
+        let area = StateMachine::new(BY, store.into(), clock.now(), options)?;
+        Ok(Self { area, options, clock, desk: Desk::default(), unstarted: Some(chain), seen })
     }
 
     pub(crate) fn store(&self) -> &Arc<Store> {
-        &self.0.store
+        self.area.store()
     }
 
     pub(crate) fn now(&self) -> Millis {
-        self.0.now()
+        self.clock.now().wall
     }
 
     /// The journal's entries since the last call.
-    pub(crate) fn entries(&mut self) -> Vec<Entry> {
-        self.0.stage.as_mut().map(|stage| std::mem::take(&mut stage.entries)).unwrap_or_default()
+    pub(crate) fn entries(&mut self) -> Result<Vec<Entry>> {
+        let entries = self.store().entries_after(self.seen, &Filter::default(), u32::MAX)?;
+        self.seen = entries.last().map_or(self.seen, |last| last.seq);
+        Ok(entries)
     }
 
-    /// Starts as a gateway does, with nothing but what the store holds.
+    /// Starts as a gateway does, with nothing but what the store holds. A request that was
+    /// deferred gets no receipt.
     pub(crate) fn boot(&mut self) -> Result<()> {
-        let mut chain = std::mem::take(&mut self.0.chain);
+        self.run(Job::Sync)?;
+        let mut chain = self.unstarted.take().unwrap_or_else(|| self.area.take_chain());
         chain.forget();
-        self.0.deferred.clear();
+        self.area = StateMachine::new(BY, self.store().clone(), self.clock.now(), self.options)?;
         let cause = Cause { by: BY.into(), how: How::File, start: Some(Start::Boot) };
-        self.0.swap(chain, cause)?.map_err(|why| anyhow!(why))?;
-        self.catch_up()
+        let ticket = self.run(Job::Swap { chain, settings: AreaSettings::default(), cause })?;
+        match self.desk.answers.remove(&ticket).transpose()? {
+            Some(Answer::Swapped(Swapped::Refused(why))) => bail!(why),
+            _ => Ok(()),
+        }
     }
 
-    pub(crate) fn submit(&mut self, event: Event) -> Result<Pending> {
-        let (answer, pending) = oneshot::channel();
-        self.0.submit(event.into(), answer)?;
-        self.catch_up().map(|()| pending)
+    pub(crate) fn submit(&mut self, event: Event) -> Result<Ticket> {
+        self.run(Job::Submit(Box::new(event.into())))
     }
 
-    pub(crate) fn edit(&mut self, table: &str, rows: Vec<RowEdit>) -> Result<Pending> {
-        let (answer, pending) = oneshot::channel();
-        self.0.edit(table.to_owned(), rows, BY.into(), answer)?;
-        self.catch_up().map(|()| pending)
+    pub(crate) fn edit(&mut self, table: &str, rows: Vec<RowEdit>) -> Result<Ticket> {
+        self.run(Job::Edit { table: table.to_owned(), rows, by: BY.into() })
+    }
+
+    /// Gives an event's receipt once, when it has one.
+    pub(crate) fn receipt(&mut self, ticket: Ticket) -> Result<Option<Receipt>> {
+        match self.desk.answers.remove(&ticket).transpose()? {
+            Some(Answer::Receipt(receipt)) => Ok(Some(receipt)),
+            _ => Ok(None),
+        }
     }
 
     /// Ends an effect as its link would.
     pub(crate) fn finish(&mut self, id: u64, effect: Effect, status: Status) -> Result<()> {
         let Effect { rule, link, peer, options, .. } = effect;
-        let outcome = effects::Outcome { link, peer, tag: options.tag, status };
-        self.0.report(rule.to_string(), id, outcome)?;
-        self.catch_up()
+        let outcome = Outcome { link, peer, tag: options.tag, status };
+        self.run(Job::FinishEffect { id, rule: rule.to_string(), outcome }).map(drop)
     }
 
     /// Lets time pass, stopping at each moment at which something falls due.
     pub(crate) fn wait(&mut self, span: Duration) -> Result<()> {
-        let end = self.now() + Millis::try_from(span.as_millis())?;
-        while self.now() < end {
-            let (now, worker) = (self.now(), &mut self.0);
-            let left = |at: Instant| at.saturating_duration_since(worker.instant()).as_millis();
-            let deadline = worker.deferred.first_deadline().map(|at| now + left(at) as Millis);
-            let due = [worker.timers_from, worker.dispatch.ends_from, deadline];
-            let next = due.into_iter().flatten().fold(end, Millis::min).max(now + 1);
-            if let Some(stage) = &mut worker.stage {
-                stage.time = next;
-                stage.instant += Duration::from_millis(next.abs_diff(now));
-            }
+        let mut left = Duration::from_millis(span.as_millis().try_into()?);
+        while !left.is_zero() {
+            let next = self.area.next_due(self.clock.now()).map_or(left, |due| due.min(left));
+            self.clock.pass(next);
+            left -= next;
             self.catch_up()?;
         }
         Ok(())
     }
 
+    fn run(&mut self, job: Job) -> Result<Ticket> {
+        self.desk.last_ticket += 1;
+        let ticket = Ticket(self.desk.last_ticket);
+        self.desk.next = Some(Request { ticket, job });
+        self.catch_up().map(|()| ticket)
+    }
+
+    /// Takes steps until nothing more is due at this moment.
     fn catch_up(&mut self) -> Result<()> {
-        while self.0.do_one_of_each()? {
-            let events = self.0.stage.as_ref().map_or(0, |stage| stage.entries.len());
+        loop {
+            advance(&mut self.area, &self.clock, &mut self.desk);
+            if let Some(failure) = self.area.status().failure() {
+                bail!(failure);
+            }
+            let events = self.store().last_seq()? - self.seen;
             ensure!(events <= MAX_EVENTS, "it led to over {MAX_EVENTS} events; wait less long");
+            if self.area.next_due(self.clock.now()) != Some(Duration::ZERO) {
+                return Ok(());
+            }
         }
-        self.0.commit()
     }
 }

@@ -92,9 +92,7 @@ impl Call {
         request.headers_mut().extend(user());
         let areas = Areas::open(site, claim, None).await?;
         let respond = async {
-            anyhow::Ok(
-                admin::router(areas.admin(Vec::new(), &token).await?).oneshot(request).await?,
-            )
+            anyhow::Ok(admin::router(areas.admin(Vec::new(), &token)?).oneshot(request).await?)
         };
         let response = respond.await;
         areas.close().await;

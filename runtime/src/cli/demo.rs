@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::run::Overrides;
 use crate::gateway::Gateway;
 use crate::signal::stop_signal;
-use crate::sim;
 use crate::site::{SITE_FILE, Site, write_example};
+use crate::{sim, vital};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -33,6 +33,7 @@ pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     println!("In another terminal, try: linegate journal --limit 20 --site {}\n", dir.display());
     let played = tokio::select! {
         () = stop => Ok(()),
+        error = vital::lost() => Err(error),
         played = sim::demo::play(&site, &gateway.running) => played,
     };
     gateway.stop().await;

@@ -22,14 +22,14 @@ mod state;
 mod token;
 mod transfer;
 
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use clap::{CommandFactory, Parser, Subcommand};
-use tracing_subscriber::filter::Targets;
-use tracing_subscriber::prelude::*;
+
+use crate::logging;
 
 /// A WebAssembly-scriptable protocol runtime for factories.
 #[derive(Parser)]
@@ -150,16 +150,7 @@ impl Cli {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let serves = matches!(cli.command, Command::Run(_) | Command::Demo(_));
-    let level = std::env::var("LINEGATE_LOG").ok().and_then(|level| level.parse().ok());
-    let usual = if serves { tracing::Level::INFO } else { tracing::Level::WARN };
-    // Libraries speak of every attempt to connect. The gateway says what of that matters.
-    let ours = Targets::new().with_target("linegate", level.unwrap_or(usual));
-    let log = tracing_subscriber::fmt::layer().with_target(false).with_writer(std::io::stderr);
-    let log = match cli.log_json {
-        true => log.json().flatten_event(true).boxed(),
-        false => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
-    };
-    tracing_subscriber::registry().with(log).with(ours).init();
+    logging::start(cli.log_json, serves);
     let _ = crate::link::tls::provider().install_default();
 
     // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.
@@ -173,14 +164,16 @@ pub fn main() -> ExitCode {
         result
     };
     let result = match std::thread::Builder::new().stack_size(STACK).spawn(run) {
-        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Ok(thread) => thread.join().unwrap_or_else(|_| Err(anyhow!("a bug in linegate ended it"))),
         Err(error) => Err(error.into()),
     };
-    match result {
+    let code = match result {
         Err(error) if !output::is_closed_pipe(&error) => {
-            eprintln!("error: {error:#}");
+            logging::write(format!("error: {error:#}\n"));
             ExitCode::FAILURE
         }
         _ => ExitCode::SUCCESS,
-    }
+    };
+    logging::finish();
+    code
 }

@@ -8,6 +8,7 @@ use tracing::info;
 use crate::gateway::Gateway;
 use crate::signal::stop_signal;
 use crate::site::Site;
+use crate::vital;
 
 #[derive(clap::Args)]
 pub(super) struct Overrides {
@@ -26,9 +27,12 @@ pub(super) async fn run(dir: &Path, overrides: &Overrides) -> Result<()> {
             gateway.sign_in_link("first")?
         );
     }
-    stop.await;
+    let ended = tokio::select! {
+        () = stop => Ok(()),
+        error = vital::lost() => Err(error),
+    };
     info!("stopping");
     gateway.stop().await;
     info!("stopped");
-    Ok(())
+    ended
 }

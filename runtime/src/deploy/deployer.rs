@@ -1,20 +1,23 @@
 //! The one place where an area's chain changes: at a start, after an edit, or when someone asks.
+//!
+//! Changes to one area take turns. A change never waits for an area that it does not concern.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize};
-use tokio::sync::watch;
+use tokio::sync::{Mutex, MutexGuard, watch};
 use tokio::task::block_in_place;
 use tracing::info;
 
 use super::history::{history, rollback_target};
+use super::site_file::SiteFile;
 use super::{Loader, Occasion, Past, RuleFile, lints, versions};
-use crate::area::{Area, Cause};
-use crate::model::{HOST, How};
+use crate::area::{Area, BlockedVersion, Cause, Swapped};
+use crate::model::{HOST, How, Serving};
 use crate::sandbox;
-use crate::site::{Running, SITE_FILE, Site};
+use crate::site::{Running, Site};
 use crate::wit::site::Start;
 
 /// With a rule's name, the key of the alarm about its file, settings or grants.
@@ -25,12 +28,10 @@ const SITE_ALARM: &str = "site-file";
 const FILES: &str = "files";
 
 pub(crate) struct Deployer {
-    pub site: Arc<Site>,
-    /// Gives `site` to those who must not wait for a compilation.
-    pub published: watch::Sender<Arc<Site>>,
     pub areas: BTreeMap<String, Area>,
-    /// None where a command has opened the site for one change.
-    pub running: Option<Running>,
+    /// By area, held while its chain is changed. Several are taken in the order of their names.
+    turns: BTreeMap<String, Mutex<()>>,
+    site_file: SiteFile,
     loader: Loader,
 }
 
@@ -45,110 +46,186 @@ pub(crate) struct Deployed {
     pub areas: Vec<String>,
 }
 
+/// Whether `chain` has a blocked version's fallback in its place.
+fn falls_back(past: &Past, chain: &[Serving]) -> bool {
+    past.blocked.values().any(|BlockedVersion { version, fallback, .. }| {
+        past.serving.contains(version)
+            && !chain.contains(version)
+            && chain.iter().any(|it| it.hash == fallback.hash)
+    })
+}
+
 impl Deployer {
     pub(crate) fn new(site: Site) -> Result<Self> {
-        let site = Arc::new(site);
         Ok(Self {
-            loader: Loader::new(&site)?,
-            published: watch::Sender::new(site.clone()),
-            site,
             areas: BTreeMap::new(),
-            running: None,
+            turns: BTreeMap::new(),
+            loader: Loader::new(&site)?,
+            site_file: SiteFile::new(site),
         })
     }
 
+    pub(crate) fn add(&mut self, area: Area) {
+        self.turns.insert(area.name().to_owned(), Mutex::default());
+        self.areas.insert(area.name().to_owned(), area);
+    }
+
+    /// The settings in force.
+    pub(crate) fn site(&self) -> Arc<Site> {
+        self.site_file.site()
+    }
+
+    pub(crate) fn subscribe(&self) -> watch::Receiver<Arc<Site>> {
+        self.site_file.subscribe()
+    }
+
+    /// From now on, a swap tells the rules, and the commands are told of changed settings.
+    pub(crate) fn set_running(&self, running: Running) {
+        self.site_file.set_running(running);
+    }
+
+    /// Reads the site file again, and gives the settings that are then in force.
+    pub(crate) fn refresh_site(&self) -> Arc<Site> {
+        block_in_place(|| self.site_file.read_again());
+        self.site()
+    }
+
     /// Puts an area's first chain in place.
-    pub(crate) async fn open(&mut self, area: &Area, start: Option<Start>) -> Result<()> {
-        self.install(area, Occasion::Start, Cause { by: FILES.into(), how: How::File, start }).await
+    pub(crate) async fn open(&self, area: &Area, start: Option<Start>) -> Result<()> {
+        self.install(area, Occasion::Start, start).await
     }
 
     fn start(&self) -> Option<Start> {
-        self.running.as_ref().map(|_| Start::Swap)
+        self.site_file.is_served().then_some(Start::Swap)
     }
 
     /// Makes the chain be what the site's files say, as far as they can be loaded.
-    async fn install(&mut self, area: &Area, occasion: Occasion<'_>, cause: Cause) -> Result<()> {
-        let (name, settings) = (area.name(), self.site.settings.areas[area.name()].clone());
-        // Each failed migration bars a version, so this ends.
+    async fn install(
+        &self,
+        area: &Area,
+        occasion: Occasion<'_>,
+        start: Option<Start>,
+    ) -> Result<()> {
+        let site = self.site();
+        let name = area.name();
+        let settings = &site.settings.areas[name];
+        // Each failed migration blocks a version, so this ends.
         loop {
             let past = area.read(Past::read).await?;
-            let loaded = block_in_place(|| self.loader.load(&self.site, name, &past, occasion));
-            let (described, now) = (loaded.chain.to_string(), loaded.chain.serving());
+            let loaded = block_in_place(|| self.loader.load(&site, name, &past, occasion));
+            let described = loaded.chain.to_string();
+            let now = loaded.chain.serving();
             let is_same = matches!(occasion, Occasion::Reload) && now == past.serving;
-            let is_barred = |bar: &crate::area::BlockedVersion| {
-                past.serving.contains(&bar.version) && !now.contains(&bar.version)
+            let cause = match falls_back(&past, &now) {
+                true => Cause { by: HOST.into(), how: How::Rollback, start },
+                false => Cause { by: FILES.into(), how: How::File, start },
             };
-            let falls_back = past
-                .bars
-                .values()
-                .any(|bar| is_barred(bar) && now.iter().any(|it| it.hash == bar.fallback.hash));
-            let cause = if falls_back {
-                Cause { by: HOST.into(), how: How::Rollback, ..cause }
-            } else {
-                cause.clone()
-            };
-            let start = cause.start;
             if is_same {
                 area.set_settings(settings.clone());
-            } else if area.swap(loaded.chain, settings.clone(), cause).await?.is_err() {
+            } else if let Swapped::Refused(_) =
+                area.swap(loaded.chain, settings.clone(), cause).await?
+            {
                 continue;
             }
             match start {
                 None => return Ok(()),
                 Some(_) if is_same => {}
-                Some(Start::Boot) => info!("{name}: serving {described}"),
-                Some(Start::Swap) => info!("{name}: swapped to {described}"),
+                Some(Start::Boot) => info!(area = name, "serving {described}"),
+                Some(Start::Swap) => info!(area = name, "swapped to {described}"),
             }
             if !is_same {
-                lints::log(&self.site, name, &now);
+                lints::log(&site, name, &now);
             }
             return Ok(area.set_alarms(RULE_ALARM, loaded.problems).await?);
         }
     }
 
-    /// Reads the site file and the rules' files again.
-    pub(crate) async fn reload(&mut self) -> Result<()> {
-        let problem = match block_in_place(|| self.site.reload()) {
-            Ok((site, waiting)) => {
-                self.site = site.into();
-                self.published.send_replace(self.site.clone());
-                let sections = waiting.join("] and [");
-                (!waiting.is_empty())
-                    .then(|| format!("{SITE_FILE}: the change under [{sections}] needs a restart"))
+    /// Reads the site file and the files of an area's rules again.
+    pub(crate) async fn reload(&self, area: &Area) -> Result<()> {
+        let _turn = self.turns[area.name()].lock().await;
+        self.refresh_site();
+        self.follow_files(area).await
+    }
+
+    /// The caller has the area's turn.
+    async fn follow_files(&self, area: &Area) -> Result<()> {
+        self.install(area, Occasion::Reload, self.start()).await?;
+        area.set_alarm(SITE_ALARM, self.site_file.problem()).await?;
+        block_in_place(|| self.site_file.publish())
+    }
+
+    /// Waits for the turns of the areas whose chains have this rule, as the site file is now.
+    async fn take_turns(&self, rule: &str) -> (Vec<&Area>, Vec<MutexGuard<'_, ()>>) {
+        loop {
+            let site = self.refresh_site();
+            let mut turns = Vec::new();
+            for name in site.areas_of(rule) {
+                turns.push(self.turns[name].lock().await);
             }
-            Err(error) => Some(format!("{error:#}; the earlier settings stay in force")),
-        };
-        for area in self.areas.clone().values() {
-            self.install(
-                area,
-                Occasion::Reload,
-                Cause { by: FILES.into(), how: How::File, start: self.start() },
-            )
-            .await?;
-            let alarm = problem.iter().map(|problem| (String::new(), problem.clone()));
-            area.set_alarms(SITE_ALARM, alarm.collect()).await?;
+            if site.areas_of(rule).eq(self.refresh_site().areas_of(rule)) {
+                return (site.areas_of(rule).map(|name| &self.areas[name]).collect(), turns);
+            }
         }
-        block_in_place(|| {
-            self.running.iter_mut().try_for_each(|running| running.publish(&self.site))
-        })
     }
 
     /// Puts a file in place wherever its rule serves, and then into `rules/`. If it cannot serve,
     /// nothing changes.
-    pub(crate) async fn deploy(&mut self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
-        // An edit of the chain or the grants just before must count.
-        self.reload().await?;
-        let deployed = self.swap_in(file, by, how).await;
+    pub(crate) async fn deploy(&self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
+        let (areas, _turns) = self.take_turns(&file.name).await;
+        self.follow_files_of(&areas).await?;
+        self.deploy_to(&areas, file, by, how).await
+    }
+
+    pub(crate) async fn rollback(
+        &self,
+        rule: &str,
+        to: Option<&str>,
+        by: &str,
+    ) -> Result<Deployed> {
+        let (areas, _turns) = self.take_turns(rule).await;
+        self.follow_files_of(&areas).await?;
+        let area = areas.first().with_context(|| format!("no chain has the rule {rule}"))?;
+        let name = rule.to_owned();
+        let changes = area.read(move |store| history(store, Some(&name))).await?;
+        let bytes = versions::fetch(&self.site(), &rollback_target(&changes, rule, to)?)?;
+        self.deploy_to(&areas, &RuleFile::new(rule, bytes)?, by, How::Rollback).await
+    }
+
+    /// An edit of the chain or the grants just before a deploy must count.
+    async fn follow_files_of(&self, areas: &[&Area]) -> Result<()> {
+        for area in areas {
+            self.follow_files(area).await?;
+        }
+        Ok(())
+    }
+
+    async fn deploy_to(
+        &self,
+        areas: &[&Area],
+        file: &RuleFile,
+        by: &str,
+        how: How,
+    ) -> Result<Deployed> {
+        let deployed = self.swap_in(areas, file, by, how).await;
         // This ends the old file's alarms, or else takes back what an area had taken already.
-        self.reload().await?;
+        self.follow_files_of(areas).await?;
         deployed
     }
 
-    async fn swap_in(&mut self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
-        let (rule, site) = (&file.name, self.site.clone());
-        let (mut chains, mut previous) = (Vec::new(), None);
-        for name in site.areas_of(rule) {
-            let past = self.areas[name].read(Past::read).await?;
+    async fn swap_in(
+        &self,
+        areas: &[&Area],
+        file: &RuleFile,
+        by: &str,
+        how: How,
+    ) -> Result<Deployed> {
+        let rule = &file.name;
+        let site = self.site();
+        let mut chains = Vec::new();
+        let mut previous = None;
+        for area in areas {
+            let name = area.name();
+            let past = area.read(Past::read).await?;
             previous =
                 past.serving.iter().find(|it| it.rule == *rule).and_then(|it| it.hash.clone());
             let mut loaded =
@@ -158,53 +235,35 @@ impl Deployer {
             }
             let mut chain = (loaded.chain.serving() != past.serving).then_some(loaded.chain);
             // Areas commit apart, so each migration is tried before any counts.
-            if let Some(new) = chain.take_if(|_| site.areas_of(rule).count() > 1) {
+            if let Some(new) = chain.take_if(|_| areas.len() > 1) {
                 let failed =
                     |why| anyhow!("{}: in {name}, {why}; nothing was changed", file.file_name());
-                chain =
-                    Some(self.areas[name].try_migration(new, by.into()).await?.map_err(failed)?);
+                chain = Some(area.try_migration(new, by.into()).await?.map_err(failed)?);
             }
-            chains.push((name, chain));
+            chains.extend(chain.map(|chain| (area, chain)));
         }
-        if chains.is_empty() {
+        if areas.is_empty() {
             let settings = site.settings.rules.get(rule).cloned().unwrap_or_default();
             block_in_place(|| self.loader.start(&site, "", rule, &file.bytes, settings))
                 .with_context(|| file.file_name())?;
         }
-        let areas = chains.iter().map(|(name, _)| (*name).to_owned()).collect();
-        let mut outcome = "nothing was changed".to_owned();
-        for (name, chain) in chains {
-            let Some(chain) = chain else { continue };
+        let mut so_far = "nothing was changed".to_owned();
+        for (area, chain) in chains {
+            let name = area.name();
             let serving = chain.serving();
-            let (described, cause) =
-                (chain.to_string(), Cause { by: by.to_owned(), how, start: self.start() });
-            let swapped =
-                self.areas[name].swap(chain, site.settings.areas[name].clone(), cause).await?;
-            swapped.map_err(|why| anyhow!("{}: {why}; {outcome}", file.file_name()))?;
-            info!("{name}: swapped to {described}, by {by}");
-            outcome =
+            let described = chain.to_string();
+            let cause = Cause { by: by.to_owned(), how, start: self.start() };
+            let settings = site.settings.areas[name].clone();
+            if let Swapped::Refused(why) = area.swap(chain, settings, cause).await? {
+                bail!("{}: {why}; {so_far}", file.file_name());
+            }
+            info!(area = name, "swapped to {described}, by {by}");
+            so_far =
                 format!("the areas up to {name} have been migrated; mend that and deploy again");
             lints::log(&site, name, &serving);
         }
         block_in_place(|| file.replace_in(&site))?;
+        let areas = areas.iter().map(|area| area.name().to_owned()).collect();
         Ok(Deployed { rule: rule.clone(), hash: sandbox::hash(&file.bytes), previous, areas })
-    }
-
-    pub(crate) async fn rollback(
-        &mut self,
-        rule: &str,
-        to: Option<&str>,
-        by: &str,
-    ) -> Result<Deployed> {
-        self.reload().await?;
-        let area = self
-            .site
-            .areas_of(rule)
-            .next()
-            .with_context(|| format!("no chain has the rule {rule}"))?;
-        let name = rule.to_owned();
-        let changes = self.areas[area].read(move |store| history(store, Some(&name))).await?;
-        let bytes = versions::fetch(&self.site, &rollback_target(&changes, rule, to)?)?;
-        self.deploy(&RuleFile::new(rule, bytes)?, by, How::Rollback).await
     }
 }

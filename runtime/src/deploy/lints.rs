@@ -17,7 +17,7 @@ const BY_LINK: &[(&str, &[&str])] = &[
 ];
 
 pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) {
-    about_chain(site, area, chain).iter().for_each(|lint| tracing::warn!("{area}: {lint}"));
+    about_chain(site, area, chain).iter().for_each(|lint| tracing::warn!(area, "{lint}"));
 }
 
 /// The handlers whose events will hardly ever come, so that they guard nothing.

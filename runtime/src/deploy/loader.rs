@@ -1,11 +1,12 @@
 //! Building an area's chain from the site's files, away from the area's thread.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result, anyhow, bail};
 
 use super::{RuleFile, changes, versions};
-use crate::area::{BlockedVersion, Chain, Slot, bars};
+use crate::area::{BlockedVersion, Chain, Slot, blocked_versions};
 use crate::model::{RuleSettings, Serving};
 use crate::sandbox::{self, Code, Rule, RuleConfig, Sandbox};
 use crate::site::Site;
@@ -26,12 +27,12 @@ pub(crate) enum Occasion<'a> {
 #[derive(Default)]
 pub(crate) struct Past {
     pub serving: Vec<Serving>,
-    pub bars: BTreeMap<String, BlockedVersion>,
+    pub blocked: BTreeMap<String, BlockedVersion>,
 }
 
 impl Past {
     pub(crate) fn read(store: &Store) -> Result<Self> {
-        Ok(Self { serving: store.serving()?, bars: bars(store)? })
+        Ok(Self { serving: store.serving()?, blocked: blocked_versions(store)? })
     }
 }
 
@@ -44,24 +45,22 @@ pub(crate) struct Loaded {
 pub(crate) struct Loader {
     sandbox: Sandbox,
     /// The code that each area's chain was last built from, by hash.
-    in_use: HashMap<String, HashMap<String, Code>>,
+    in_use: Mutex<HashMap<String, HashMap<String, Code>>>,
 }
 
 impl Loader {
     pub(crate) fn new(site: &Site) -> Result<Self> {
         let cache = Some(site.data()).filter(|data| data.is_dir()).map(|data| data.join("cache"));
-        Ok(Self { sandbox: Sandbox::new(cache)?, in_use: HashMap::new() })
+        Ok(Self { sandbox: Sandbox::new(cache)?, in_use: Mutex::default() })
+    }
+
+    fn in_use(&self) -> MutexGuard<'_, HashMap<String, HashMap<String, Code>>> {
+        self.in_use.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// Builds the chain that the site file asks for. Where a rule cannot be loaded, the version
     /// that last served stays, under the grants that the site file gives now.
-    pub(crate) fn load(
-        &mut self,
-        site: &Site,
-        area: &str,
-        past: &Past,
-        occasion: Occasion,
-    ) -> Loaded {
+    pub(crate) fn load(&self, site: &Site, area: &str, past: &Past, occasion: Occasion) -> Loaded {
         let before = &past.serving;
         let mut problems = BTreeMap::new();
         let mut slots = |names: Vec<&String>| -> Vec<Slot> {
@@ -89,10 +88,10 @@ impl Loader {
     }
 
     /// Holds on to a chain's code, so that loading the same files again compiles nothing.
-    pub(super) fn keep_compiled(&mut self, area: &str, chain: &Chain) {
+    pub(super) fn keep_compiled(&self, area: &str, chain: &Chain) {
         let rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
         let codes = rules.map(|rule| (rule.code.hash.clone(), rule.code.clone()));
-        self.in_use.insert(area.to_owned(), codes.collect());
+        self.in_use().insert(area.to_owned(), codes.collect());
     }
 
     fn slot(
@@ -115,14 +114,14 @@ impl Loader {
         let missing = matches!(read, Ok(None));
         let mut check = |file: &RuleFile| {
             let rule = start(&file.bytes, &wanted)?;
-            let is_barred = |bar: &&BlockedVersion| {
-                bar.version.has_same_code(&serving(&rule)) && bar.version.terms == wanted
+            let is_blocked = |blocked: &&BlockedVersion| {
+                blocked.version.has_same_code(&serving(&rule)) && blocked.version.terms == wanted
             };
-            match past.bars.get(name).filter(is_barred) {
+            match past.blocked.get(name).filter(is_blocked) {
                 _ if is_deployed => Ok(rule),
-                Some(bar) => {
-                    before = Some(&bar.fallback);
-                    bail!("version {}: {}", rule.version, bar.why)
+                Some(blocked) => {
+                    before = Some(&blocked.fallback);
+                    bail!("version {}: {}", rule.version, blocked.why)
                 }
                 None => keeps_its_events(rule, before),
             }
@@ -214,10 +213,8 @@ impl Loader {
         settings: RuleSettings,
     ) -> Result<Rule> {
         let hash = sandbox::hash(bytes);
-        let mut code = match self.in_use.values().find_map(|codes| codes.get(&hash)) {
-            Some(code) => code.clone(),
-            None => self.sandbox.compile(bytes)?,
-        };
+        let compiled = self.in_use().values().find_map(|codes| codes.get(&hash)).cloned();
+        let mut code = compiled.map_or_else(|| self.sandbox.compile(bytes), Ok)?;
         if let Some(signed) = &mut code.signed {
             signed.holder = site.settings.signing.holder(&signed.key).map(str::to_owned);
         }

@@ -10,6 +10,7 @@ mod loader;
 pub(crate) mod replay;
 mod shadow;
 pub(crate) mod shapes;
+mod site_file;
 pub(crate) mod versions;
 mod watch;
 

@@ -1,14 +1,14 @@
-//! Reloads chains when the site file or a rule's file changes.
+//! Reloads an area's chain when the site file or the file of one of its rules changes.
 //!
 //! It polls, because a site may stand on a network share, which sends no change events, and
-//! because a file must be seen to have stopped changing anyway.
+//! because a file must be seen to have stopped changing anyway. Each area has a watcher of its
+//! own, so that none waits while another's rule compiles.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use tokio::sync::Mutex;
 use tokio::task::block_in_place;
 use tokio_util::sync::CancellationToken;
 use tracing::error;
@@ -45,9 +45,9 @@ fn stamp(path: &Path) -> Stamp {
 struct Stamps(BTreeMap<PathBuf, Stamp>);
 
 impl Stamps {
-    /// Of the site file and the files of the rules in its chains.
-    fn of(site: &Site) -> Self {
-        let rules = site.settings.areas.values().flat_map(|area| &area.rules);
+    /// Of the site file and the files of the area's rules.
+    fn of(site: &Site, area: &str) -> Self {
+        let rules = site.settings.areas[area].rules.iter();
         let files = rules.flat_map(|rule| RuleFile::places(rule)).chain([SITE_FILE.into()]);
         Self(files.map(|file| (file.clone(), stamp(&site.dir.join(file)))).collect())
     }
@@ -59,23 +59,22 @@ impl Stamps {
     }
 }
 
-pub(crate) async fn watch(deployer: Arc<Mutex<Deployer>>, shutdown: CancellationToken) {
+pub(crate) async fn watch(deployer: Arc<Deployer>, area: Area, shutdown: CancellationToken) {
     // The first look reloads, since files may have changed while the gateway was starting.
     let (mut loaded, mut seen): (Option<Stamps>, _) = (None, None);
     let (mut pause, mut still, mut asked) = (POLL, 0u32, false);
     while shutdown.run_until_cancelled(tokio::time::sleep(pause)).await.is_some() {
         pause = POLL;
-        let mut deployer = deployer.lock().await;
-        let now = block_in_place(|| Stamps::of(&deployer.site));
+        let now = block_in_place(|| Stamps::of(&deployer.site(), area.name()));
         still = if seen.as_ref() == Some(&now) { still.saturating_add(1) } else { 0 };
-        asked |= deployer.areas.values().any(Area::wants_reload);
+        asked |= area.wants_reload();
         let same_scripts = loaded.iter().flat_map(Stamps::scripts).eq(now.scripts());
         let is_stable = still >= if same_scripts { 1 } else { SCRIPT_LOOKS };
         if is_stable && (asked || loaded.as_ref() != Some(&now)) {
-            match deployer.reload().await {
+            match deployer.reload(&area).await {
                 Ok(()) => (loaded, asked) = (Some(now.clone()), false),
                 Err(error) => {
-                    error!("cannot reload the rules: {error:#}");
+                    error!(area = area.name(), "cannot reload the rules: {error:#}");
                     pause = RETRY;
                 }
             }

@@ -132,8 +132,7 @@ impl Member {
         };
         self.note(rule, progress.clone())?;
         let (file, by) = (RuleFile::new(rule, bytes)?, format!("fleet ({by})"));
-        let mut deployer = self.deployer.lock().await;
-        let step = match deployer.deploy(&file, &by, How::Deploy).await {
+        let step = match self.deployer.deploy(&file, &by, How::Deploy).await {
             // The old version served while the new one compiled, and what it did must not count.
             Ok(deployed) => {
                 let is_new = deployed.previous.as_ref() != Some(hash);
@@ -157,7 +156,7 @@ impl Member {
             .as_ref()
             .filter(|previous| [&progress.hash, previous].map(Some).contains(&serving.as_ref()))
         {
-            match self.deployer.lock().await.rollback(rule, Some(previous), "fleet").await {
+            match self.deployer.rollback(rule, Some(previous), "fleet").await {
                 Ok(_) => {}
                 Err(error) if error.is::<Unavailable>() => return Err(error),
                 Err(error) => step = Step::Refused(format!("it cannot go back: {error:#}")),

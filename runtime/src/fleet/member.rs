@@ -32,7 +32,7 @@ const ALARMING: u32 = 5;
 pub(crate) struct Member {
     pub(super) settings: Settings,
     pub(super) areas: BTreeMap<String, Area>,
-    pub(super) deployer: Arc<tokio::sync::Mutex<Deployer>>,
+    pub(super) deployer: Arc<Deployer>,
     site: watch::Receiver<Arc<Site>>,
     followed: Mutex<Followed>,
     cluster: tokio::sync::OnceCell<Cluster>,
@@ -51,14 +51,9 @@ fn shipped(store: &Store) -> Result<u64> {
 
 impl Member {
     /// From here on, retention keeps what has not been shipped. It touches no network.
-    pub(crate) async fn new(
-        settings: Settings,
-        deployer: Arc<tokio::sync::Mutex<Deployer>>,
-    ) -> Result<Self> {
-        let (areas, site) = {
-            let deployer = deployer.lock().await;
-            (deployer.areas.clone(), deployer.published.subscribe())
-        };
+    pub(crate) async fn new(settings: Settings, deployer: Arc<Deployer>) -> Result<Self> {
+        let areas = deployer.areas.clone();
+        let site = deployer.subscribe();
         for area in areas.values() {
             area.set_mark(&tail(), Some(area.read(shipped).await?.to_string())).await?;
         }

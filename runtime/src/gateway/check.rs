@@ -44,7 +44,7 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
     let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
     problems.extend(admin::Server::tls(site).err().map(|error| format!("{error:#}")));
     problems.extend(crate::fleet::Settings::of(site).err().map(|error| format!("{error:#}")));
-    let mut loader = Loader::new(site)?;
+    let loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
         let database = site.database(name);
         problems.extend(

@@ -22,7 +22,7 @@ pub(crate) use master_data::is_loaded;
 use crate::admin::{Admin, Role, new_token};
 use crate::site::{Claim, Running, Site};
 use crate::wit::site::Start;
-use crate::{admin, deploy, fleet, link};
+use crate::{admin, deploy, fleet, link, vital};
 
 /// How long links may take to answer what they hold when the gateway stops.
 const GRACE: Duration = Duration::from_secs(3);
@@ -76,22 +76,26 @@ impl Gateway {
         };
         let mut contexts = Vec::new();
         for (name, link) in links {
-            let area = areas.by_name[&site.settings.links[&name].area].clone();
+            let area = areas.deployer.areas[&site.settings.links[&name].area].clone();
             let context = link::Context::new(site, &name, area, shutdown.clone(), tasks.clone());
-            link.start(context.clone()).map_err(|error| {
+            context.span.in_scope(|| link.start(context.clone())).map_err(|error| {
                 site.problem(&["links", &name, "listen"], format_args!("{error:#}"))
             })?;
             running.links.extend(context.bound.get().map(|bound| (name, reachable(*bound))));
             contexts.push(context);
         }
-        let admin = areas.admin(contexts, &running.token).await?;
+        let admin = areas.admin(contexts, &running.token)?;
         running.publish(site)?;
-        areas.deployer.lock().await.running = Some(running.clone());
+        areas.deployer.set_running(running.clone());
         if let Some(member) = member {
-            tasks.spawn(shutdown.clone().run_until_cancelled_owned(member.run()));
+            let run = shutdown.clone().run_until_cancelled_owned(member.run());
+            tasks.spawn(vital::task("the fleet's work", run));
         }
         server.start(&admin, tasks, shutdown);
-        tasks.spawn(deploy::watch(areas.deployer.clone(), shutdown.clone()));
+        for area in areas.deployer.areas.values() {
+            let watch = deploy::watch(areas.deployer.clone(), area.clone(), shutdown.clone());
+            tasks.spawn(vital::task(format!("the loading of area {}", area.name()), watch));
+        }
         info!("serving {}; the console is at {}", site.dir.display(), running.console);
         self.admin = Some(admin);
         Ok(())

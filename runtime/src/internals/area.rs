@@ -33,7 +33,7 @@ impl Served {
     }
 
     fn area(&self) -> &Area {
-        &self.areas.by_name[AREA]
+        &self.areas.deployer.areas[AREA]
     }
 
     /// Submits MOM calls all at once, and returns how many were accepted when all are on disk.
@@ -53,7 +53,7 @@ impl Served {
     pub fn deploy(&self, rule: &str, bytes: &[u8]) -> Result<Vec<String>> {
         let file = RuleFile::new(rule, bytes.into())?;
         self.runtime.block_on(async {
-            self.areas.deployer.lock().await.deploy(&file, "bench", How::Deploy).await?;
+            self.areas.deployer.deploy(&file, "bench", How::Deploy).await?;
             let serving = self.area().read(|store| store.serving()).await?;
             Ok(serving.into_iter().filter_map(|it| it.hash).collect())
         })

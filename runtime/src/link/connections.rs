@@ -53,7 +53,7 @@ impl Connections {
 /// Fails the effects for the peers that `is_stray` picks, until the gateway stops.
 pub(super) async fn fail_strays(
     link: Context,
-    is_stray: impl Fn(&str) -> bool + Clone + Send + 'static,
+    is_stray: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,
 ) {
     while let Some(strays) =
         link.shutdown.run_until_cancelled(link.effects(is_stray.clone(), 64)).await

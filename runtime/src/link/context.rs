@@ -8,12 +8,13 @@ use std::time::Duration;
 use jiff::tz::TimeZone;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
-use tracing::warn;
+use tracing::{Instrument, Span, warn};
 
 use super::health::Health;
-use crate::area::{Area, Delivery, Receipt, Submission, Unavailable};
+use crate::area::{Area, Budget, Delivery, Receipt, Submission, Unavailable};
 use crate::model::{Event, Mode, Payload, Raw};
 use crate::site::{LinkSettings, Site};
+use crate::{logging, vital};
 
 /// How long a link waits before it asks an unavailable area again.
 const RETRY: Duration = Duration::from_millis(500);
@@ -31,6 +32,10 @@ pub(crate) struct Inner {
     /// The address that it listens on, once it does.
     pub bound: OnceLock<SocketAddr>,
     pub health: Health,
+    /// For the bodies that it is reading and decoding, before the area counts them.
+    pub(super) reading: Budget,
+    /// What its tasks log in.
+    pub span: Span,
     tasks: TaskTracker,
 }
 
@@ -52,6 +57,8 @@ impl Context {
     ) -> Self {
         Self(Arc::new(Inner {
             name: name.to_owned(),
+            span: logging::link_span(area.name(), name),
+            reading: Budget::default(),
             area,
             settings: site.settings.links[name].clone(),
             zone: site.settings.site.zone.clone(),
@@ -62,16 +69,25 @@ impl Context {
         }))
     }
 
-    /// Runs a task that the gateway waits for, briefly, when it stops.
+    /// Runs a task that the gateway waits for, briefly, when it stops. A panic in it stops the
+    /// gateway.
     pub(super) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        self.tasks.spawn(task);
+        let task = vital::task(format!("link {}", self.name), task);
+        self.tasks.spawn(task.instrument(self.span.clone()));
+    }
+
+    /// As [`Context::spawn`], for work that blocks. A stopping gateway does not wait for it: it
+    /// may end at any point, as in a crash.
+    pub(super) fn spawn_thread(&self, run: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+        let span = self.span.clone();
+        vital::spawn_thread(format!("link {}", self.name), move || span.in_scope(run)).map(drop)
     }
 
     /// Marks an event as a message that this link has just received.
     pub(super) fn submission(&self, event: Event) -> Submission {
         self.health.heard();
         let event = Event { link: Some(self.name.clone()), ..event };
-        Submission { quiet: self.settings.is_quiet(), ..event.into() }
+        Submission { journal: self.settings.journal, ..event.into() }
     }
 
     pub(super) async fn submit(&self, event: Event) -> Result<Receipt, Unavailable> {
@@ -106,7 +122,7 @@ impl Context {
     /// the area, so a `select!` in a loop should keep the future from round to round.
     pub(super) async fn effects(
         &self,
-        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+        wants: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,
         limit: usize,
     ) -> Vec<Delivery> {
         loop {

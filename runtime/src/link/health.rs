@@ -138,6 +138,6 @@ impl Context {
         let state =
             LinkState { link: link.clone(), peer: peer.clone(), up, reason: reason.to_owned() };
         let event = Event { link: Some(link), peer, ..Event::new(Payload::Link(state), mode) };
-        drop(self.area.enqueue(event.into()).await);
+        self.area.announce(event).await;
     }
 }

@@ -71,7 +71,7 @@ impl Link for Server {
                 };
                 match tls::accept(server.acceptor.as_ref(), stream).await {
                     Ok(stream) => web::serve(&link, stream, &peer, respond).await,
-                    Err(error) => warn!("link {}: TLS with {peer} failed: {error}", link.name),
+                    Err(error) => warn!(%peer, "TLS failed: {error}"),
                 }
             }
         })
@@ -96,8 +96,8 @@ impl Server {
             }
         }
         let (route, params) = route(&self.settings.routes, head.method.as_str(), head.uri.path())?;
-        let body =
-            web::read_body(body, self.settings.max_body.unwrap_or(web::DEFAULT_MAX_BODY)).await?;
+        let max_body = self.settings.max_body.unwrap_or(web::DEFAULT_MAX_BODY);
+        let (body, _room) = web::read_body(link, body, max_body).await?;
         let query = form_urlencoded::parse(head.uri.query().unwrap_or_default().as_bytes());
         let request = http::Request {
             link: link.name.clone(),

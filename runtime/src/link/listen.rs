@@ -12,6 +12,7 @@ use tokio::sync::Semaphore;
 use tracing::{info, warn};
 
 use super::Context;
+use crate::area::as_own_peer;
 
 const DEFAULT_MAX_CONNECTIONS: usize = 512;
 
@@ -62,7 +63,7 @@ impl Context {
             let mut complain = |why: String| {
                 if warned.is_none_or(|at| at.elapsed() >= Duration::from_secs(1)) {
                     warned = Some(Instant::now());
-                    warn!("link {}: {why}", link.name);
+                    warn!("{why}");
                 }
             };
             while let Some(accepted) = link.shutdown.run_until_cancelled(listener.accept()).await {
@@ -82,12 +83,12 @@ impl Context {
                 } else if let Ok(place) = places.clone().try_acquire_owned() {
                     tune(&stream);
                     let (served, its) = (serve(stream, peer), link.clone());
-                    link.spawn(async move {
+                    link.spawn(as_own_peer(async move {
                         its.health.set_peer(&peer.to_string(), true);
                         served.await;
                         its.health.set_peer(&peer.to_string(), false);
                         drop(place);
-                    });
+                    }));
                 } else {
                     complain(format!("turned {peer} away: max_connections is {limit}"));
                 }

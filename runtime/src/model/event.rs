@@ -36,6 +36,13 @@ impl Event {
     pub(crate) fn with_about(self, about: Vec<String>) -> Self {
         Self { about, ..self }
     }
+
+    /// Roughly how many bytes it takes in memory.
+    pub(crate) fn size(&self) -> usize {
+        let raw = self.raw.as_ref().map_or(0, |(Raw::Text(raw) | Raw::Hex(raw))| raw.len());
+        // What has been decoded from a raw message is taken to be as large again.
+        raw + self.payload.size().max(raw)
+    }
 }
 
 /// What becomes of an event that no rule answers, and of one on which a rule faults.

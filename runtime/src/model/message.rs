@@ -12,6 +12,9 @@ use crate::wit::{
     effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types,
 };
 
+/// The notice that the store had failed. The requests that were deferred before it were given up.
+pub(crate) const STORE_FAILURE: &str = "store-failure";
+
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Payload {
@@ -123,6 +126,19 @@ impl Payload {
             Self::Plc(status) => codec::plc::summary(status),
             _ => return None,
         })
+    }
+
+    /// The bytes of its parts that have no small bound and that no raw message accounts for.
+    pub(super) fn size(&self) -> usize {
+        match self {
+            Self::Message(message) => message.body.len(),
+            Self::Frame(frame) => frame.data.len() + frame.text.as_ref().map_or(0, String::len),
+            Self::Http(request) => request.body.as_bytes().len(),
+            Self::Mqtt(message) => message.payload.as_bytes().len(),
+            Self::Secs(request) => size_of_val(request.message.body.as_slice()),
+            Self::MomUpstream(answer) => answer.body.len(),
+            _ => 0,
+        }
     }
 
     /// The one rule that it is for, if it is not for the whole chain.

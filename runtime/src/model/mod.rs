@@ -15,7 +15,7 @@ pub(crate) use entry::{
 };
 pub(crate) use event::{Event, FORWARDED, Mode, Raw};
 pub(crate) use json::{Json, present};
-pub(crate) use message::{Body, How, Payload, Reply, Serving, Signed, Swap};
+pub(crate) use message::{Body, How, Payload, Reply, STORE_FAILURE, Serving, Signed, Swap};
 pub(crate) use overlay::{Cover, Overlay, Visit};
 pub(crate) use rule_settings::{OnFault, RuleSettings};
 

@@ -141,7 +141,10 @@ impl Sandbox {
             !bytes.starts_with(b"\0asm\x01\0\0\0"),
             "it is a core WebAssembly module, not a component; wrap it into one"
         );
-        let component = Component::from_binary(&self.engine, bytes)
+        // In a pool that all shared, a small rule would wait until a large one is compiled.
+        let pool = rayon::ThreadPoolBuilder::new().build()?;
+        let component = pool
+            .install(|| Component::from_binary(&self.engine, bytes))
             .map_err(|error| uncompiled(bytes, &error))?;
         if let Some(cache) = &self.cache {
             cache.save(hash, &component);

@@ -6,12 +6,11 @@ use anyhow::{Context, Result};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::{Map, Value, json};
-use tokio::sync::oneshot::error::TryRecvError;
 
 use super::shown::{self, Wording};
 use super::step::Action;
 use super::{RuleLoader, Scenario, pattern};
-use crate::area::{Pending, Rehearsal, RowChange, RowEdit};
+use crate::area::{Rehearsal, RowChange, RowEdit, Ticket};
 use crate::deploy::replay::{Difference, JournalRange};
 use crate::model::{Effect, Entry, HOST, Payload};
 
@@ -26,7 +25,7 @@ struct Run<'a> {
     zone: &'a TimeZone,
     /// The effects that have had no outcome, by id.
     outbox: BTreeMap<u64, Effect>,
-    deferred: Vec<(Pending, &'a Wording)>,
+    deferred: Vec<(Ticket, &'a Wording)>,
 }
 
 impl Scenario {
@@ -98,26 +97,25 @@ impl<'a> Run<'a> {
     /// Gives what a step can expect something of, and the step's journal entries.
     fn play(&mut self, action: &'a Action) -> Result<(Value, Vec<Entry>)> {
         let asked = self.act(action)?;
-        let entries = self.area.entries();
+        let entries = self.area.entries()?;
         let now = self.zone.to_datetime(Timestamp::from_millisecond(self.area.now())?);
 
         let mut settled = Vec::new();
-        for (mut pending, wording) in std::mem::take(&mut self.deferred) {
-            match pending.try_recv() {
-                Ok(receipt) => settled.push(shown::receipt(receipt?, wording, now)?),
-                Err(TryRecvError::Empty) => self.deferred.push((pending, wording)),
-                Err(TryRecvError::Closed) => {}
+        for (ticket, wording) in std::mem::take(&mut self.deferred) {
+            match self.area.receipt(ticket)? {
+                Some(receipt) => settled.push(shown::receipt(receipt, wording, now)?),
+                None => self.deferred.push((ticket, wording)),
             }
         }
         let own = entries.first().filter(|_| !matches!(action, Action::Wait(_)));
-        let mut seen = match asked
-            .map(|(mut pending, wording)| (pending.try_recv(), pending, wording))
-        {
-            Some((Ok(receipt), _, wording)) => shown::receipt(receipt?, wording, now)?,
-            Some((Err(_), pending, wording)) => {
-                self.deferred.push((pending, wording));
-                json!({ "verdict": "defer" })
-            }
+        let mut seen = match asked {
+            Some((ticket, wording)) => match self.area.receipt(ticket)? {
+                Some(receipt) => shown::receipt(receipt, wording, now)?,
+                None => {
+                    self.deferred.push((ticket, wording));
+                    json!({ "verdict": "defer" })
+                }
+            },
             None => {
                 own.map_or(json!({}), |own| json!({ "verdict": own.verdict, "reason": own.reason }))
             }
@@ -146,7 +144,7 @@ impl<'a> Run<'a> {
         Ok((seen, entries))
     }
 
-    fn act(&mut self, action: &'a Action) -> Result<Option<(Pending, &'a Wording)>> {
+    fn act(&mut self, action: &'a Action) -> Result<Option<(Ticket, &'a Wording)>> {
         match action {
             Action::Event(event, wording) => {
                 return Ok(Some((self.area.submit((**event).clone())?, wording)));

@@ -18,7 +18,9 @@ use toml::Value;
 pub(crate) use claim::{Claim, Running};
 pub(crate) use example::write_example;
 pub(crate) use files::{folder_of, make_data_folder, sync_folder, write_atomically, write_private};
-pub(crate) use settings::{AreaSettings, LinkSettings, Settings, check_name};
+pub(crate) use settings::{
+    AreaSettings, Journalled, LinkSettings, RetentionSettings, Settings, TrialSettings, check_name,
+};
 use source::Source;
 pub(crate) use span::Span;
 

@@ -63,20 +63,20 @@ impl Default for AdminSettings {
     }
 }
 
-#[derive(Clone, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct AreaSettings {
     pub rules: Vec<String>,
     /// The most effects that may wait for one link.
     pub outbox_limit: u64,
     pub trial: TrialSettings,
-    pub retention: Retention,
+    pub retention: RetentionSettings,
 }
 
 /// The oldest journal entries go when either limit is passed.
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Retention {
+pub(crate) struct RetentionSettings {
     pub age: Option<Span>,
     /// Of the area's whole database.
     #[serde(deserialize_with = "database_size")]
@@ -89,14 +89,14 @@ fn database_size<'de, D: Deserializer<'de>>(from: D) -> Result<ByteSize, D::Erro
     size.ok_or_else(|| serde::de::Error::custom("it is under 1MB; write it like \"20GB\""))
 }
 
-impl Default for Retention {
+impl Default for RetentionSettings {
     fn default() -> Self {
         Self { age: None, size: ByteSize::gb(20) }
     }
 }
 
 /// A new version is rolled back if it faults this often in its first events.
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct TrialSettings {
     pub events: u32,
@@ -115,7 +115,7 @@ impl Default for AreaSettings {
             rules: Vec::new(),
             outbox_limit: 100_000,
             trial: TrialSettings::default(),
-            retention: Retention::default(),
+            retention: RetentionSettings::default(),
         }
     }
 }
@@ -149,19 +149,15 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<IpN
 }
 
 /// Which of a link's events are journalled.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Journalled {
     #[default]
     All,
     /// Leaves out those that were accepted and changed nothing.
     Changes,
-}
-
-impl LinkSettings {
-    pub(crate) fn is_quiet(&self) -> bool {
-        self.journal == Journalled::Changes
-    }
+    /// All of them, and even one that changes nothing is on disk before its reply.
+    Synced,
 }
 
 /// Names of areas, links, rules and tables become file names and parts of URLs.

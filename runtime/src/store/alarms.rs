@@ -21,6 +21,7 @@ pub(crate) struct Alarm {
 
 impl Alarm {
     /// One of the host's, as it is now.
+    #[expect(clippy::disallowed_methods, reason = "it is only shown")]
     pub(crate) fn unstored(key: &str, message: String) -> Self {
         let (raised, now) = (Raised { severity: Severity::Critical, message }, model::now());
         Self {

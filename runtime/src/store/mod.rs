@@ -59,9 +59,7 @@ impl Store {
                 found.verify()?;
             }
             drop(found);
-            let store = open()?;
-            schema::prepare(&mut store.connection(), schema::MIGRATIONS)?;
-            store.identity()?;
+            let store = Self::take_over(Connection::open(path)?)?;
             if !witness.exists() {
                 // Until then the file itself is empty, and all is in its log.
                 store.checkpoint()?;
@@ -74,9 +72,19 @@ impl Store {
 
     /// An empty store that ends with the process.
     pub(crate) fn in_memory() -> Result<Self> {
-        let mut connection = Connection::open_in_memory()?;
+        Self::take_over(Connection::open_in_memory()?)
+    }
+
+    /// Makes this the one connection that writes, on whatever disk it has been opened.
+    pub(crate) fn take_over(mut connection: Connection) -> Result<Self> {
         schema::prepare(&mut connection, schema::MIGRATIONS)?;
-        Ok(Self::new(connection))
+        let store = Self::new(connection);
+        store.identity()?;
+        // After a kill, the log may show commits that the system's cache has and the disk has
+        // not, and after a failed sync never will. A power cut would take with them all that was
+        // appended later, so they are written anew. A full disk must not stop a start.
+        let _ = store.checkpoint();
+        Ok(store)
     }
 
     /// A file in an older format must be opened for writing first.

@@ -9,15 +9,16 @@ use std::collections::HashMap;
 use anyhow::Result;
 
 use super::{Store, signed, text, unsigned};
-use crate::model::{self, Effect, Entry, Millis};
+use crate::model::{Effect, Entry, Millis};
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) enum Fate {
     Expired = 0,
     Superseded = 1,
     Unknown = 2,
 }
 
+#[derive(Debug)]
 pub(crate) struct Queued {
     pub id: u64,
     pub ends: Option<Millis>,
@@ -46,6 +47,7 @@ impl Store {
         wanted: impl Fn(&str) -> bool,
         limit: usize,
         held: impl Fn(u64) -> bool,
+        now: Millis,
     ) -> Result<Vec<Queued>> {
         let sql = format!(
             "{SELECT} WHERE link = ? AND peer = ? AND (ends IS NULL OR ends > ?) ORDER BY id"
@@ -57,7 +59,7 @@ impl Store {
         while let Some(peer) = next {
             if wanted(&peer) {
                 let enough = found.len() + limit;
-                self.visit(&sql, (link, &peer, model::now()), |row| {
+                self.visit(&sql, (link, &peer, now), |row| {
                     if !held(unsigned(row, 0)?) {
                         found.push(queued(row)?);
                     }

@@ -6,7 +6,6 @@
 //! may be missing there. A reader, or the area after a crash, takes them from the journal again.
 
 use std::sync::{MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde::Deserialize;
@@ -16,12 +15,9 @@ use crate::model::{Entry, Json, Overlay, present};
 
 const MARK: &str = "recent";
 
-/// Rows are gathered until there are this many, counting their entries too, or for this long. That
-/// bounds the memory, and what a reader has to go through.
+/// Rows are gathered until there are this many, counting their entries too, or until the area says
+/// that it has been long enough. That bounds the memory, and what a reader has to go through.
 const GATHERED: usize = 16_384;
-const GATHERING: Duration = Duration::from_secs(1);
-
-const OVERDUE: Duration = Duration::from_secs(3);
 
 /// So many bytes count as one more row.
 const ROW_BYTES: usize = 512;
@@ -40,8 +36,8 @@ pub(super) struct WriteBuffer {
 #[derive(Default)]
 pub(super) struct Batch {
     pub rows: Overlay,
-    /// Its first entry, and when that came.
-    began: Option<(u64, Instant)>,
+    /// Its first entry.
+    began: Option<u64>,
     weight: usize,
 }
 
@@ -50,7 +46,7 @@ impl WriteBuffer {
         let mut weight = 1;
         for (table, key, new) in rows {
             weight += 1 + new.as_ref().map_or(0, |new| new.text().len() / ROW_BYTES);
-            self.gathering.began.get_or_insert_with(|| (seq, Instant::now()));
+            self.gathering.began.get_or_insert(seq);
             self.gathering.rows.0.entry(table).or_default().insert(key, new);
         }
         self.gathering.weight += self.gathering.began.map_or(0, |_| weight);
@@ -59,7 +55,14 @@ impl WriteBuffer {
 
     /// The first entry that is still needed.
     fn first(&self) -> Option<u64> {
-        self.draining.began.or(self.gathering.began).map(|(seq, _)| seq)
+        self.draining.began.or(self.gathering.began)
+    }
+
+    /// The rows gathered so far drain next, unless older ones are still draining.
+    fn end_gathering(&mut self) {
+        if self.draining.began.is_none() {
+            self.draining = std::mem::take(&mut self.gathering);
+        }
     }
 }
 
@@ -133,11 +136,8 @@ impl Store {
     /// Moves rows into `state` at least as fast as new ones come. Runs before each commit.
     pub(super) fn drain_some(&self) -> Result<()> {
         self.with_buffer(|buffer| {
-            let Batch { began, weight, .. } = buffer.gathering;
-            if buffer.draining.began.is_none()
-                && (weight >= GATHERED || began.is_some_and(|(_, at)| at.elapsed() >= GATHERING))
-            {
-                buffer.draining = std::mem::take(&mut buffer.gathering);
+            if buffer.gathering.weight >= GATHERED {
+                buffer.end_gathering();
             }
             let quota = std::mem::take(&mut buffer.owed).max(32);
             self.drain(buffer, quota)
@@ -149,20 +149,18 @@ impl Store {
         self.with_buffer(|buffer| Ok(buffer.first()))
     }
 
-    /// Whether rows wait for commits that do not come, as after a burst.
-    pub(crate) fn has_overdue_rows(&self) -> Result<bool> {
+    /// From now on each commit takes some of the rows gathered so far along.
+    pub(crate) fn end_gathering(&self) -> Result<()> {
         self.with_buffer(|buffer| {
-            let began = buffer.draining.began.or(buffer.gathering.began);
-            Ok(began.is_some_and(|(_, at)| at.elapsed() >= OVERDUE))
+            buffer.end_gathering();
+            Ok(())
         })
     }
 
     /// Moves up to this many of the oldest rows into `state`.
     pub(crate) fn drain_oldest(&self, rows: usize) -> Result<()> {
         self.with_buffer(|buffer| {
-            if buffer.draining.began.is_none() {
-                buffer.draining = std::mem::take(&mut buffer.gathering);
-            }
+            buffer.end_gathering();
             self.drain(buffer, rows)
         })
     }

@@ -94,12 +94,7 @@ impl Candidate {
     }
 
     /// The chain that `served`, with this change made to it.
-    pub(super) fn chain(
-        &self,
-        loader: &mut Loader,
-        area: &str,
-        served: &[Serving],
-    ) -> Result<Chain> {
+    pub(super) fn chain(&self, loader: &Loader, area: &str, served: &[Serving]) -> Result<Chain> {
         let Self { site, changed, .. } = self;
         let find = |rule: &str| served.iter().find(|it| it.rule == rule);
         let now = &site.settings.areas[area].rules;

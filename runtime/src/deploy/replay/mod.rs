@@ -145,7 +145,7 @@ impl Replay {
     }
 
     fn load(&mut self, served: &[Serving]) -> Result<()> {
-        self.chain = self.candidate.chain(&mut self.loader, &self.area, served)?;
+        self.chain = self.candidate.chain(&self.loader, &self.area, served)?;
         Ok(())
     }
 

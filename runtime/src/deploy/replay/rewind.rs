@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::Result;
 use serde::Deserialize;
 
-use crate::model::{Entry, Json, Overlay, Payload, Settle, Verdict, Visit, Write};
+use crate::model::{Entry, Json, Overlay, Payload, STORE_FAILURE, Settle, Verdict, Visit, Write};
 use crate::sandbox::View;
 use crate::store::Store;
 use crate::wit::site::Start;
@@ -89,8 +89,10 @@ impl Rewind {
     /// A request that was deferred before the range shows only when it is settled.
     pub(super) fn begin(&self, live: &Entry) {
         let waiting = &mut self.state().waiting;
-        if let Payload::Start { start: Start::Boot, .. } = live.event.payload {
-            waiting.clear();
+        match &live.event.payload {
+            Payload::Start { start: Start::Boot, .. } => waiting.clear(),
+            Payload::Notice { name } if name == STORE_FAILURE => waiting.clear(),
+            _ => {}
         }
         for settled in &live.settles {
             let kind = if let Settle::Answer(reply) = &settled.how { reply.kind() } else { "" };

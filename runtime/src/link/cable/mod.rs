@@ -96,10 +96,7 @@ impl Link for Cable {
         let hung = format!("{} does not answer; check the share", self.folder.display());
         link.spawn(watch(link.clone(), progress.clone(), self.poll + HUNG, hung));
         let runtime = Handle::current();
-        // A stopping gateway does not wait for it: it may end at any point, as in a crash.
-        std::thread::Builder::new()
-            .name(format!("link {}", link.name))
-            .spawn(move || Intake::new(&self, &link, &runtime, &progress).run())?;
+        link.clone().spawn_thread(move || Intake::new(&self, &link, &runtime, &progress).run())?;
         Ok(())
     }
 }

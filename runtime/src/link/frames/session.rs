@@ -52,14 +52,14 @@ impl<'a> Session<'a> {
         wire: &'a Wire,
         stream: Stream,
         peer: &'a str,
-        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+        wants: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,
     ) {
         let (framer, receipts) = (Framer::new(wire.framing.clone()), FuturesOrdered::new());
         let mut session = Self { link, wire, stream, peer, framer, deadline: None, receipts };
         link.joined(peer).await;
         let Err(end) = session.serve(wants).await;
         if let End::CutOff(why) = &end {
-            warn!("link {}: cut off {peer}: {why}", link.name);
+            warn!(%peer, "cut off: {why}");
         }
         let why = session.finish(end).await;
         link.left(peer, &why).await;
@@ -67,7 +67,7 @@ impl<'a> Session<'a> {
 
     async fn serve(
         &mut self,
-        wants: impl Fn(&str) -> bool + Clone + Send + 'static,
+        wants: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,
     ) -> Result<std::convert::Infallible, End> {
         let link = self.link;
         let mut effects = pin!(link.effects(wants.clone(), EFFECTS));
@@ -123,7 +123,7 @@ impl<'a> Session<'a> {
                 if !self.wire.is_serial {
                     return Err(End::CutOff(format!("{why} (framing.max)")));
                 }
-                warn!("link {}: skipped: {why} (framing.max)", self.link.name);
+                warn!("skipped: {why} (framing.max)");
                 return Ok(true);
             }
         }
@@ -169,7 +169,7 @@ impl<'a> Session<'a> {
 
     async fn answer(&mut self, receipt: Result<Receipt, Unavailable>) -> Result<(), String> {
         let complain = |why: &str| {
-            warn!("link {}: cannot answer {}: {why}", self.link.name, self.peer);
+            warn!(peer = self.peer, "cannot answer: {why}");
             self.wire.refusal(why)
         };
         let bytes = match receipt {

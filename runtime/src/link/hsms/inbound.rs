@@ -99,7 +99,7 @@ impl Session<'_> {
                 let reply = Message { function: asked.function + 1, wait: false, body, ..asked };
                 self.communicating |= reply.establishes();
                 if let Err(why) = self.write(&reply, header.system) {
-                    warn!("link {}: cannot send {}: {why}", self.link.name, reply.name());
+                    warn!("cannot send {}: {why}", reply.name());
                     self.decline(header, None);
                 }
             }

@@ -97,7 +97,7 @@ impl<'a> Session<'a> {
         } else if active {
             self.link.set_up(false, &why).await;
         } else {
-            warn!("link {}: closed the connection of {}: {why}", self.link.name, self.peer);
+            warn!(peer = %self.peer, "closed the connection: {why}");
         }
     }
 

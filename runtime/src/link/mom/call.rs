@@ -41,8 +41,8 @@ impl Server {
             response.headers_mut().insert(ALLOW, HeaderValue::from_static("POST"));
             return response;
         }
-        let body = match web::read_body(body, self.settings.max_body).await {
-            Ok(body) => body,
+        let (body, _room) = match web::read_body(&self.link, body, self.settings.max_body).await {
+            Ok(read) => read,
             Err((status, reason)) => return asker.invalid(status, reason, None).await,
         };
         let kind = head.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
@@ -86,9 +86,9 @@ impl Server {
 }
 
 impl Asker<'_> {
-    fn reply(&self, status: StatusCode, receipt: codec::ReplyContent, added: &[Field]) -> Response {
+    fn reply(&self, status: StatusCode, content: codec::ReplyContent, added: &[Field]) -> Response {
         let now = self.server.link.zone.to_datetime(jiff::Timestamp::now());
-        web::response(status, web::JSON, codec::encode(self.route, &self.echo, receipt, added, now))
+        web::response(status, web::JSON, codec::encode(self.route, &self.echo, content, added, now))
     }
 
     fn refuse(&self, status: StatusCode, reason: &str) -> Response {

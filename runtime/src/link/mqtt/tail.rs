@@ -62,7 +62,7 @@ async fn unsent(link: &Context) -> Result<Vec<Entry>, Unavailable> {
     if last <= sent {
         return Ok(Vec::new());
     }
-    link.area.read_synced(move |store| store.entries_after(sent, &Filter::default(), BATCH)).await
+    link.area.read(move |store| store.entries_after(sent, &Filter::default(), BATCH)).await
 }
 
 /// What is to be heard from the broker, in the order of sending.

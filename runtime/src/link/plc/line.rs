@@ -228,7 +228,7 @@ impl<'a> Line<'a> {
                 "skipped {} bytes that were no valid frame",
                 std::mem::take(&mut self.scanner.skipped)
             );
-            warn!("link {}: {why}", self.link.name);
+            warn!("{why}");
             self.link.invalid("noise", &why, self.port, None).await;
         }
     }
@@ -249,7 +249,7 @@ impl<'a> Line<'a> {
         let event =
             Event::new(Payload::Plc(status), mode).with_peer(name).with_raw(Raw::bytes(frame));
         if let Err(why) = self.link.submit_with_retry(event).await {
-            warn!("link {}: a box's status is lost: {why}", self.link.name);
+            warn!("a box's status is lost: {why}");
         }
     }
 

@@ -1,14 +1,16 @@
 //! Serving HTTP/1 on a link's connections.
 
+mod body;
 mod head;
 
-use std::convert::Infallible;
 use std::future::Future;
+use std::panic::AssertUnwindSafe;
 use std::pin::pin;
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use futures_util::FutureExt;
+use http_body_util::Full;
 use hyper::body::{Body, Incoming};
 use hyper::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 use hyper::server::conn::http1;
@@ -23,13 +25,12 @@ use super::Context;
 use crate::model::Json;
 use crate::wit::http::Pairs;
 use crate::wit::types::Content;
+pub(super) use body::read_body;
+pub(crate) use body::{SEND_TIME, read_within};
 use head::{Late, Timed};
 
 /// How long a connection may stay without a request's head.
 const IDLE: Duration = Duration::from_secs(300);
-
-/// How long a head or a body may take to arrive, and a peer to take more of a reply.
-pub(crate) const SEND_TIME: Duration = Duration::from_secs(30);
 
 /// The most bytes in a request's head.
 pub(crate) const MAX_HEAD: usize = 64 << 10;
@@ -66,12 +67,15 @@ pub(super) async fn serve<F>(
         head.completed();
         let (bodiless, response) = (request.body().is_end_stream(), handle(request));
         async move {
-            let response = response.await;
+            // A request shares nothing with others, so a panic costs only its connection.
+            let Ok(response) = AssertUnwindSafe(response).catch_unwind().await else {
+                return Err("the request met a bug in linegate");
+            };
             // The rest of a refused body must not pass for a head. `IDLE` bounds the one after it.
             if bodiless || response.status().is_success() {
                 head.awaited();
             }
-            Ok::<_, Infallible>(response)
+            Ok(response)
         }
     });
     let mut builder = http1::Builder::new();
@@ -92,48 +96,11 @@ pub(super) async fn serve<F>(
     let cause =
         std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<std::io::Error>());
     if cause.is_some_and(|cause| cause.kind() == std::io::ErrorKind::TimedOut) {
-        warn!("link {}: cut off {peer}: it has stopped reading", link.name);
+        warn!(%peer, "cut off: it has stopped reading");
     } else if cause.and_then(|cause| cause.get_ref()).is_some_and(|cause| cause.is::<Late>()) {
-        warn!("link {}: cut off {peer}: {Late}", link.name);
+        warn!(%peer, "cut off: {Late}");
     } else {
-        debug!("link {}: the connection of {peer} ended: {error}", link.name);
-    }
-}
-
-/// As [`read_within`], for a link with this `max_body`.
-pub(super) async fn read_body(body: Incoming, limit: usize) -> Result<Bytes, (StatusCode, String)> {
-    read_within(body, limit, "the link's max_body", SEND_TIME).await
-}
-
-/// Reads a body of at most `limit` bytes, which a refusal calls `name`. The error is the status and
-/// the reason to answer with.
-pub(crate) async fn read_within<B>(
-    mut body: B,
-    limit: usize,
-    name: &str,
-    time: Duration,
-) -> Result<Bytes, (StatusCode, String)>
-where
-    B: Body<Data = Bytes, Error: std::error::Error + Send + Sync> + Send + Unpin + 'static,
-{
-    let too_large = |mut rest: B| {
-        // Many clients read only once they have sent it all. Closing on them would lose the reply.
-        let discard = async move { while let Some(Ok(_)) = rest.frame().await {} };
-        tokio::spawn(tokio::time::timeout(time, discard));
-        let why = format!("the body is larger than {limit} bytes ({name})");
-        (StatusCode::PAYLOAD_TOO_LARGE, why)
-    };
-    if body.size_hint().lower() > limit as u64 {
-        return Err(too_large(body));
-    }
-    match tokio::time::timeout(time, Limited::new(&mut body, limit).collect()).await {
-        Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large(body)),
-        Ok(Err(error)) => Err((StatusCode::BAD_REQUEST, format!("the body broke off: {error}"))),
-        Err(_) => {
-            let why = format!("the body took over {} seconds to arrive", time.as_secs());
-            Err((StatusCode::REQUEST_TIMEOUT, why))
-        }
+        debug!(%peer, "the connection ended: {error}");
     }
 }
 

@@ -146,7 +146,7 @@ impl Session<'_> {
 
     fn answer(&mut self, packet: &Packet, message: Message, added: &[Field]) {
         let bytes = self.wire.encode(&packet.answer(message), added).or_else(|why| {
-            warn!("link {}: the answer to {} cannot be sent: {why}", self.link.name, self.peer);
+            warn!(peer = %self.peer, "the answer cannot be sent: {why}");
             self.wire.encode(&packet.answer(Message::fault(Fault::Unfit, &why)), &[])
         });
         self.out.extend(bytes.unwrap_or_default());

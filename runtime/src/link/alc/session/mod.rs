@@ -89,7 +89,7 @@ impl<'a> Session<'a> {
         };
         self.server.registry.apply(self.address, None);
         if self.module.is_none() && why != CLOSED {
-            warn!("link {}: closed the connection of {}: {why}", self.link.name, self.peer);
+            warn!(peer = %self.peer, "closed the connection: {why}");
         }
         self.leave(&why).await;
         // A module that has closed its side may still be waiting for its answers.

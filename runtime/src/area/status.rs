@@ -1,12 +1,13 @@
 //! What an area has done and how it stands, readable without asking its thread, which may be stuck.
 
 use std::collections::BTreeMap;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::{Area, QUEUE};
+use super::chain::Chain;
 use crate::model::{Entry, Serving, StepVerdict, Verdict};
+use crate::wit::rule::Subscription;
 
 /// The upper bounds, in microseconds, of all but the last class of latency.
 pub(crate) const LATENCY_BOUNDS: [u64; 16] = [
@@ -15,7 +16,15 @@ pub(crate) const LATENCY_BOUNDS: [u64; 16] = [
 ];
 
 #[derive(Default)]
-pub(super) struct Meters {
+pub(crate) struct Status {
+    name: String,
+    identity: String,
+    /// Why the store last failed, until a commit succeeds.
+    failure: Mutex<Option<String>>,
+    /// What the chain subscribes to, or none if a rule of it is not loaded.
+    wanted: Mutex<Option<Vec<Subscription>>>,
+    /// A version has failed its trial, and the chain is yet to be loaded without it.
+    wants_reload: AtomicBool,
     stats: Mutex<Stats>,
     latencies: [AtomicU64; LATENCY_BOUNDS.len() + 1],
     latency_sum: AtomicU64,
@@ -48,9 +57,59 @@ pub(crate) struct RuleStats {
     pub at_swap: (u64, u64),
 }
 
-impl Meters {
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Status {
+    pub(super) fn new(name: &str, identity: String) -> Self {
+        Self { name: name.to_owned(), identity, ..Self::default() }
+    }
+
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn identity(&self) -> &str {
+        &self.identity
+    }
+
+    pub(super) fn failure(&self) -> Option<String> {
+        lock(&self.failure).clone()
+    }
+
+    pub(super) fn show_failure(&self, failure: Option<String>) {
+        *lock(&self.failure) = failure;
+    }
+
+    /// What an asker is told whose job was not done.
+    pub(super) fn kept_nothing(&self) -> String {
+        let why = self.failure().unwrap_or_else(|| "it has stopped".into());
+        format!("area {} kept nothing of this: {why}", self.name)
+    }
+
+    pub(super) fn show_chain(&self, chain: &Chain) {
+        *lock(&self.wanted) = chain.subscriptions();
+        self.stats().chain = chain.serving();
+    }
+
+    pub(super) fn wants(&self, kind: &str, named: impl Fn(&str) -> bool) -> bool {
+        let fits = |wanted: &Subscription| {
+            wanted.kind == kind && wanted.name.as_deref().is_none_or(&named)
+        };
+        lock(&self.wanted).as_ref().is_none_or(|wanted| wanted.iter().any(fits))
+    }
+
+    pub(super) fn ask_for_reload(&self) {
+        self.wants_reload.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn take_reload_request(&self) -> bool {
+        self.wants_reload.swap(false, Ordering::Relaxed)
+    }
+
     pub(super) fn stats(&self) -> MutexGuard<'_, Stats> {
-        self.stats.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.stats)
     }
 
     pub(super) fn count(&self, entry: &Entry) {
@@ -67,7 +126,7 @@ impl Meters {
         }
     }
 
-    pub(super) fn swapping(&self, rule: &str) {
+    pub(super) fn restart_counts(&self, rule: &str) {
         if let Some(rule) = self.stats().rules.get_mut(rule) {
             rule.at_swap = (rule.events, rule.faults);
         }
@@ -79,16 +138,14 @@ impl Meters {
             .fetch_add(1, Ordering::Relaxed);
         self.latency_sum.fetch_add(micros, Ordering::Relaxed);
     }
-}
 
-impl Area {
-    pub(crate) fn stats(&self) -> Stats {
-        let meters = &self.shared.meters;
+    /// `queue` is how many events wait.
+    pub(super) fn snapshot(&self, queue: usize) -> Stats {
         Stats {
-            latencies: meters.latencies.iter().map(|count| count.load(Ordering::Relaxed)).collect(),
-            latency_sum: Duration::from_micros(meters.latency_sum.load(Ordering::Relaxed)),
-            queue: QUEUE - self.shared.room.available_permits(),
-            ..meters.stats().clone()
+            latencies: self.latencies.iter().map(|count| count.load(Ordering::Relaxed)).collect(),
+            latency_sum: Duration::from_micros(self.latency_sum.load(Ordering::Relaxed)),
+            queue,
+            ..self.stats().clone()
         }
     }
 }

@@ -1,0 +1,311 @@
+//! An area as links, the API and the deployer hold it.
+
+use std::collections::BTreeMap;
+use std::future::Future;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+use anyhow::Result;
+use tokio::sync::{Semaphore, oneshot};
+
+use super::budget::Budget;
+use super::chain::Chain;
+use super::edit::RowEdit;
+use super::inbox::{Inbox, Letter, Reply};
+use super::job::{Answer, Cause, Job, Receipt, Submission, Swapped, Ticket, Unavailable};
+use super::queue::Lane;
+use super::readers::Readers;
+use super::status::{Stats, Status};
+use super::thread;
+use crate::model::{Event, Mode, Payload};
+use crate::site::{AreaSettings, Journalled};
+use crate::store::Store;
+
+/// How many events may wait for an area. Further senders wait for room.
+const QUEUE: usize = 1_024;
+
+tokio::task_local! {
+    /// Tells the peer that this task serves from the others of its link.
+    static PEER: u64;
+}
+
+/// Gives a connection turns of its own. Whatever its task asks of an area keeps its order, and
+/// does not wait behind all that the link's other connections have asked.
+pub(crate) fn as_own_peer<F: Future>(connection: F) -> impl Future<Output = F::Output> {
+    static LAST: AtomicU64 = AtomicU64::new(0);
+    PEER.scope(LAST.fetch_add(1, Ordering::Relaxed) + 1, connection)
+}
+
+/// The lane of this task's jobs for a link, or the people's where there is no link.
+pub(super) fn lane_of(link: Option<&str>) -> Lane {
+    let Some(link) = link else { return Lane::People };
+    let mut hasher = DefaultHasher::new();
+    link.hash(&mut hasher);
+    Lane::Peer { link: hasher.finish(), peer: PEER.try_with(|peer| *peer).unwrap_or(0) }
+}
+
+/// Takes what a job's own kind of answer holds.
+macro_rules! contents {
+    ($kind:ident) => {
+        |answer| match answer {
+            Answer::$kind(value) => value,
+            other => unreachable!("a job got the answer {other:?}"),
+        }
+    };
+}
+pub(super) use contents;
+
+#[derive(Clone)]
+pub(crate) struct Area(Arc<Shared>);
+
+struct Shared {
+    inbox: Arc<Inbox>,
+    status: Arc<Status>,
+    readers: Arc<Readers>,
+    room: Arc<Semaphore>,
+    budget: Budget,
+    shadows: AtomicUsize,
+}
+
+impl Area {
+    /// Starts the area's thread, with no rules. Timers and parked events wait for [`Area::swap`].
+    pub(crate) fn spawn(name: &str, store: Store) -> Result<(Self, JoinHandle<()>)> {
+        let inbox = Arc::new(Inbox::default());
+        let readers = Arc::new(Readers::new(store.path().into()));
+        let (status, thread) = thread::spawn(name, store, inbox.clone(), readers.clone())?;
+        let shared = Shared {
+            inbox,
+            status,
+            readers,
+            room: Arc::new(Semaphore::new(QUEUE)),
+            budget: Budget::default(),
+            shadows: AtomicUsize::new(0),
+        };
+        Ok((Self(shared.into()), thread))
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        self.0.status.name()
+    }
+
+    /// See [`Store::identity`].
+    pub(crate) fn identity(&self) -> &str {
+        self.0.status.identity()
+    }
+
+    /// Why the area refuses everything, if it does.
+    pub(crate) fn failure(&self) -> Option<String> {
+        self.0.status.failure()
+    }
+
+    pub(crate) fn stats(&self) -> Stats {
+        self.0.status.snapshot(QUEUE - self.0.room.available_permits())
+    }
+
+    /// Whether the chain must be loaded anew though no file has changed. True once.
+    pub(crate) fn wants_reload(&self) -> bool {
+        self.0.status.take_reload_request()
+    }
+
+    /// Whether any rule may want an event of this kind whose name passes the test.
+    pub(crate) fn wants(&self, kind: &str, named: impl Fn(&str) -> bool) -> bool {
+        self.0.status.wants(kind, named)
+    }
+
+    /// Notes that a shadow begins or ends. While there is one, every event is journalled.
+    pub(crate) fn set_shadowed(&self, begins: bool) {
+        match begins {
+            true => self.0.shadows.fetch_add(1, Ordering::Relaxed),
+            false => self.0.shadows.fetch_sub(1, Ordering::Relaxed),
+        };
+    }
+
+    /// Queues a job whose answer nobody needs.
+    pub(super) fn tell(&self, lane: Lane, job: Job) {
+        self.0.inbox.post(lane, job.into());
+    }
+
+    /// Queues a job at once. The future gives its answer, as `read` makes it on the area's thread.
+    pub(super) fn post<T: Send + 'static, F: FnOnce(Answer) -> T + Send + 'static>(
+        &self,
+        lane: Lane,
+        letter: Letter,
+        read: F,
+    ) -> (Ticket, impl Future<Output = Result<T, Unavailable>> + Send + use<T, F>) {
+        let (sender, receiver) = oneshot::channel();
+        // An asker that has gone away has not been acknowledged, so nothing is owed to it.
+        let reply: Reply = Box::new(move |answer| drop(sender.send(answer.map(read))));
+        let ticket = self.0.inbox.post(lane, Letter { reply: Some(reply), ..letter });
+        let status = self.0.status.clone();
+        let stopped = move |_| Err(Unavailable(status.kept_nothing()));
+        (ticket, async move { receiver.await.unwrap_or_else(stopped) })
+    }
+
+    /// Asks in the people's lane.
+    async fn ask<T: Send + 'static>(
+        &self,
+        job: Job,
+        read: fn(Answer) -> T,
+    ) -> Result<T, Unavailable> {
+        self.post(Lane::People, job.into(), read).1.await
+    }
+
+    /// Waits for room and queues the event; the inner future gives its receipt. A link that
+    /// has several messages in flight keeps their order by awaiting the outer future in turn.
+    pub(crate) async fn enqueue(
+        &self,
+        mut submission: Submission,
+    ) -> impl Future<Output = Result<Receipt, Unavailable>> + Send + use<> {
+        #[expect(clippy::disallowed_methods, reason = "it times the wait, and decides nothing")]
+        let came = Instant::now();
+        // A shadow learns of events from the journal.
+        if submission.journal == Journalled::Changes && self.0.shadows.load(Ordering::Relaxed) > 0 {
+            submission.journal = Journalled::All;
+        }
+        let share = self.0.budget.take(submission.event.size()).await;
+        let place = self.0.room.clone().acquire_owned().await.ok();
+        let lane = lane_of(submission.event.link.as_deref());
+        let letter = Letter { place, ..Job::Submit(submission.into()).into() };
+        let status = self.0.status.clone();
+        let read = move |answer| {
+            drop(share);
+            #[expect(clippy::disallowed_methods, reason = "as above")]
+            status.time(came.elapsed());
+            (contents!(Receipt))(answer)
+        };
+        self.post(lane, letter, read).1
+    }
+
+    pub(crate) async fn submit(
+        &self,
+        event: impl Into<Submission>,
+    ) -> Result<Receipt, Unavailable> {
+        self.enqueue(event.into()).await.await
+    }
+
+    /// Queues an event that nobody will bring again. If the store fails, the area keeps it until
+    /// that works.
+    pub(crate) async fn announce(&self, event: Event) {
+        let place = self.0.room.clone().acquire_owned().await.ok();
+        let lane = lane_of(event.link.as_deref());
+        self.0.inbox.post(lane, Letter { place, ..Job::Announce(event.into()).into() });
+    }
+
+    /// Journals what the person `by` did about something.
+    pub(crate) async fn note(&self, name: &str, about: &str, by: &str) -> Result<(), Unavailable> {
+        let event = Event::new(Payload::Notice { name: name.to_owned() }, Mode::Offer);
+        let event = event.with_peer(by).with_about(vec![about.to_owned()]);
+        self.submit(Submission { journal: Journalled::Synced, ..event.into() }).await.map(drop)
+    }
+
+    /// Changes rows as one event, made by the person `by`.
+    pub(crate) async fn edit(
+        &self,
+        table: &str,
+        rows: Vec<RowEdit>,
+        by: &str,
+    ) -> Result<Receipt, Unavailable> {
+        self.ask(Job::Edit { table: table.into(), rows, by: by.into() }, contents!(Receipt)).await
+    }
+
+    /// Reads what is on disk, which has every change that has been answered. It is no job, so
+    /// the area and the reader never wait for each other.
+    pub(crate) async fn read<T: Send + 'static>(
+        &self,
+        read: impl FnOnce(&Store) -> Result<T> + Send + 'static,
+    ) -> Result<T, Unavailable> {
+        let readers = self.0.readers.clone();
+        let found = tokio::task::spawn_blocking(move || readers.read(read)).await;
+        let found = found.unwrap_or_else(|error| Err(error.into()));
+        found
+            .map_err(|error| Unavailable(format!("area {} cannot be read: {error:#}", self.name())))
+    }
+
+    /// Moves a bookmark that belongs to no event, and returns when it is on disk.
+    pub(crate) async fn set_mark(
+        &self,
+        key: &str,
+        value: Option<String>,
+    ) -> Result<(), Unavailable> {
+        self.ask(Job::SetMark { key: key.into(), value }, drop).await
+    }
+
+    /// Returns once every journal entry so far is on disk, where readers find it.
+    pub(crate) async fn sync(&self) -> Result<(), Unavailable> {
+        self.ask(Job::Sync, drop).await
+    }
+
+    /// Puts a chain in place, and returns when that is on disk.
+    pub(crate) async fn swap(
+        &self,
+        chain: Chain,
+        settings: AreaSettings,
+        cause: Cause,
+    ) -> Result<Swapped, Unavailable> {
+        self.ask(Job::Swap { chain, settings, cause }, contents!(Swapped)).await
+    }
+
+    /// See [`Job::TryMigration`].
+    pub(crate) async fn try_migration(
+        &self,
+        chain: Chain,
+        by: String,
+    ) -> Result<Result<Chain, String>, Unavailable> {
+        self.ask(Job::TryMigration { chain, by }, contents!(Tried)).await
+    }
+
+    pub(crate) fn set_settings(&self, settings: AreaSettings) {
+        self.tell(Lane::People, Job::SetSettings(settings));
+    }
+
+    /// Runs one parked event again, or all. Gives how many are then left, or why it cannot run.
+    pub(crate) async fn retry(&self, seq: Option<u64>) -> Result<Result<u64, String>, Unavailable> {
+        self.ask(Job::Retry { seq }, contents!(Parked)).await
+    }
+
+    /// Gives up a parked event for the person `by`. The journal keeps it, as refused.
+    pub(crate) async fn dismiss(
+        &self,
+        seq: u64,
+        by: &str,
+    ) -> Result<Result<u64, String>, Unavailable> {
+        self.ask(Job::Dismiss { seq, by: by.into() }, contents!(Parked)).await
+    }
+
+    /// See [`Job::SetAlarm`].
+    pub(crate) async fn set_alarm(
+        &self,
+        key: &str,
+        message: Option<String>,
+    ) -> Result<(), Unavailable> {
+        self.ask(Job::SetAlarm { key: key.into(), message }, drop).await
+    }
+
+    /// See [`Job::SetAlarms`].
+    pub(crate) async fn set_alarms(
+        &self,
+        prefix: &str,
+        wanted: BTreeMap<String, String>,
+    ) -> Result<(), Unavailable> {
+        self.ask(Job::SetAlarms { prefix: prefix.into(), wanted }, drop).await
+    }
+
+    /// See [`Job::Acknowledge`].
+    pub(crate) async fn acknowledge(
+        &self,
+        source: String,
+        key: String,
+        by: &str,
+        clears: bool,
+    ) -> Result<bool, Unavailable> {
+        self.ask(Job::Acknowledge { source, key, by: by.into(), clears }, contents!(Whether)).await
+    }
+
+    /// Ends the thread once it has handled and committed the jobs that wait.
+    pub(crate) fn stop(&self) {
+        self.0.inbox.close();
+    }
+}

@@ -1,0 +1,145 @@
+//! What each job does.
+//!
+//! A job that returns an error has neither answered its ticket nor put it aside, so answering is
+//! the last thing that it does.
+
+use anyhow::Result;
+
+use super::{Phase, StateMachine};
+use crate::area::deferrals::Sender;
+use crate::area::edit::{self, Edited, Prepared, RowEdit};
+use crate::area::job::{Advance, Answer, Job, Receipt, Submission, Ticket};
+use crate::area::outbox::outcome_event;
+use crate::area::parking::MAX_PARKED;
+use crate::model::{Entry, Event, Mode, Payload, Verdict};
+use crate::site::Journalled;
+
+impl StateMachine {
+    pub(super) fn do_job(&mut self, ticket: Ticket, job: Job) -> Result<()> {
+        let answer = match job {
+            Job::Submit(submission) => return self.submit(ticket, *submission),
+            Job::Edit { table, rows, by } => return self.edit(ticket, table, rows, by),
+            Job::Retry { seq } => return self.retry(ticket, seq),
+            Job::Dismiss { seq, by } => return self.dismiss(ticket, seq, &by),
+            Job::BeginEffect { id, once } => Answer::Whether(self.begin_effect(id, once)?),
+            Job::Swap { chain, settings, cause } => {
+                Answer::Swapped(self.swap(chain, settings, cause)?)
+            }
+            Job::TryMigration { chain, by } => Answer::Tried(self.try_migration(chain, &by)?),
+            Job::Acknowledge { source, key, by, clears } => {
+                Answer::Whether(self.acknowledge(source, key, by, clears)?)
+            }
+            Job::SetAlarm { key, message } => {
+                self.set_alarm(key, message).map(|()| Answer::Done)?
+            }
+            Job::SetAlarms { prefix, wanted } => {
+                self.set_alarms(&prefix, wanted).map(|()| Answer::Done)?
+            }
+            Job::SetMark { key, value } => {
+                self.begin_change()?;
+                self.store.set_mark(&key, value.as_deref())?;
+                Answer::Done
+            }
+            Job::Sync => self.begin_change().map(|()| Answer::Done)?,
+            Job::Stop => {
+                self.begin_change()?;
+                self.store.drain_all()?;
+                Answer::Done
+            }
+            Job::SetSettings(_)
+            | Job::TakeEffects { .. }
+            | Job::Announce(_)
+            | Job::Withdraw(_)
+            | Job::Reroute { .. }
+            | Job::FinishEffect { .. }
+            | Job::ReleaseEffect { .. } => unreachable!("it has been noted"),
+        };
+        self.answer(ticket, answer);
+        Ok(())
+    }
+
+    /// Does the part of a job that needs no store, and so must not be lost when that fails. Gives
+    /// what is left to do.
+    pub(super) fn note_job(&mut self, ticket: Ticket, job: Job) -> Option<Job> {
+        match job {
+            Job::TakeEffects { link, peers, limit } => {
+                self.outbox.add_taker(ticket, link, peers, limit);
+                return None;
+            }
+            Job::Withdraw(taker) => {
+                if self.outbox.remove_taker(taker) {
+                    self.answer(taker, Answer::Effects(Vec::new()));
+                }
+            }
+            Job::Reroute { link } => self.outbox.reroute(&link),
+            Job::ReleaseEffect { id, link, peer } => self.outbox.release(id, &link, &peer),
+            Job::FinishEffect { id, rule, outcome } => {
+                self.unrecorded.push(outcome_event(rule, id, outcome));
+            }
+            Job::Announce(event) => self.unrecorded.push(*event),
+            Job::SetSettings(settings) => {
+                self.replaced.iter_mut().for_each(|old| old.settings = settings.clone());
+                self.setup.settings = settings;
+            }
+            Job::Stop => {
+                self.setup.phase = Phase::Stopped;
+                return Some(job);
+            }
+            job => return Some(job),
+        }
+        self.answer(ticket, Answer::Done);
+        None
+    }
+
+    fn submit(&mut self, ticket: Ticket, submission: Submission) -> Result<()> {
+        let Submission { event, journal, advance, resumes_after } = submission;
+        let mut entry = Entry { resumes_after, ..self.entry(event) };
+        if let Some(Advance { key, from, to }) = advance {
+            if self.store.mark(&key)? != from {
+                self.refuse_job(ticket, "an earlier event was turned away".into());
+                return Ok(());
+            }
+            entry.marks.push((key, to));
+        }
+        let decided = self.decide(entry)?;
+        if decided.entry.verdict == Verdict::Park && self.parking.is_full() {
+            let why = format!("{MAX_PARKED} events are parked; see `linegate parked list`");
+            self.refuse_job(ticket, why);
+            return Ok(());
+        }
+        self.conclude(decided, Some(Sender { ticket, journal }))
+    }
+
+    fn edit(
+        &mut self,
+        ticket: Ticket,
+        table: String,
+        rows: Vec<RowEdit>,
+        by: String,
+    ) -> Result<()> {
+        let Edited { rows, secrets } = match edit::prepare(&self.store, &table, rows)? {
+            Prepared::Sound(edited) => edited,
+            Prepared::Refused(why) => {
+                self.answer(ticket, Answer::Receipt(Receipt::Refused(why)));
+                return Ok(());
+            }
+        };
+        let about = rows.iter().map(|(key, _)| key.clone()).collect();
+        let event = Event::new(Payload::Edit { table: table.clone(), rows }, Mode::Offer);
+        let decided = self.decide(self.entry(event.with_peer(by).with_about(about)))?;
+        self.begin_change()?;
+        if decided.entry.verdict != Verdict::Refuse {
+            secrets.iter().try_for_each(|(key, hash)| self.store.set_secret(&table, key, hash))?;
+        }
+        self.conclude(decided, Some(Sender { ticket, journal: Journalled::All }))
+    }
+
+    fn begin_effect(&mut self, id: u64, once: bool) -> Result<bool> {
+        let may = self.store.may_send(id, self.now.wall)?;
+        if may && once {
+            self.begin_change()?;
+            self.store.mark_sending(id)?;
+        }
+        Ok(may)
+    }
+}
