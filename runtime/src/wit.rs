@@ -1,7 +1,7 @@
 //! The contract in `wit/`, as Rust types.
 //!
-//! Codecs decode straight into these records and the journal stores them through serde, so a
-//! message is defined once. Only the sandbox uses the generated host traits.
+//! Codecs decode straight into these records. The journal stores them in the shapes of
+//! `model::stored`, never by the derives below. Only the sandbox uses the generated host traits.
 
 #[allow(unsafe_code)]
 mod generated {

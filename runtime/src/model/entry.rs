@@ -9,7 +9,7 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use super::{Body, Event, Json, Millis, Mode, Reply, Swap, show_time};
+use super::{Body, Event, Json, Millis, Mode, Reply, Swap, show_time, stored};
 use crate::wit::{alarms, effects, log, types};
 
 /// The source of the alarms that the host raises. No rule may have this name.
@@ -34,9 +34,9 @@ pub(crate) struct Entry {
     pub reason: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub reply: Option<Reply>,
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, with = "stored", skip_serializing_if = "Vec::is_empty")]
     pub fields: Vec<types::Field>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default, with = "stored", skip_serializing_if = "Option::is_none")]
     pub deferral: Option<types::Deferral>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub rules: Vec<Step>,
@@ -142,6 +142,7 @@ pub(crate) struct Effect {
     pub link: String,
     /// Empty on a link that has one peer.
     pub peer: String,
+    #[serde(with = "stored")]
     pub options: effects::SendOptions,
     pub body: Body,
 }
@@ -181,6 +182,7 @@ pub(crate) struct AlarmChange {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Raised {
+    #[serde(with = "stored")]
     pub severity: alarms::Severity,
     pub message: String,
 }
@@ -207,6 +209,7 @@ impl AlarmChange {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct LogLine {
     pub rule: Arc<str>,
+    #[serde(with = "stored")]
     pub level: log::Level,
     pub message: String,
 }

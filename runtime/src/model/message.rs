@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::Json;
+use super::{Json, stored};
 use crate::codec::alc::stored as alc;
-use crate::codec::{self, secs::stored};
+use crate::codec::{self, secs::stored as sml};
 use crate::wit::{
     effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types,
 };
@@ -19,25 +19,28 @@ pub(crate) const STORE_FAILURE: &str = "store-failure";
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Payload {
     Start {
+        #[serde(with = "stored")]
         start: site::Start,
         chain: Vec<Serving>,
     },
     /// The rules whose files have changed, each with the version that it replaces.
-    Migrate(BTreeMap<String, migrate_handler::Previous>),
-    Message(site::Message),
+    Migrate(#[serde(with = "stored")] BTreeMap<String, migrate_handler::Previous>),
+    Message(#[serde(with = "stored")] site::Message),
     /// A person's change to a table: each row's new document, or none where it is deleted.
     Edit {
         table: String,
         rows: Vec<(String, Option<Json>)>,
     },
-    Link(site::LinkState),
+    Link(#[serde(with = "stored")] site::LinkState),
     Timer {
         rule: String,
+        #[serde(with = "stored")]
         timer: timers::Timer,
     },
     Outcome {
         rule: String,
         effect: u64,
+        #[serde(with = "stored")]
         outcome: effects::Outcome,
     },
     /// Something that a link could not read. It is refused before any rule sees it.
@@ -49,16 +52,16 @@ pub(crate) enum Payload {
     Notice {
         name: String,
     },
-    Frame(frames::Frame),
-    Http(http::Request),
-    Mqtt(mqtt::Message),
+    Frame(#[serde(with = "stored")] frames::Frame),
+    Http(#[serde(with = "stored")] http::Request),
+    Mqtt(#[serde(with = "stored")] mqtt::Message),
     Alc(#[serde(with = "alc::Request")] crate::wit::alc::Request),
-    Production(crate::wit::cable::Production),
-    Subfeedback(crate::wit::cable::Subfeedback),
-    Mom(mom::Request),
-    MomUpstream(mom::UpstreamAnswer),
-    Secs(#[serde(with = "stored::request")] secs::Request),
-    Plc(plc::Status),
+    Production(#[serde(with = "stored")] crate::wit::cable::Production),
+    Subfeedback(#[serde(with = "stored")] crate::wit::cable::Subfeedback),
+    Mom(#[serde(with = "stored")] mom::Request),
+    MomUpstream(#[serde(with = "stored")] mom::UpstreamAnswer),
+    Secs(#[serde(with = "sml::request")] secs::Request),
+    Plc(#[serde(with = "stored")] plc::Status),
 }
 
 impl Payload {
@@ -158,6 +161,7 @@ pub(crate) struct Serving {
     pub hash: Option<String>,
     /// What it calls its version, and what it wants.
     pub version: String,
+    #[serde(with = "stored")]
     pub events: Vec<rule::Subscription>,
     pub terms: super::RuleSettings,
     /// None if its file has no valid signature. Release 0.1.0 did not record this.
@@ -224,11 +228,11 @@ pub(crate) enum How {
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Reply {
     Json(Json),
-    Frame(types::Content),
-    Http(http::Response),
+    Frame(#[serde(with = "stored")] types::Content),
+    Http(#[serde(with = "stored")] http::Response),
     Alc(#[serde(with = "alc::Message")] crate::wit::alc::Message),
-    Mom(mom::Reply),
-    Secs(#[serde(with = "stored::item")] secs::Item),
+    Mom(#[serde(with = "stored")] mom::Reply),
+    Secs(#[serde(with = "sml::item")] secs::Item),
 }
 
 impl Reply {
@@ -249,17 +253,17 @@ impl Reply {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Body {
-    Frame(types::Content),
+    Frame(#[serde(with = "stored")] types::Content),
     Disconnect,
-    Http(http::Outgoing),
+    Http(#[serde(with = "stored")] http::Outgoing),
     Alc {
         #[serde(with = "alc::Message")]
         message: crate::wit::alc::Message,
         within_ms: u32,
     },
-    Mqtt(mqtt::Publication),
-    Secs(#[serde(with = "stored::message")] secs::Message),
-    Plc(plc::Assignment),
+    Mqtt(#[serde(with = "stored")] mqtt::Publication),
+    Secs(#[serde(with = "sml::message")] secs::Message),
+    Plc(#[serde(with = "stored")] plc::Assignment),
 }
 
 impl types::Content {

@@ -1,6 +1,7 @@
 //! What links, areas, rules and the store say to each other.
 //!
 //! These types are stored through serde, so their names and shapes are part of the store's format.
+//! Where one holds a type of the contract, `stored` gives that its shape.
 
 mod entry;
 mod event;
@@ -8,6 +9,7 @@ mod json;
 mod message;
 mod overlay;
 mod rule_settings;
+mod stored;
 
 pub(crate) use entry::{
     AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,

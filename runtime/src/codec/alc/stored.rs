@@ -20,10 +20,18 @@ pub(crate) struct Message {
 }
 
 #[derive(Serialize, Deserialize)]
+#[serde(remote = "alc::Module")]
+struct Module {
+    type_: String,
+    id: String,
+}
+
+#[derive(Serialize, Deserialize)]
 #[serde(remote = "alc::Request")]
 pub(crate) struct Request {
     link: String,
     peer: String,
+    #[serde(with = "Module")]
     module: alc::Module,
     #[serde(with = "Message")]
     message: alc::Message,
