@@ -1,9 +1,8 @@
 // A message as people read it: JSON, SML, a frame's fields, or bytes.
 
 import { h } from "./dom.js";
-import { isRecord, parse, plain } from "./format.js";
+import { parse } from "./format.js";
 import { t } from "./language.js";
-import { facts } from "./widgets.js";
 
 /** @import { Child } from "./dom.js" */
 
@@ -12,7 +11,9 @@ const LARGE = 65_536;
 
 /** Indented and coloured. */
 export function json(/** @type {unknown} */ value) {
-  const text = JSON.stringify(value, null, 2) ?? "";
+  const indented = JSON.stringify(value, null, 2) ?? "";
+  // A list of numbers, such as bytes, stays on one line.
+  const text = indented.replace(/\[\n[-\d\s,.]+\]/g, (list) => list.replace(/\s+/g, "").replaceAll(",", ", "));
   if (text.length > LARGE) return h("pre", "", text);
   const parts = text.split(/("(?:[^"\\]|\\.)*":?)/);
   return h(
@@ -74,26 +75,8 @@ function content(/** @type {string} */ text) {
   return h("pre", "", text);
 }
 
-/** @type {(name: string, value: unknown) => Child} */
-function field(name, value) {
-  if (name === "data" && Array.isArray(value)) return h("span", "mono", hex(value));
-  if (typeof value === "string" && /^\s*[{[]/.test(value)) return content(value);
-  if (isRecord(value) && typeof value.Text === "string") return content(value.Text);
-  return (
-    value !== null &&
-    value !== "" &&
-    (plain(value).length > 160 && typeof value === "object" ? json(value) : h("span", "mono", plain(value)))
-  );
-}
-
-/** A payload, a reply or an effect's body, each of which is `{kind: message}`. @type {(tagged: unknown) => Child} */
-export function decoded(tagged) {
-  if (!isRecord(tagged)) return h("pre", "", plain(tagged));
-  const [kind, message] = Object.entries(tagged)[0] ?? [];
-  if (kind === "secs") return h("pre", "", indent(message.sml ?? plain(message)));
-  if (kind === "frame" && typeof (message.text ?? message.Text) === "string")
-    return content(message.text ?? message.Text);
-  if (kind === "frame" && message.Bytes) return dump(message.Bytes);
-  if (["mom", "json", "start", "edit"].includes(kind) || !isRecord(message)) return json(message);
-  return facts(Object.entries(message).map(([name, value]) => [name, field(name, value)]));
+/** A message as a script gets it, or a reply as it was sent. @type {(message: unknown) => Child} */
+export function decoded(message) {
+  if (typeof message !== "string") return json(message);
+  return /^S\d+F\d+\b/.test(message) ? h("pre", "", indent(message)) : content(message);
 }

@@ -53,6 +53,7 @@ export function drawEntry(entry) {
       number(fuel),
     ]),
   );
+  const message = [entry.payload.secs && decoded(entry.payload.secs.sml), decoded(entry.message)];
   const timing = timers?.map(
     ({ key, set }) =>
       /** @type {[string, Child]} */ ([
@@ -70,14 +71,9 @@ export function drawEntry(entry) {
       [t("About"), about && h("div", "row ids", firstOf(about, traceLink, 24))],
     ]),
     part(t("Verdicts"), steps && table([t("Rule"), t("Verdict"), t("Version"), t("Fuel")], steps)),
-    h("div", "beside", part(t("Message"), decoded(entry.payload)), part(t("Bytes"), wire(entry))),
-    part(
-      t("Reply"),
-      (entry.reply || fields) && [
-        entry.reply && decoded(entry.reply),
-        fields && facts(fields.map((it) => [it.name, it.value])),
-      ],
-    ),
+    h("div", "beside", part(t("Message"), message), part(t("Bytes"), wire(entry))),
+    part(t("Reply"), entry.sent !== undefined && decoded(entry.sent)),
+    part(t("Fields"), entry.sent === undefined && fields && facts(fields.map((it) => [it.name, it.value]))),
     part(
       t("Writes"),
       writes &&
@@ -88,7 +84,9 @@ export function drawEntry(entry) {
     part(
       t("Effects"),
       effects &&
-        firstOf(effects, (it) => h("div", "write", h("b", "", `${it.rule} → ${it.link} ${it.peer}`), decoded(it.body))),
+        firstOf(effects, (it) =>
+          h("div", "write", h("b", "", `${it.rule} → ${it.link} ${it.peer}`), decoded(it.message)),
+        ),
     ),
     part(t("Timers"), timing && facts(timing)),
     part(t("Alarms"), alarms && facts(alarms.map(({ key, raised }) => [key, raised?.message ?? t("Cleared")]))),

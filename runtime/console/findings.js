@@ -46,6 +46,9 @@ function kind(words) {
   return detail ? [h("b", "", detail[1]), t("Differs in: {0}", parts(detail[2].split(", ")))] : words;
 }
 
+/** With its messages as they were sent. @type {(side: Record<string, any>) => Child} */
+const side = ({ sent, ...parts }) => json({ ...parts, ...sent });
+
 function drawDifference(/** @type {Difference} */ difference) {
   const { time, event, about, changed, was, now } = difference;
   const summary = [
@@ -59,8 +62,8 @@ function drawDifference(/** @type {Difference} */ difference) {
     h(
       "div",
       "beside",
-      h("div", "part", h("h3", "", t("Was")), json(was)),
-      h("div", "part", h("h3", "", t("Would be")), json(now)),
+      h("div", "part", h("h3", "", t("Was")), side(was)),
+      h("div", "part", h("h3", "", t("Would be")), side(now)),
     ),
   ];
   return h("li", was.verdict === now.verdict ? "idle" : "warn", fold(keyOf(difference), summary, body));

@@ -19,6 +19,12 @@ export function span(ms) {
   return t("{0} h", hours) + (minutes % 60 ? ` ${t("{0} min", minutes % 60)}` : "");
 }
 
+/** In the units of the site file, which are powers of 1000. */
+export function bytes(/** @type {number} */ count) {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(1, count)) / 3));
+  return `${Number((count / 1000 ** power).toPrecision(3))} ${["B", "kB", "MB", "GB", "TB"][power]}`;
+}
+
 export const shortHash = (/** @type {string | null} */ hash) => hash?.slice(0, 12) ?? "—";
 
 /** A value on one line. */

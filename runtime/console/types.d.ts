@@ -30,6 +30,15 @@ interface Area {
   links: Link[];
 }
 
+interface AreaStorage {
+  area: string;
+  used_bytes: number;
+  limit_bytes: number;
+  disk_free_bytes: number | null;
+  reach_days: number | null;
+  capacity_days: number | null;
+}
+
 interface Sample {
   time_ms: number;
   rate: number;
@@ -57,6 +66,8 @@ interface Entry {
   event: string;
   verdict: string;
   payload: Record<string, any>;
+  message: unknown;
+  sent?: unknown;
   summary?: string;
   reason?: string;
   peer?: string;
@@ -66,7 +77,7 @@ interface Entry {
   fields?: { name: string; value: string }[];
   rules?: { rule: string; version: string; verdict: string; fuel: number }[];
   writes?: { table: string; key: string; old?: unknown; new?: unknown }[];
-  effects?: { rule: string; link: string; peer: string; body: Record<string, any> | string }[];
+  effects?: { rule: string; link: string; peer: string; message: unknown }[];
   timers?: { rule: string; key: string; set: [number, unknown] | null }[];
   alarms?: { source: string; key: string; raised: { message: string } | null }[];
   log?: { rule: string; level: string; message: string }[];
@@ -75,6 +86,8 @@ interface Entry {
 interface Journal {
   entries: Entry[];
   last: Record<string, number>;
+  next: Record<string, number>;
+  notes: string[];
   more: boolean;
 }
 

@@ -10,6 +10,7 @@
 //! - `admin`, `fleet`, `deploy`, `link`, `sim`: the HTTP API, the plant's other gateways,
 //!   loading and swapping rules, the transports,
 //!   and simulated machines.
+//! - `spelling`: entries as people are shown them.
 //! - `area`: the queue, the chain, the transaction, timers and the outbox.
 //! - `sandbox`, `store`: wasmtime and SQLite.
 //! - `site`, `model`, `codec`, `wit`: the site's folder, events and journal entries, wire formats,
@@ -43,6 +44,7 @@ mod scenario;
 mod signal;
 mod sim;
 mod site;
+mod spelling;
 #[deny(clippy::disallowed_methods)]
 mod store;
 #[cfg(test)]

@@ -1,6 +1,7 @@
 // Signs in, watches traffic, traces a cell, edits a script, replays, deploys and rolls back.
 
 import assert from "node:assert/strict";
+import { readFile } from "node:fs/promises";
 import { connect } from "node:net";
 import { age, api, browse, gateway, mom } from "./support.mjs";
 
@@ -18,6 +19,7 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   await press("Sign in", "form");
   await see(".bar", "ada · Engineer");
   await see(".link[data-state=down]", "cms");
+  await see(".area .storage", /Journal.*free/);
 
   await open("Traffic");
   await see("tbody tr", "start");
@@ -26,6 +28,8 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   await see(".entry tr", /aging-duration.*Passed on/);
   await see(".entry tr", /mom-core.*Answered/);
   await see(".part", /^Bytes.*"TrayBarcode":"T1"/);
+  await see(".part", /^Message.*"TrayBarcode": "T1"/s);
+  await see(".part", /^Reply.*"Success": true/s);
   await see(".write", "placements · DEMO0001");
 
   // Select.req, then S1F13 W with an empty list.
@@ -38,7 +42,7 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
       .locator(".part", { hasText: /^Reply/ })
       .locator("pre")
       .textContent(),
-    /^<L\n {2}<B 0x00>\n {2}<L\n {4}<A 'LINEGATE'>\n/,
+    /^S1F14\n<L\n {2}<B 0x00>\n {2}<L\n {4}<A 'LINEGATE'>\n/,
   );
   host.destroy();
 
@@ -64,6 +68,17 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   await page.getByLabel("Verdict").selectOption("refuse");
   await page.locator(".messages tr", { hasText: "Answered" }).first().waitFor({ state: "detached" });
   await see(".messages tr", "unknown cell NOBODY");
+
+  await page.getByLabel("Until").fill("2020-01-01T00:00");
+  await press("Show");
+  await see(".empty", "No messages in this time");
+  await page.getByLabel("Since").fill("2020-01-01T00:00");
+  await page.getByLabel("Until").fill("2200-01-01T00:00");
+  await press("Show");
+  await see(".messages tr", "unknown cell NOBODY");
+  const [download] = await Promise.all([page.waitForEvent("download"), press("Export CSV")]);
+  const saved = await readFile(await download.path(), "utf8");
+  assert(saved.includes("unknown cell NOBODY") && !saved.includes("AgingInput"), saved);
 
   await open("Trace");
   await page.getByLabel("Barcode").fill("DEMO000");

@@ -331,7 +331,10 @@ fn the_journal_and_alarms_are_published_with_no_rule() {
         });
         records.collect()
     };
-    let (published, journal) = (on("site/journal"), site.journal());
+    let (published, mut journal) = (on("site/journal"), site.journal());
+    for entry in journal.iter_mut().filter_map(Value::as_object_mut) {
+        entry.retain(|name, _| name != "message" && name != "sent");
+    }
     assert_eq!(published.len(), journal.len());
     let differ: Vec<_> = published.iter().zip(&journal).filter(|(a, b)| a != b).collect();
     let [(short, whole)] = differ[..] else { panic!("{differ:?}") };

@@ -22,7 +22,7 @@ fn releases() -> Vec<PathBuf> {
 }
 
 /// A copy of a release's site, and the records that its commands printed then.
-fn open(release: &Path) -> (Site, Map<String, Value>) {
+pub(crate) fn open(release: &Path) -> (Site, Map<String, Value>) {
     fn copy(from: &Path, name: &Path, site: &Site) {
         let path = from.join(name);
         match fs::read_dir(&path) {

@@ -179,13 +179,14 @@ fn a_retention_size_needs_its_unit() {
 
 #[test]
 fn retention_forgets_the_oldest_entries_by_age_and_by_size() {
-    for (limit, left) in [("age = '1s'", 1000..1010), ("size = '9MB'", 1010..1900)] {
+    for (limit, left) in [("age = '1s'", 1000..1260), ("size = '4MB'", 1010..2300)] {
         let site = Site::probe();
         let gateway = site.start();
         let mut mom = gateway.mom();
         for number in 0..2500 {
             let steps = json!([{ "do": "add", "table": "t", "key": "n" }, { "do": "about", "id": number.to_string() }]);
-            mom.accepted("Probe", json!({ "Steps": steps, "Padding": "x".repeat(2500) }));
+            let padding = String::from_iter((0..2500).map(|_| fastrand::alphanumeric()));
+            mom.accepted("Probe", json!({ "Steps": steps, "Padding": padding }));
         }
         assert_eq!(site.records(&["journal", "--about", "0"]).len(), 1);
         site.set(&format!("areas.line.retention = {{ {limit} }}"));

@@ -57,7 +57,7 @@ function drawAlarms(raised, post) {
 /** @type {(parked: Entry[], post: Post) => HTMLElement} */
 function drawParked(parked, post) {
   const rows = parked.map((entry) => {
-    const { area, seq, time, link, event, reason, payload } = entry;
+    const { area, seq, time, link, event, reason, message } = entry;
     const act = (/** @type {string} */ verb) => () => post(path`areas/${area}/parked/${verb}`, { seq });
     const dismiss = () =>
       ask(
@@ -69,7 +69,7 @@ function drawParked(parked, post) {
     const cells = [
       h("span", "tight", dateTime(time)),
       [h("b", "", event), h("div", "dim tight", `${link ?? area} #${seq}`)],
-      fold(keyOf(entry), reason, () => decoded(payload)),
+      fold(keyOf(entry), reason, () => decoded(message)),
       mayChange() && h("div", "row end tight", button(t("Retry"), act("retry")), button(t("Dismiss"), dismiss)),
     ];
     return row(cells, { "data-key": keyOf(entry) });

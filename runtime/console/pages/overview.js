@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { h, update } from "../dom.js";
-import { number } from "../format.js";
+import { bytes, number, span } from "../format.js";
 import { ago, gateway, now, onPulse, repeat } from "../gateway.js";
 import { t } from "../language.js";
 import { average, highest, plot } from "../plot.js";
@@ -48,8 +48,20 @@ function drawLink(area, link) {
   );
 }
 
-/** @type {(area: Area, samples: Sample[], range: [number, number]) => HTMLElement} */
-function drawArea({ area, trouble, links, chain, queue, outbox, parked }, samples, range) {
+/** @type {(storage: AreaStorage) => HTMLElement} */
+function drawStorage({ used_bytes, limit_bytes, disk_free_bytes, reach_days, capacity_days }) {
+  const time = (/** @type {number} */ days) => span(days * 86_400_000);
+  const parts = [
+    reach_days !== null && t("Journal {0}", time(reach_days)),
+    capacity_days !== null && t("room for {0}", time(capacity_days)),
+    `${bytes(used_bytes)} / ${bytes(limit_bytes)}`,
+    disk_free_bytes !== null && t("{0} free", bytes(disk_free_bytes)),
+  ];
+  return h("small", "storage dim", parts.filter(Boolean).join(" · "));
+}
+
+/** @type {(area: Area, samples: Sample[], range: [number, number], storage?: AreaStorage) => HTMLElement} */
+function drawArea({ area, trouble, links, chain, queue, outbox, parked }, samples, range, storage) {
   const worst =
     trouble && !gateway.isStale ? "stalled" : Object.keys(LINKS).find((state) => links.map(stateOf).includes(state));
   /** @type {(name: string, count: number, tone?: string) => HTMLElement} */
@@ -73,6 +85,7 @@ function drawArea({ area, trouble, links, chain, queue, outbox, parked }, sample
       h("h2", "", area),
       h("div", "depths", depth(t("Queue"), queue), depth(t("Outbox"), outbox), depth(t("Parked"), parked, "warn")),
       h("div", { class: "chain", "aria-label": t("Chain") }, steps.length ? steps : t("No rules")),
+      storage && drawStorage(storage),
     ),
     h(
       "div",
@@ -137,10 +150,14 @@ export function overview(_, signal) {
   let plots = {};
   /** @type {Alarm[] | null} */
   let alarms = null;
+  /** @type {Map<string, AreaStorage>} */
+  let storage = new Map();
   function draw() {
     const [to, first] = [now(), Math.min(...Object.values(plots).map((samples) => samples[0]?.time_ms ?? Infinity))];
     const minutes = Math.max(1, Math.min(15, Math.ceil((to - first) / 60_000)));
-    const areas = gateway.areas.map((area) => drawArea(area, plots[area.area] ?? [], [to - minutes * 60_000, to]));
+    const areas = gateway.areas.map((area) =>
+      drawArea(area, plots[area.area] ?? [], [to - minutes * 60_000, to], storage.get(area.area)),
+    );
     update(
       node,
       drawTotals(plots, alarms),
@@ -151,6 +168,12 @@ export function overview(_, signal) {
     [plots, alarms] = await Promise.all([get("plots").catch(() => plots), get("alarms").catch(() => null)]);
     draw();
   }
+  async function measure() {
+    /** @type {AreaStorage[]} */
+    const all = await get("storage").catch(() => []);
+    storage = new Map(all.map((it) => [it.area, it]));
+  }
+  repeat(10_000, measure, signal);
   onPulse(draw, signal);
   repeat(2000, load, signal);
   return node;

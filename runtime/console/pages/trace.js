@@ -6,6 +6,7 @@ import { gist, timeline } from "../entry.js";
 import { isRecord, millis, plain } from "../format.js";
 import { areasWith, gateway } from "../gateway.js";
 import { t } from "../language.js";
+import { drawNotes, exportButton, hasPeriod, periodForm } from "../period.js";
 import { drawTray, loadTrays } from "../tray.js";
 import { button, card, empty, facts, go, heading, live, searchForm, traceLink } from "../widgets.js";
 
@@ -40,22 +41,25 @@ async function whereabouts(id, area) {
   ];
 }
 
-/** @type {(id: string, signal: AbortSignal) => HTMLElement} */
-function story(id, signal) {
+/** @type {(id: string, query: URLSearchParams, signal: AbortSignal) => HTMLElement} */
+function story(id, query, signal) {
+  const wanted = { about: id, since: query.get("since"), until: query.get("until") };
   /** @type {Entry[]} */
   const entries = [];
-  const open = new Set(gateway.areas.map(({ area }) => area));
+  /** Where each area that has more goes on. @type {Map<string, number | undefined>} */
+  const open = new Map(gateway.areas.map(({ area }) => [area, undefined]));
+  const notes = new Set();
   const view = live(signal, 0, async () => {
-    for (const area of open) {
+    for (const [area, before] of open) {
       /** @type {Journal} */
-      const found = await get("journal", {
-        area,
-        about: id,
-        limit: PAGE,
-        before: entries.findLast((it) => it.area === area)?.seq,
-      });
+      const found = await get("journal", { ...wanted, area, limit: PAGE, before });
       entries.push(...found.entries);
-      if (!found.more) open.delete(area);
+      found.notes.forEach((note) => notes.add(note));
+      if (found.more) open.set(area, found.next[area]);
+      else open.delete(area);
+    }
+    if (!entries.length && (hasPeriod(query) || notes.size)) {
+      return [drawNotes(notes), empty(t("No messages in this time"))];
     }
     if (!entries.length) {
       /** @type {{id: string}[]} */
@@ -69,7 +73,8 @@ function story(id, signal) {
     const older = open.size > 0 && button(t("Show older"), view.refresh);
     return card(
       id,
-      h("span", "dim", t("Newest first")),
+      h("div", "row", h("span", "dim", t("Newest first")), exportButton("journal/export", wanted, "trace.csv")),
+      drawNotes(notes),
       timeline(sorted, (entry) => outcome(id, entry)),
       older,
     );
@@ -81,12 +86,12 @@ function story(id, signal) {
 /** @type {Page} */
 export function trace(query, signal) {
   const id = query.get("id") ?? "";
-  const form = searchForm(t("Barcode"), id, (id) => go("trace", { id }));
+  const form = searchForm(t("Barcode"), id, (id) => go("trace", { ...Object.fromEntries(query), id }));
   // A scanner types and presses Enter, so the field is always ready for the next code.
   queueMicrotask(() => {
     form.querySelector("input")?.focus();
     form.querySelector("input")?.select();
   });
   const hint = empty(t("Scan or type a barcode"), t("A cell, tray, engine, device or job. Its beginning is enough."));
-  return [heading(t("Trace"), form), id ? story(id, signal) : hint];
+  return [heading(t("Trace"), form, periodForm("trace", query)), id ? story(id, query, signal) : hint];
 }

@@ -1,4 +1,4 @@
-// Live traffic. The page asks for what is new, so the gateway holds nothing for it.
+// Traffic, live or in a time range. The page asks for each part, so the gateway holds nothing for it.
 
 import { get } from "../api.js";
 import { fill, h, update } from "../dom.js";
@@ -6,6 +6,7 @@ import { drawEntry, gist, keyOf } from "../entry.js";
 import { millis, timeOfDay } from "../format.js";
 import { gateway, repeat } from "../gateway.js";
 import { t } from "../language.js";
+import { drawNotes, exportButton, hasPeriod, periodForm } from "../period.js";
 import { badge, VERDICTS } from "../states.js";
 import { button, card, empty, failure, go, heading, loading, row, searchForm, select, table } from "../widgets.js";
 
@@ -80,6 +81,29 @@ export function traffic(query, signal) {
     return { entry, node };
   }
 
+  /** Where each area that has more in the time range goes on. @type {Map<string, number | undefined>} */
+  const open = new Map(areas.map(({ area }) => [area, undefined]));
+  const [notes, foot] = [new Set(), h("div", "row end")];
+
+  async function lookBack() {
+    for (const [area, before] of open) {
+      /** @type {Journal} */
+      const found = await get("journal", { ...Object.fromEntries(query), area, before, limit: KEPT });
+      shown.push(...found.entries.map(line));
+      found.notes.forEach((it) => notes.add(it));
+      if (found.more) open.set(area, found.next[area]);
+      else open.delete(area);
+    }
+    shown.sort((a, b) => millis(b.entry.time) - millis(a.entry.time));
+    body.replaceChildren(...shown.map(({ node }) => node));
+    if (shown.length && !isChosen) show(shown[0].entry, shown[0].node);
+    const none = open.size
+      ? empty(t("Nothing found so far"), t("The journal is searched a part at a time."))
+      : empty(t("No messages in this time"));
+    fill(note, drawNotes(notes), !shown.length && none);
+    fill(foot, open.size > 0 && button(t("Show older"), lookBack));
+  }
+
   async function advance() {
     /** @type {Journal[]} */
     const answers = await Promise.all(
@@ -122,10 +146,16 @@ export function traffic(query, signal) {
     pause.textContent = isPaused ? t("Resume") : t("Pause");
     drawState();
   });
-  drawState();
-  repeat(700, async () => isPaused || advance().catch((error) => update(note, failure(error))), signal);
+  const isLive = !hasPeriod(query);
+  if (isLive) {
+    drawState();
+    repeat(700, async () => isPaused || advance().catch((error) => update(note, failure(error))), signal);
+  } else {
+    lookBack().catch((error) => update(note, failure(error)));
+  }
+  const save = exportButton("journal/export", Object.fromEntries(query), "traffic.csv");
   return [
-    heading(t("Traffic"), state, filters(query, areas), pause),
-    h("div", "split", h("div", "card pane messages", note, list), detail),
+    heading(t("Traffic"), state, filters(query, areas), isLive && pause, periodForm("traffic", query), save),
+    h("div", "split", h("div", "card pane messages", note, list, foot), detail),
   ];
 }

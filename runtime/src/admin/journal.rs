@@ -4,81 +4,59 @@
 use std::sync::Arc;
 
 use axum::Json;
+use axum::body::Body;
 use axum::extract::{Query, State};
+use axum::http::header;
+use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use super::{Admin, Failure};
-use crate::model::{Entry, Millis, Verdict};
-use crate::store::Store;
+use crate::codec::sheet;
+use crate::deploy::replay::period;
+use crate::model::{self, Verdict, show_time};
+use crate::site::Site;
+use crate::spelling;
+use crate::store::{Filter, Merged, Order, Search, Sieve, Store};
 
-/// The most entries that one request looks at in an area, and the bytes after which it takes no
-/// more.
-const LOOKED_AT: usize = 20_000;
-const BYTES: usize = 4 << 20;
+/// An export is read, and then sent, in parts of about this many bytes.
+const CHUNK: usize = 256 << 10;
 
-#[derive(Clone, Deserialize)]
+#[derive(Deserialize)]
 pub(super) struct Wanted {
     area: Option<String>,
     #[serde(default)]
     after: u64,
     before: Option<u64>,
+    since: Option<String>,
+    until: Option<String>,
     limit: Option<usize>,
     link: Option<String>,
     event: Option<String>,
     verdict: Option<Verdict>,
     about: Option<String>,
-    /// Anywhere in the entry, in the same letter case.
     text: Option<String>,
 }
 
-struct Found {
-    /// Each with its time.
-    entries: Vec<(Millis, Value)>,
-    /// The area's last entry.
-    last: u64,
-    /// Whether some were not looked at.
-    more: bool,
-}
-
 impl Wanted {
-    fn find(&self, area: &str, store: &Store, zone: &jiff::tz::TimeZone) -> anyhow::Result<Found> {
-        let limit = self.limit.unwrap_or(100).clamp(1, 1_000);
-        let text =
-            self.text.as_ref().map(|text| json!(text).to_string()).unwrap_or_else(|| "\"\"".into());
-        let verdict = self
-            .verdict
-            .map(|verdict| format!("\"verdict\":{}", json!(verdict)))
-            .unwrap_or_default();
-        let (mut found, mut looked, mut bytes, mut more) = (Vec::new(), 0, 0, false);
-        store.scan_back(
-            (self.after, self.before.unwrap_or(u64::MAX)),
-            self.about.as_deref(),
-            |link, stored| {
-                more = found.len() == limit || looked == LOOKED_AT || bytes > BYTES;
-                looked += 1;
-                // The stored text is searched first, since reading an entry costs far more.
-                let holds = |part: &str| stored.contains(part);
-                if more
-                    || self.link.as_deref().is_some_and(|it| link != Some(it))
-                    || !holds(&text[1..text.len() - 1])
-                    || !holds(&verdict)
-                {
-                    return Ok(!more);
-                }
-                let entry: Entry = serde_json::from_str(stored)?;
-                let is_named =
-                    |event: &String| event.eq_ignore_ascii_case(entry.event.payload.title());
-                if self.event.as_ref().is_none_or(is_named)
-                    && self.verdict.is_none_or(|it| it == entry.verdict)
-                {
-                    bytes += stored.len();
-                    found.push((entry.time, entry.show(area, zone)?));
-                }
-                Ok(true)
-            },
-        )?;
-        Ok(Found { entries: found, last: store.last_seq()?, more })
+    /// The areas to look in, and what for.
+    fn read(self, admin: &Admin, order: Order) -> Result<(Vec<String>, Search, Sieve), Failure> {
+        let Self { area, after, before, link, event, verdict, about, text, .. } = self;
+        if area.is_none() && (after > 0 || before.is_some()) {
+            return Err(Failure::bad(
+                "each area numbers its own entries; name one with after or before",
+            ));
+        }
+        let areas = match area {
+            Some(area) => vec![admin.area(&area)?.name().to_owned()],
+            None => admin.areas.keys().cloned().collect(),
+        };
+        let zone = &admin.site().settings.site.zone;
+        let (since, until) =
+            period(self.since.as_deref(), self.until.as_deref(), zone).map_err(Failure::bad)?;
+        let filter = Filter { link, about, since, until };
+        let search = Search { filter, after, before: before.unwrap_or(u64::MAX), order };
+        Ok((areas, search, Sieve { event, verdict, text }))
     }
 }
 
@@ -86,30 +64,102 @@ pub(super) async fn entries(
     State(admin): State<Arc<Admin>>,
     Query(wanted): Query<Wanted>,
 ) -> Result<Json<Value>, Failure> {
-    if wanted.area.is_none() && (wanted.after > 0 || wanted.before.is_some()) {
-        return Err(Failure::bad(
-            "each area numbers its own entries; name one with after or before",
-        ));
-    }
-    let areas = wanted
-        .area
-        .clone()
-        .map_or_else(|| admin.areas.keys().cloned().collect(), |area| vec![area]);
-    let (mut entries, mut last, mut more) = (Vec::new(), Map::new(), false);
+    let limit = wanted.limit.unwrap_or(100).clamp(1, 1_000);
+    let (areas, search, sieve) = wanted.read(&admin, Order::NewestFirst)?;
+    let (mut entries, mut notes) = (Vec::new(), Vec::new());
+    let (mut last, mut next) = (Map::new(), Map::new());
     for area in &areas {
-        let (wanted, site) = (wanted.clone(), admin.site());
-        let found = admin
-            .read(area, move |area, store| wanted.find(area, store, &site.settings.site.zone))
-            .await?;
-        entries.extend(found.entries);
-        last.insert(area.clone(), found.last.into());
-        more |= found.more;
+        let (mut search, sieve, site) = (search.clone(), sieve.clone(), admin.site());
+        let find = move |area: &str, store: &Store| {
+            store.narrow(&mut search, model::now())?;
+            let page = store.page(&mut search, &sieve, limit)?;
+            let mut notes = Vec::from_iter(page.gaps.iter().map(|gap| format!("in {area}, {gap}")));
+            notes.extend(cut_short(area, store, &search.filter, &site)?);
+            let mut shown = Vec::new();
+            for entry in &page.entries {
+                shown.push((entry.time, spelling::show(entry, area, &site)?));
+            }
+            Ok((shown, notes, store.last_seq()?, page.more.then_some(search.before)))
+        };
+        let (shown, noted, last_seq, before) = admin.read(area, find).await?;
+        entries.extend(shown);
+        notes.extend(noted);
+        last.insert(area.clone(), last_seq.into());
+        next.extend(before.map(|before| (area.clone(), before.into())));
     }
     if areas.len() > 1 {
         entries.sort_by_key(|(time, _)| std::cmp::Reverse(*time));
     }
     let entries = Vec::from_iter(entries.into_iter().map(|(_, entry)| entry));
-    Ok(Json(json!({ "entries": entries, "last": last, "more": more })))
+    let more = !next.is_empty();
+    Ok(Json(
+        json!({ "entries": entries, "last": last, "more": more, "next": next, "notes": notes }),
+    ))
+}
+
+/// Says so if a time range reaches back to what retention has deleted.
+pub(crate) fn cut_short(
+    area: &str,
+    store: &Store,
+    Filter { since, until, .. }: &Filter,
+    site: &Site,
+) -> anyhow::Result<Option<String>> {
+    let Some(from) = since.or(*until) else { return Ok(None) };
+    if store.journal_begins()?.is_none_or(|begins| begins <= from) {
+        return Ok(None);
+    }
+    Ok(store.start_after_retention()?.map(|(_, time)| {
+        let time = show_time(time, &site.settings.site.zone);
+        format!("in {area}, retention has deleted the entries before {time}")
+    }))
+}
+
+/// All that the query finds, oldest first. Nothing is held while the caller takes its time.
+pub(super) async fn export(
+    State(admin): State<Arc<Admin>>,
+    Query(wanted): Query<Wanted>,
+) -> Result<impl IntoResponse, Failure> {
+    let (areas, search, sieve) = wanted.read(&admin, Order::OldestFirst)?;
+    let (site, mut merged) = (admin.site(), Merged::new(sieve));
+    for area in &areas {
+        let mut search = search.clone();
+        let narrow = move |_: &str, store: &Store| {
+            store.narrow(&mut search, model::now())?;
+            Ok((Store::open_read_only(store.path().as_ref())?, search))
+        };
+        let (store, search) = admin.read(area, narrow).await?;
+        tokio::task::block_in_place(|| merged.add(area, store, search))?;
+    }
+    let head = sheet::BYTE_ORDER_MARK.to_owned() + &sheet::line(&spelling::COLUMNS);
+    let chunks = futures_util::stream::try_unfold(Some((merged, head)), move |state| {
+        let (site, readers) = (site.clone(), admin.readers.clone());
+        async move {
+            let Some((mut merged, mut chunk)) = state else { return anyhow::Ok(None) };
+            let turn = readers.acquire_owned().await;
+            tokio::task::spawn_blocking(move || {
+                let (_turn, more) = (turn, fill(&mut chunk, &mut merged, &site)?);
+                Ok(Some((chunk, more.then(|| (merged, String::new())))))
+            })
+            .await?
+        }
+    });
+    let headers = [
+        (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
+        (header::CONTENT_DISPOSITION, "attachment; filename=\"journal.csv\""),
+    ];
+    Ok((headers, Body::from_stream(chunks)))
+}
+
+/// Returns whether there is more. What could not be read is named at the end.
+fn fill(chunk: &mut String, merged: &mut Merged, site: &Site) -> anyhow::Result<bool> {
+    while chunk.len() < CHUNK {
+        let Some((area, entry)) = merged.next_entry()? else {
+            chunk.extend(merged.gaps().iter().map(|gap| sheet::line(&spelling::note_cells(gap))));
+            return Ok(false);
+        };
+        chunk.push_str(&sheet::line(&spelling::cells(&entry, area, site)));
+    }
+    Ok(true)
 }
 
 #[derive(Deserialize)]

@@ -45,12 +45,5 @@ pub(super) fn accepted(receipt: Receipt) -> Result<Value, Failure> {
         }
         Receipt::Parked | Receipt::Unanswered { .. } => (Value::Null, Vec::new()),
     };
-    let mut object = match reply {
-        Value::Object(object) => object,
-        other if fields.is_empty() => return Ok(other),
-        Value::Null => Map::new(),
-        other => Map::from_iter([("reply".to_owned(), other)]),
-    };
-    object.extend(fields.into_iter().map(|field| (field.name, parse(&field.value))));
-    Ok(Value::Object(object))
+    Ok(crate::spelling::with_fields(reply, &fields))
 }

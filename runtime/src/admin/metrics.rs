@@ -10,6 +10,7 @@ use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
 
+use super::storage::Storage;
 use super::{Admin, overview};
 use crate::area::LATENCY_BOUNDS;
 
@@ -21,6 +22,18 @@ const FAMILIES: &[(&str, &str, &str)] = &[
     ("queue_depth", "gauge", "Events that wait for the area"),
     ("parked_events", "gauge", "Events that wait for a rule to be mended"),
     ("alarms", "gauge", "Alarms that are raised"),
+    ("database_bytes", "gauge", "The size of the area's database file"),
+    ("database_used_bytes", "gauge", "The same without its free pages"),
+    ("database_limit_bytes", "gauge", "The area's retention.size"),
+    ("journal_bytes", "gauge", "What the journal takes of the database"),
+    ("journal_reach_days", "gauge", "How far back the journal goes, with its archive"),
+    (
+        "journal_capacity_days",
+        "gauge",
+        "How many days the database can hold at the last week's pace",
+    ),
+    ("disk_bytes", "gauge", "The size of the disk under the database"),
+    ("disk_free_bytes", "gauge", "What is free on that disk"),
     ("rule_events_total", "counter", "Events that a rule has handled"),
     ("rule_faults_total", "counter", "Events on which a rule has faulted"),
     ("rule_fuel_total", "counter", "Fuel that a rule has used"),
@@ -85,6 +98,11 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoRespons
                     alarms.iter().filter(|alarm| alarm.raised.severity_name() == severity).count();
                 lines.add("alarms", &format!("{of_area},severity=\"{severity}\""), count);
             }
+        }
+        let site = admin.site();
+        let storage = admin.read(name, move |area, store| Storage::read(&site, area, store)).await;
+        for (family, value) in storage.iter().flat_map(Storage::gauges) {
+            lines.add(family, &of_area, value);
         }
         for (rule, counts) in &stats.rules {
             let of_rule = format!("{of_area},rule=\"{rule}\"");

@@ -7,7 +7,7 @@ mod access;
 mod alarms;
 pub(crate) mod browse;
 mod console;
-mod journal;
+pub(crate) mod journal;
 mod messages;
 mod metrics;
 mod openapi;
@@ -17,6 +17,7 @@ mod replay;
 mod routes;
 mod rules;
 mod server;
+mod storage;
 pub(crate) mod tables;
 mod tokens;
 

@@ -42,7 +42,12 @@ pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>,
     let zone = admin.site().settings.site.zone.clone();
     admin
         .gather(move |area, store| {
-            Ok(store.parked_after(0, 1_000)?.iter().map(|it| it.show(area, &zone)).collect())
+            let show = |parked: &crate::store::Parked| {
+                let mut shown = parked.show(area, &zone);
+                shown["message"] = crate::spelling::message(&parked.event.payload);
+                shown
+            };
+            Ok(store.parked_after(0, 1_000)?.iter().map(show).collect())
         })
         .await
 }

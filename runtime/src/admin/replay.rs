@@ -17,7 +17,8 @@ use tokio::sync::mpsc;
 
 use super::rules::candidate_file;
 use super::{Admin, Failure, repeated};
-use crate::deploy::replay::{Candidate, Replay, Report, since};
+use crate::deploy::replay::{Candidate, Replay, Report, moment};
+use crate::model::{self, Millis};
 
 const PROGRESS: Duration = Duration::from_millis(200);
 
@@ -37,7 +38,7 @@ pub(super) async fn replay(
     body: Bytes,
 ) -> Result<impl IntoResponse, Failure> {
     let site = admin.site();
-    let from = since(options.since.as_deref(), &site.settings.site.zone).map_err(Failure::bad)?;
+    let from = moment(options.since.as_deref(), &site.settings.site.zone).map_err(Failure::bad)?;
     let file = candidate_file(&site, &rule, body)?;
     let mut candidate = tokio::task::block_in_place(|| {
         Candidate::for_replay(&site, file, &repeated(query, "set"))
@@ -62,10 +63,11 @@ pub(super) async fn replay(
     Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(stream)))
 }
 
-fn run(candidate: &Candidate, from: i64, lines: &mpsc::Sender<Value>) -> Result<Value> {
+fn run(candidate: &Candidate, from: Option<Millis>, lines: &mpsc::Sender<Value>) -> Result<Value> {
     let mut report = Report::default();
     for area in &candidate.areas {
-        let mut replay = Replay::new(candidate, area, |store| store.seq_before(from))?;
+        let mut replay =
+            Replay::new(candidate, area, |store| store.seq_before(from, model::now()))?;
         let (total, mut done, mut told) = (replay.backlog()?, 0, Instant::now());
         replay.run(|_, seen| {
             report.add(seen);

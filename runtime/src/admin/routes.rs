@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 use super::Role::{self, Engineer, Owner, Viewer};
 use super::{
     Admin, Failure, access, alarms, browse, console, journal, messages, metrics, openapi, overview,
-    parked, replay, rules, tables, tokens,
+    parked, replay, rules, storage, tables, tokens,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -106,7 +106,11 @@ pub(super) fn routes() -> Vec<Route> {
         read("plots", overview::plots, "Each area's rate, latency and refusals in the last quarter of an hour"),
 
         read("journal", journal::entries, "Journal entries of one area or of all, newest first")
-            .query(&["area?", "after?", "before?", "limit?", "link?", "event?", "verdict?", "about?", "text?"]),
+            .query(&["area?", "after?", "before?", "since?", "until?", "limit?", "link?", "event?", "verdict?", "about?", "text?"]),
+        read("journal/export", journal::export, "Journal entries as CSV, oldest first")
+            .query(&["area?", "after?", "before?", "since?", "until?", "link?", "event?", "verdict?", "about?", "text?"]).gives("text/csv"),
+        read("storage", storage::list, "Each area's size, the disk's free space, and how far back the journal reaches"),
+        post("areas/{area}/compact", storage::compact, "Seals the journal, applies retention and gives free space back"),
         read("ids", journal::ids, "The ids that entries are filed under").query(&["prefix"]),
         post("areas/{area}/sync", sync, "Returns once every entry so far can be read from the database"),
         post("areas/{area}/messages", messages::send, "Sends an operator's message, and gives the rules' reply")

@@ -15,7 +15,9 @@ use super::budget::Budget;
 use super::chain::Chain;
 use super::edit::RowEdit;
 use super::inbox::{Inbox, Letter, Reply};
-use super::job::{Answer, Cause, Job, Receipt, Submission, Swapped, Ticket, Unavailable};
+use super::job::{
+    Answer, Cause, Compacted, Job, Receipt, Submission, Swapped, Ticket, Unavailable,
+};
 use super::queue::Lane;
 use super::readers::Readers;
 use super::status::{Stats, Status};
@@ -236,6 +238,11 @@ impl Area {
     /// Returns once every journal entry so far is on disk, where readers find it.
     pub(crate) async fn sync(&self) -> Result<(), Unavailable> {
         self.ask(Job::Sync, drop).await
+    }
+
+    /// See [`Job::Compact`]. The area goes on serving meanwhile.
+    pub(crate) async fn compact(&self) -> Result<Compacted, Unavailable> {
+        self.ask(Job::Compact, contents!(Compacted)).await
     }
 
     /// Puts a chain in place, and returns when that is on disk.

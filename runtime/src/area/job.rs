@@ -116,6 +116,8 @@ pub(crate) enum Job {
         key: String,
         value: Option<String>,
     },
+    /// Seals every entry so far, and gives free pages back. Gives [`Answer::Compacted`].
+    Compact,
     /// Commits every journal entry so far.
     Sync,
     /// Commits everything, and is the last job.
@@ -134,6 +136,16 @@ pub(crate) enum Answer {
     Tried(Result<Chain, String>),
     /// How many events are still parked, or why this one could not be dealt with.
     Parked(Result<u64, String>),
+    Compacted(Compacted),
+}
+
+/// The size of the database's file, in bytes.
+#[derive(Clone, Debug)]
+pub(crate) struct Compacted {
+    pub before: u64,
+    pub after: u64,
+    /// Why it is not as small as it could be.
+    pub left_undone: Option<String>,
 }
 
 /// The area could not take a job. It may be tried again.

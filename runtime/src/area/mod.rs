@@ -57,6 +57,7 @@ pub(crate) mod by_hand {
     pub(crate) use super::driver::{Driver, advance};
     pub(crate) use super::job::{Answer, Job, Peers, Request};
     pub(crate) use super::state_machine::{Options, Output, StateMachine};
+    pub(crate) use super::upkeep::Surroundings;
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! An area's thread: the real clock, the real disk, and the log.
 
 use std::collections::HashMap;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -15,7 +16,8 @@ use super::job::{Request, Ticket};
 use super::readers::Readers;
 use super::state_machine::{Options, Output, StateMachine};
 use super::status::Status;
-use crate::store::Store;
+use super::upkeep::Surroundings;
+use crate::store::{Disk, Store};
 use crate::wit::log::Level;
 use crate::{logging, model, vital};
 
@@ -42,6 +44,29 @@ impl Clock for SystemClock {
     }
 }
 
+/// The disk under this database, and a thread for each piece of slow work.
+struct Pc(PathBuf);
+
+impl Surroundings for Pc {
+    fn disk(&self) -> Option<Disk> {
+        Disk::under(&self.0)
+    }
+
+    fn keep_reserve(&self, disk: &Disk) {
+        disk.keep_reserve(&self.0);
+    }
+
+    fn release_reserve(&self, disk: &Disk) {
+        disk.release_reserve(&self.0);
+    }
+
+    fn start(&self, work: Box<dyn FnOnce() + Send>) {
+        if let Err(error) = std::thread::Builder::new().name("upkeep".into()).spawn(work) {
+            warn!(%error, "cannot start a thread for upkeep");
+        }
+    }
+}
+
 struct AreaThread {
     inbox: Arc<Inbox>,
     replies: HashMap<Ticket, Reply>,
@@ -58,6 +83,7 @@ pub(super) fn spawn(
 ) -> Result<(Arc<Status>, JoinHandle<()>)> {
     let clock = SystemClock { began: Instant::now() };
     let mut area = StateMachine::new(name, store.into(), clock.now(), Options::default())?;
+    area.set_surroundings(Pc(area.store().path().into()));
     let status = area.status().clone();
     let span = logging::area_span(name);
     let run = move || {

@@ -1,6 +1,5 @@
 //! `journal`.
 
-use std::collections::VecDeque;
 use std::io::Write;
 use std::path::Path;
 
@@ -9,12 +8,13 @@ use jiff::tz::TimeZone;
 
 use super::access;
 use super::output::{self, plain};
-use crate::model::{Entry, show_time};
+use crate::admin::journal::cut_short;
+use crate::codec::sheet;
+use crate::deploy::replay::period;
+use crate::model::{self, Entry, show_time};
 use crate::site::Site;
-use crate::store::{Filter, Store};
-
-/// How many entries are read at a time.
-const PAGE: u32 = 200;
+use crate::spelling;
+use crate::store::{Filter, Merged, Order, Search, Sieve};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -27,73 +27,68 @@ pub(super) struct Args {
     /// Only those about a cell, tray, engine, device or job
     #[arg(long, value_name = "ID")]
     about: Option<String>,
+    /// Only those from this time on: how long ago, such as 24h, or a date and time
+    #[arg(long, value_name = "WHEN")]
+    since: Option<String>,
+    /// Only those before this time
+    #[arg(long, value_name = "WHEN")]
+    until: Option<String>,
     /// Only the latest N
     #[arg(long, value_name = "N")]
     limit: Option<u32>,
     /// Print each whole entry, as one JSON object a line
     #[arg(long)]
     json: bool,
-}
-
-/// One area's entries, oldest first.
-struct Cursor<'a> {
-    area: &'a str,
-    store: Store,
-    page: VecDeque<Entry>,
-    /// The last entry read, or none when there are no more to read.
-    after: Option<u64>,
-}
-
-impl Cursor<'_> {
-    fn fill(&mut self, filter: &Filter) -> Result<()> {
-        if let (true, Some(after)) = (self.page.is_empty(), self.after) {
-            self.page = self.store.entries_after(after, filter, PAGE)?.into();
-            self.after = self.page.back().map(|entry| entry.seq);
-        }
-        Ok(())
-    }
+    /// Print a table for a spreadsheet
+    #[arg(long, conflicts_with = "json")]
+    csv: bool,
 }
 
 pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     let site = Site::effective(dir)?;
-    let filter = Filter { link: args.link, about: args.about };
-    let mut cursors = Vec::new();
+    let zone = &site.settings.site.zone;
+    let (since, until) = period(args.since.as_deref(), args.until.as_deref(), zone)?;
+    let filter = Filter { link: args.link.clone(), about: args.about.clone(), since, until };
+    let order = if args.limit.is_some() { Order::NewestFirst } else { Order::OldestFirst };
+    let (mut merged, mut notes) = (Merged::new(Sieve::default()), Vec::new());
+    if let Some(limit) = args.limit {
+        merged.expect_at_most(limit as usize);
+    }
     for area in access::areas(&site, args.area.as_deref())? {
         let store = access::read(&site, area).await?;
-        let (page, after) = match args.limit {
-            Some(limit) => {
-                (store.entries_before(u64::MAX, &filter, limit)?.into_iter().rev().collect(), None)
-            }
-            None => (VecDeque::new(), Some(0)),
-        };
-        cursors.push(Cursor { area, store, page, after });
+        let mut search = Search { filter: filter.clone(), order, ..Search::default() };
+        store.narrow(&mut search, model::now())?;
+        notes.extend(cut_short(area, &store, &filter, &site)?);
+        merged.add(area, store, search)?;
     }
-    let read: usize = cursors.iter().map(|cursor| cursor.page.len()).sum();
-    let mut surplus = args.limit.map_or(0, |limit| read.saturating_sub(limit as usize));
 
-    let (zone, mut out, mut found) = (&site.settings.site.zone, output::stdout(), false);
-    loop {
-        cursors.iter_mut().try_for_each(|cursor| cursor.fill(&filter))?;
-        let earliest = cursors
-            .iter_mut()
-            .filter(|cursor| !cursor.page.is_empty())
-            .min_by_key(|cursor| cursor.page[0].time)
-            .and_then(|cursor| Some((cursor.area, cursor.page.pop_front()?)));
-        let Some((area, entry)) = earliest else { break };
+    let worded = |area: &str, entry: &Entry| {
+        anyhow::Ok(match (args.json, args.csv) {
+            (true, _) => format!("{}\n", spelling::show(entry, area, &site)?),
+            (_, true) => sheet::line(&spelling::cells(entry, area, &site)),
+            _ => format!("{}\n", plain(&line(area, entry, zone))),
+        })
+    };
+    let (mut out, mut latest, mut found) = (output::stdout(), Vec::new(), false);
+    if args.csv {
+        write!(out, "{}{}", sheet::BYTE_ORDER_MARK, sheet::line(&spelling::COLUMNS))?;
+    }
+    while args.limit.is_none_or(|limit| latest.len() < limit as usize)
+        && let Some((area, entry)) = merged.next_entry()?
+    {
         found = true;
-        if surplus > 0 {
-            surplus -= 1;
-        } else if args.json {
-            writeln!(out, "{}", entry.show(area, zone)?)?;
-        } else {
-            writeln!(out, "{}", plain(&line(area, &entry, zone)))?;
+        match args.limit {
+            Some(_) => latest.push(worded(area, &entry)?),
+            None => out.write_all(worded(area, &entry)?.as_bytes())?,
         }
     }
-    if let Some(link) = filter.link.filter(|link| !found && !site.settings.links.contains_key(link))
-    {
-        bail!("the site has no link {link}");
+    latest.iter().rev().try_for_each(|line| out.write_all(line.as_bytes()))?;
+    out.flush()?;
+    notes.into_iter().chain(merged.gaps()).for_each(|note| eprintln!("warning: {note}"));
+    match filter.link.filter(|link| !found && !site.settings.links.contains_key(link)) {
+        Some(link) => bail!("the site has no link {link}"),
+        None => Ok(()),
     }
-    Ok(out.flush()?)
 }
 
 pub(super) fn line(area: &str, entry: &Entry, zone: &TimeZone) -> String {

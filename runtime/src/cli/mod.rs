@@ -4,6 +4,7 @@ mod access;
 mod alarms;
 mod backup;
 mod bench;
+mod compact;
 mod demo;
 mod deploy;
 mod fleet;
@@ -92,6 +93,8 @@ enum Command {
     Backup(backup::Args),
     /// Make a site from a backup, in an empty folder
     Restore(backup::Args),
+    /// Seal the journal, apply retention and give free space back to the disk
+    Compact(compact::Args),
     /// Work on all the gateways of a plant
     Fleet(fleet::Args),
     /// Make, list and revoke tokens for the console and the API
@@ -134,6 +137,7 @@ impl Cli {
             Command::Rule(command) => command.run(self.site.as_deref()),
             Command::Backup(args) => backup::backup(&dir, args).await,
             Command::Restore(args) => backup::restore(&dir, args),
+            Command::Compact(args) => compact::run(&dir, args).await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "linegate", &mut script);

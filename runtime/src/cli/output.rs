@@ -1,10 +1,30 @@
 //! Printing records.
 
 use std::borrow::Cow;
-use std::io::{BufWriter, ErrorKind, Stdout};
+use std::io::{BufWriter, ErrorKind, Seek, Stdout, Write};
+
+use anyhow::Result;
+
+use crate::store::Store;
 
 pub(super) fn stdout() -> BufWriter<Stdout> {
     BufWriter::new(std::io::stdout())
+}
+
+/// Has `write` read a store's snapshot, and ends that before `out` gets a byte. While a pager or a
+/// pipe held the snapshot, the area's write-ahead log would grow until the disk was full.
+pub(super) fn spool(
+    store: Store,
+    mut out: impl Write,
+    write: impl FnOnce(&Store, &mut dyn Write) -> Result<()>,
+) -> Result<()> {
+    let mut spool = BufWriter::new(tempfile::spooled_tempfile(8 << 20));
+    write(&store, &mut spool)?;
+    drop(store);
+    let mut spool = spool.into_inner().map_err(|error| error.into_error())?;
+    spool.rewind()?;
+    std::io::copy(&mut spool, &mut out)?;
+    Ok(out.flush()?)
 }
 
 /// Whether the reader has had enough, as `head` does. That is no failure.

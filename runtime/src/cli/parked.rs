@@ -56,7 +56,9 @@ pub(super) async fn run(dir: &Path, command: Command) -> Result<()> {
 async fn list(site: &Site, area: Option<&str>, json: bool) -> Result<()> {
     let (zone, mut out) = (&site.settings.site.zone, output::stdout());
     for area in access::areas(site, area)? {
-        for parked in access::read(site, area).await?.parked_after(0, u32::MAX)? {
+        // The snapshot ends here, before anything waits for the output.
+        let all = access::read(site, area).await?.parked_after(0, u32::MAX)?;
+        for parked in all {
             if json {
                 writeln!(out, "{}", parked.show(area, zone))?;
             } else {

@@ -3,6 +3,7 @@
 use std::io::{BufWriter, Seek, Write};
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -11,7 +12,8 @@ use tokio::task::block_in_place;
 use super::output::{self, plain};
 use super::{access, run};
 use crate::deploy::RuleFile;
-use crate::deploy::replay::{Candidate, Difference, Replay, Summary, since};
+use crate::deploy::replay::{Candidate, Difference, Replay, Summary, moment};
+use crate::model::{self, Millis};
 use crate::site::Site;
 
 #[derive(clap::Args)]
@@ -40,7 +42,7 @@ pub(super) fn print(out: &mut impl Write, difference: &Difference, json: bool) -
 
 pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     let site = Site::effective(dir)?;
-    let from = since(args.since.as_deref(), &site.settings.site.zone)?;
+    let from = moment(args.since.as_deref(), &site.settings.site.zone)?;
     let file = args.file.as_deref().map(RuleFile::read).transpose()?;
     for area in access::areas(&site, None)? {
         access::read(&site, area).await?;
@@ -50,16 +52,19 @@ pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     block_in_place(|| replay(&candidate, from, args.json))
 }
 
-fn replay(candidate: &Candidate, from: i64, json: bool) -> Result<()> {
+fn replay(candidate: &Candidate, from: Option<Millis>, json: bool) -> Result<()> {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos}/{human_len} {eta}")?;
     // There may be more differences than memory holds, and changed verdicts come first.
     let mut spools = [BufWriter::new(tempfile::tempfile()?), BufWriter::new(tempfile::tempfile()?)];
     let mut summary = Summary::default();
     for area in &candidate.areas {
-        let mut replay = Replay::new(candidate, area, |store| store.seq_before(from))?;
+        let mut replay =
+            Replay::new(candidate, area, |store| store.seq_before(from, model::now()))?;
         let bar = ProgressBar::new(replay.backlog()?)
             .with_style(style.clone())
             .with_message(area.clone());
+        // Its own thread draws it, so that a terminal that is held does not hold the snapshot.
+        bar.enable_steady_tick(Duration::from_millis(200));
         replay.run(|_, seen| {
             bar.inc(1);
             if let Some(difference) = summary.count(seen) {

@@ -1,6 +1,5 @@
 //! `state`.
 
-use std::io::Write;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -70,30 +69,30 @@ pub(super) async fn run(dir: &Path, command: Command) -> Result<()> {
 async fn list(site: &Site, table: Option<String>, prefix: &str, common: &Common) -> Result<()> {
     let area = site.area(common.area.as_deref())?;
     let store = access::read(site, area).await?;
-    let mut out = output::stdout();
-    let Some(table) = table else {
-        for table in known_tables(site, area, &store)? {
-            writeln!(
-                out,
-                "{}",
-                if common.json { json!({ "table": table }).to_string() } else { table }
-            )?;
-        }
-        return Ok(out.flush()?);
-    };
-    require_table(site, area, &store, &table)?;
-    store.scan(&table, prefix, |key, document| {
-        if !key.starts_with(prefix) {
-            return Ok(false);
-        }
-        let value: Value = serde_json::from_str(document)?;
-        match common.json {
-            true => writeln!(out, "{}", json!({ "key": key, "value": value }))?,
-            false => writeln!(out, "{}  {value}", plain(key))?,
-        }
-        Ok(true)
-    })?;
-    Ok(out.flush()?)
+    output::spool(store, output::stdout(), |store, out| {
+        let Some(table) = table else {
+            for table in known_tables(site, area, store)? {
+                writeln!(
+                    out,
+                    "{}",
+                    if common.json { json!({ "table": table }).to_string() } else { table }
+                )?;
+            }
+            return Ok(());
+        };
+        require_table(site, area, store, &table)?;
+        store.scan(&table, prefix, |key, document| {
+            if !key.starts_with(prefix) {
+                return Ok(false);
+            }
+            let value: Value = serde_json::from_str(document)?;
+            match common.json {
+                true => writeln!(out, "{}", json!({ "key": key, "value": value }))?,
+                false => writeln!(out, "{}  {value}", plain(key))?,
+            }
+            Ok(true)
+        })
+    })
 }
 
 async fn get(site: &Site, Row { table, key, common }: &Row) -> Result<()> {
@@ -102,6 +101,7 @@ async fn get(site: &Site, Row { table, key, common }: &Row) -> Result<()> {
     require_table(site, area, &store, table)?;
     let document =
         store.get(table, key)?.with_context(|| format!("table {table} has no row {key}"))?;
+    drop(store);
     let value: Value = serde_json::from_str(&document)?;
     if common.json {
         println!("{value}")

@@ -7,9 +7,11 @@ use anyhow::{Context, Result};
 use axum::http::Method;
 
 use super::access::{self, Call};
+use super::output;
 use crate::admin::browse::require_table;
 use crate::admin::browse::write_csv;
 use crate::site::Site;
+use crate::store::Store;
 
 #[derive(clap::Args)]
 pub(super) struct Import {
@@ -68,14 +70,15 @@ pub(super) async fn export(dir: &Path, Export { table, file, area }: Export) -> 
     let area = site.area(area.as_deref())?;
     let store = access::read(&site, area).await?;
     require_table(&site, area, &store, &table)?;
+    let csv = |store: &Store, out: &mut dyn Write| write_csv(store, &table, out);
     let Some(path) = file.filter(|file| file != Path::new("-")) else {
-        return write_csv(&store, &table, std::io::stdout());
+        return output::spool(store, std::io::stdout(), csv);
     };
     let write = || {
         let mut file = std::fs::File::create(&path)?;
         // Without the byte-order mark, spreadsheets take UTF-8 for the PC's code page.
         file.write_all("\u{feff}".as_bytes())?;
-        write_csv(&store, &table, file)
+        output::spool(store, file, csv)
     };
     write().with_context(|| format!("cannot write {}", path.display()))
 }

@@ -6,6 +6,7 @@ pub(crate) mod framing;
 pub(crate) mod mom;
 pub(crate) mod plc;
 pub(crate) mod secs;
+pub(crate) mod sheet;
 pub(crate) mod signature;
 pub(crate) mod table;
 pub(crate) mod text;

@@ -41,7 +41,9 @@ impl Batch {
         let mut batch: Option<Self> = None;
         store.stored_entries(seq, |seq, stored| {
             let batch = batch.get_or_insert(Self { first: seq, last: seq, lines: Vec::new() });
-            let fits = batch.lines.is_empty() || batch.lines.len() + stored.len() < size;
+            // A reader knows a repeat by its place, so a batch ends where entries cannot be read.
+            let fits = batch.lines.is_empty()
+                || (seq == batch.last + 1 && batch.lines.len() + stored.len() < size);
             if fits {
                 // A document may be laid out over several lines. JSON has no line end in a string.
                 batch.lines.extend(

@@ -12,7 +12,7 @@ use crate::area::Area;
 use crate::deploy::{Deployer, Shadows};
 use crate::link;
 use crate::site::{Claim, Site};
-use crate::store::{Store, TAIL};
+use crate::store::{Disk, Store, TAIL};
 use crate::wit::site::Start;
 
 pub(crate) struct Areas {
@@ -69,7 +69,10 @@ impl Areas {
 }
 
 fn open_store(site: &Site, area: &str, start: Option<Start>) -> Result<Store> {
-    let store = Store::open(&site.database(area))?;
+    let path = site.database(area);
+    // Opening writes, and so does all that could make room.
+    Disk::under(&path).inspect(|disk| disk.release_reserve(&path));
+    let store = Store::open(&path)?;
     // A link that has left the site file must not keep the journal from being trimmed.
     for (reader, _) in store.tails()? {
         if start.is_some() && !site.follows_journal(area, &reader) {

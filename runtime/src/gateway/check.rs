@@ -47,9 +47,12 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
     let loader = Loader::new(site)?;
     for (name, area) in &site.settings.areas {
         let database = site.database(name);
-        problems.extend(
-            Store::check(&database).err().map(|error| format!("{}: {error:#}", database.display())),
-        );
+        match Store::check(&database).and_then(|()| Store::journal_damage(&database)) {
+            Ok(gaps) => warnings.extend(gaps.iter().map(|gap| {
+                format!("{}: {gap}; the rest of the journal can be read", database.display())
+            })),
+            Err(error) => problems.push(format!("{}: {error:#}", database.display())),
+        }
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());
         warnings.extend(lints::about_chain(site, name, &loaded.chain.serving()));

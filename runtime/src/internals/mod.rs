@@ -4,7 +4,9 @@
 
 mod area;
 pub mod codec;
+mod journal;
 mod rule;
 
 pub use area::Served;
+pub use journal::{LongJournal, Question};
 pub use rule::{Call, Input, Rules};

@@ -91,7 +91,12 @@ impl Audit {
             ensure!(entry.seq == self.seq, "entry {} is lost", self.seq);
             self.timers_fired += u64::from(matches!(entry.event.payload, Payload::Timer { .. }));
             self.outcomes += u64::from(matches!(entry.event.payload, Payload::Outcome { .. }));
-            self.ids.extend(entry.event.about);
+            for id in entry.event.about {
+                let filter = Filter { about: Some(id.clone()), ..Filter::default() };
+                let found = store.entries_after(entry.seq - 1, &filter, 1)?.pop();
+                ensure!(found.is_some_and(|it| it.seq == entry.seq), "the index has lost {id}");
+                self.ids.insert(id);
+            }
             for Write { table, key, old, new } in entry.writes {
                 let rows = self.sum.entry(table).or_default();
                 ensure!(

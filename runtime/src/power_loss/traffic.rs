@@ -86,7 +86,8 @@ impl Traffic {
             82..87 => journalled(format!("synced{id}")),
             87..90 => edit(format!("edit{id}")),
             90..93 => (link_event(self.random.bool()), Claim::Nothing),
-            93..96 => (Job::Retry { seq: None }, Claim::Nothing),
+            93..94 => (Job::Compact, Claim::Nothing),
+            94..96 => (Job::Retry { seq: None }, Claim::Nothing),
             _ => {
                 let mended = self.random.bool();
                 self.swap(Start::Swap, mended)

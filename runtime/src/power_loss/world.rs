@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Write;
 use std::rc::Rc;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -14,7 +14,8 @@ use super::ledger::{Ledger, Totals};
 use super::traffic::{Claim, Traffic};
 use crate::area::Ticket;
 use crate::area::by_hand::{
-    Answer, Clock, Driver, FalseClock, Job, Options, Output, Peers, Request, StateMachine, advance,
+    Answer, Clock, Driver, FalseClock, Job, Options, Output, Peers, Request, StateMachine,
+    Surroundings, advance,
 };
 use crate::store::{Queued, Store, TAIL};
 use crate::testing::{Disk, WIRE, Weather};
@@ -48,10 +49,23 @@ enum Asker {
     Sender(Box<Queued>),
 }
 
+/// The work that the area has handed to other threads. The world does it when it pleases.
+#[derive(Clone, Default)]
+struct Elsewhere(Arc<Mutex<Vec<Work>>>);
+
+type Work = Box<dyn FnOnce() + Send>;
+
+impl Surroundings for Elsewhere {
+    fn start(&self, work: Work) {
+        self.0.lock().unwrap().push(work);
+    }
+}
+
 pub(super) struct World {
     random: Rng,
     clock: Rc<FalseClock>,
     disk: Disk,
+    elsewhere: Elsewhere,
     sabotage: Sabotage,
     traffic: Traffic,
     ledger: Ledger,
@@ -101,6 +115,7 @@ impl World {
             traffic: Traffic::new(random.fork()),
             random,
             clock,
+            elsewhere: Elsewhere::default(),
             sabotage,
             ledger: Ledger::default(),
             audit: Audit::default(),
@@ -188,6 +203,7 @@ impl World {
         self.audit.after_crash(&store, &self.ledger)?;
         let options = Options { kept_entries: Some(5), forgets: false };
         let mut area = StateMachine::new("line", store, self.clock.now(), options)?;
+        area.set_surroundings(self.elsewhere.clone());
         let swap = self.traffic.swap(Start::Boot, mended);
         self.bring(swap);
         self.turn(&mut area)?;
@@ -285,6 +301,11 @@ impl World {
     /// One step of the area, and what the world does about it.
     fn turn(&mut self, area: &mut StateMachine) -> Result<()> {
         let clock = self.clock.clone();
+        if !self.is_rough || !self.one_in(3) {
+            let work = std::mem::take(&mut *self.elsewhere.0.lock().unwrap());
+            self.count("blocks compressed", !work.is_empty());
+            work.into_iter().for_each(|work| work());
+        }
         advance(area, &*clock, self);
         if self.sabotage == Sabotage::AnswerBeforeSync && area.store().commit().is_err() {
             self.disk.crash();
@@ -292,6 +313,7 @@ impl World {
         for output in std::mem::take(&mut self.heard) {
             let Output::Answer(ticket, answer) = output else { continue };
             let asker = self.askers.remove(&ticket).context("a job was answered twice")?;
+            self.count("compactions", matches!(answer, Ok(Answer::Compacted(_))));
             self.count("jobs turned away", answer.is_err());
             match (asker, answer) {
                 (Asker::Machine(claim), Ok(answer)) => self.ledger.note(claim, answer)?,

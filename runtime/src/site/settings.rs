@@ -74,13 +74,16 @@ pub(crate) struct AreaSettings {
 }
 
 /// The oldest journal entries go when either limit is passed.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct RetentionSettings {
     pub age: Option<Span>,
     /// Of the area's whole database.
     #[serde(deserialize_with = "database_size")]
     pub size: ByteSize,
+    /// A folder that takes the entries which go. A relative path begins at the site's.
+    #[serde(deserialize_with = "folder")]
+    pub archive: Option<String>,
 }
 
 /// A number that lacks its unit would delete nearly the whole journal.
@@ -89,9 +92,18 @@ fn database_size<'de, D: Deserializer<'de>>(from: D) -> Result<ByteSize, D::Erro
     size.ok_or_else(|| serde::de::Error::custom("it is under 1MB; write it like \"20GB\""))
 }
 
+fn folder<'de, D: Deserializer<'de>>(from: D) -> Result<Option<String>, D::Error> {
+    let folder = String::deserialize(from)?;
+    if folder.trim().is_empty() || folder.contains(char::is_control) {
+        let why = "it is no folder's name; write a Windows path in single quotes, as 'D:\\archive'";
+        return Err(serde::de::Error::custom(why));
+    }
+    Ok(Some(folder))
+}
+
 impl Default for RetentionSettings {
     fn default() -> Self {
-        Self { age: None, size: ByteSize::gb(20) }
+        Self { age: None, size: ByteSize::gb(20), archive: None }
     }
 }
 

@@ -4,12 +4,17 @@
 //! without holding it up.
 
 mod alarms;
+mod disk;
 mod journal;
 mod outbox;
+mod pages;
 mod parked;
 mod retention;
 mod schema;
+mod sealed;
+mod search;
 mod snapshot;
+mod space;
 mod state;
 mod swaps;
 mod timers;
@@ -24,10 +29,16 @@ use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
 
 pub(crate) use alarms::Alarm;
-pub(crate) use journal::Filter;
+pub(crate) use disk::Disk;
 pub(crate) use outbox::{Fate, Queued};
+pub(crate) use pages::{Merged, Sieve};
 pub(crate) use parked::Parked;
-pub(crate) use retention::TAIL;
+pub(crate) use retention::{Expiry, TAIL};
+pub(crate) use sealed::{Archived, BLOCK_ENTRIES, Block, Sealed, Unsealed};
+#[cfg(feature = "internals")]
+pub(crate) use search::StoredEntry;
+pub(crate) use search::{Filter, Gap, Order, Search};
+pub(crate) use space::Usage;
 
 use crate::site::write_atomically;
 

@@ -1,21 +1,28 @@
-//! Forgetting the oldest journal entries.
+//! Forgetting the oldest journal entries, a whole block at a time.
 
 use anyhow::Result;
 
-use super::journal::{ids, read_entry};
+use super::sealed::{Block, Shelf};
+use super::search::AHEAD;
 use super::{Store, signed, unsigned};
-use crate::model::{Entry, Millis};
+use crate::model::Millis;
 
 /// Begins the key of a mark with the last entry that some reader has passed on.
 pub(crate) const TAIL: &str = "tail:";
 
-impl Store {
-    /// The bytes in use. Pages that have been freed are used again, so the file stops growing.
-    pub(crate) fn size(&self) -> Result<u64> {
-        let sql = "SELECT (page_count - freelist_count) * page_size FROM pragma_page_count, pragma_freelist_count, pragma_page_size";
-        Ok(self.value::<i64>(sql, [])?.unwrap_or(0).try_into()?)
-    }
+/// What retention asks for.
+pub(crate) struct Expiry {
+    /// No entry after this one may go.
+    pub last: u64,
+    /// So many bytes are to go, whatever their age.
+    pub excess: u64,
+    /// Entries from before this time are to go.
+    pub cutoff: Millis,
+    /// The present, by which a stamp from a wrong clock is known.
+    pub now: Millis,
+}
 
+impl Store {
     /// Each reader that follows the journal, with the last entry that it has passed on.
     pub(crate) fn tails(&self) -> Result<Vec<(String, u64)>> {
         let sql = "SELECT substr(key, length(?1) + 1), cast(value AS INTEGER) FROM marks WHERE key GLOB ?1 || '*'";
@@ -26,37 +33,53 @@ impl Store {
         Ok(self.tails()?.into_iter().min_by_key(|(_, seq)| *seq))
     }
 
-    /// The journal's first entries, as long as they are no later than `seq` and before `time`.
-    /// What remains has no gap, so it can always be replayed.
-    pub(crate) fn oldest(&self, seq: u64, time: Millis, limit: u32) -> Result<Vec<Entry>> {
-        let needed = self.first_buffered()?;
-        let (seq, mut oldest) = (needed.map_or(seq, |first| seq.min(first - 1)), Vec::new());
-        self.visit(
-            "SELECT seq, entry, time FROM journal WHERE seq <= ? ORDER BY seq LIMIT ?",
-            (signed(seq), limit),
-            |row| {
-                let is_old = row.get::<_, Millis>(2)? < time;
-                oldest.extend(is_old.then(|| read_entry(row)).transpose()?);
-                Ok(is_old)
-            },
-        )?;
-        Ok(oldest)
+    /// Up to `limit` of the first blocks, as far as they are to go. What remains has no gap, so it
+    /// can always be replayed.
+    pub(crate) fn expired(&self, expiry: &Expiry, limit: u32) -> Result<Vec<Block>> {
+        let sql = "SELECT first, last, bytes FROM blocks ORDER BY first LIMIT ?";
+        let oldest = self.collect(sql, [limit], |row| {
+            Ok((unsigned(row, 0)?, unsigned(row, 1)?, unsigned(row, 2)?))
+        })?;
+        let (mut blocks, mut freed) = (Vec::new(), 0);
+        for (first, last, bytes) in oldest {
+            if last > expiry.last || (freed >= expiry.excess && !self.is_old(first, expiry)?) {
+                break;
+            }
+            blocks.push(Shelf(&self.connection()).get(first)?);
+            freed += bytes;
+        }
+        Ok(blocks)
     }
 
-    /// Deletes what [`Store::oldest`] gave.
-    pub(crate) fn forget(&self, oldest: &[Entry]) -> Result<()> {
-        for entry in oldest {
-            for id in ids(entry) {
-                self.execute(
-                    "DELETE FROM about WHERE id = ? AND seq = ?",
-                    (id, signed(entry.seq)),
-                )?;
+    /// A block with a stamp in the future is old once something after it is. Otherwise three
+    /// seconds of a wrong clock would stop retention for years.
+    fn is_old(&self, first: u64, expiry: &Expiry) -> Result<bool> {
+        let sql = "SELECT iif(latest <= ?2, latest < ?3,
+            EXISTS (SELECT 1 FROM block_index WHERE kind = 'hour' AND name < ?3 / 3600000 AND block > ?1)
+            OR (SELECT min(latest) FROM (SELECT latest FROM blocks WHERE first > ?1 ORDER BY first LIMIT 16)) < ?3
+            OR (SELECT min(time) FROM (SELECT time FROM journal ORDER BY seq LIMIT 256)) < ?3)
+            FROM blocks WHERE first = ?1";
+        let times = (signed(first), expiry.now + AHEAD, expiry.cutoff);
+        Ok(self.value(sql, times)?.unwrap_or(false))
+    }
+
+    /// The last of the first `limit` unsealed entries that are all too old. They must be sealed
+    /// before they can go.
+    pub(crate) fn last_old_unsealed(&self, expiry: &Expiry, limit: u64) -> Result<Option<u64>> {
+        let mut last = None;
+        let sql = "SELECT seq, time FROM journal WHERE seq <= ? ORDER BY seq LIMIT ?";
+        self.visit(sql, (signed(expiry.last), signed(limit)), |row| {
+            let time = row.get_ref(1)?.as_i64().unwrap_or(Millis::MAX);
+            if time < expiry.cutoff {
+                last = Some(unsigned(row, 0)?);
             }
-        }
-        self.execute(
-            "DELETE FROM journal WHERE seq <= ?",
-            [oldest.last().map(|last| signed(last.seq))],
-        )
-        .map(drop)
+            Ok(time < expiry.cutoff || time > expiry.now + AHEAD)
+        })?;
+        Ok(last)
+    }
+
+    /// Deletes what [`Store::expired`] gave.
+    pub(crate) fn forget(&self, blocks: &[Block]) -> Result<()> {
+        blocks.iter().try_for_each(|block| Shelf(&self.connection()).remove(block))
     }
 }

@@ -4,7 +4,9 @@ use anyhow::{Result, ensure};
 use rusqlite::Connection;
 
 /// Step `n` takes a file from format `n` to `n + 1`. A released step never changes.
-pub(super) const MIGRATIONS: &[&str] = &["
+pub(super) const MIGRATIONS: &[&str] = &[FORMAT_1, FORMAT_2];
+
+const FORMAT_1: &str = "
     CREATE TABLE state (
         tbl TEXT NOT NULL, key TEXT NOT NULL, doc TEXT NOT NULL, PRIMARY KEY (tbl, key)
     ) WITHOUT ROWID;
@@ -42,7 +44,38 @@ pub(super) const MIGRATIONS: &[&str] = &["
     CREATE TABLE swaps (seq INTEGER PRIMARY KEY, time INTEGER NOT NULL, swap TEXT NOT NULL);
     CREATE TABLE marks (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
     INSERT INTO marks VALUES ('identity', lower(hex(randomblob(6))));
-"];
+";
+
+/// The tables of sealed blocks, which the files of an archive have too.
+macro_rules! shelf {
+    () => {
+        "
+    CREATE TABLE blocks (
+        first INTEGER PRIMARY KEY, last INTEGER NOT NULL,
+        earliest INTEGER NOT NULL, latest INTEGER NOT NULL,
+        bytes INTEGER NOT NULL, total INTEGER NOT NULL,
+        contents BLOB NOT NULL, entries BLOB NOT NULL
+    );
+    CREATE TABLE block_index (
+        kind TEXT NOT NULL, name NOT NULL, block INTEGER NOT NULL, PRIMARY KEY (kind, name, block)
+    ) WITHOUT ROWID;"
+    };
+}
+
+/// It reads no entry, so that the largest store is upgraded at once.
+const FORMAT_2: &str = concat!(
+    shelf!(),
+    "
+    CREATE TABLE archived (
+        first INTEGER PRIMARY KEY, last INTEGER NOT NULL,
+        earliest INTEGER NOT NULL, latest INTEGER NOT NULL, file TEXT NOT NULL UNIQUE
+    );
+    ALTER TABLE timers ADD COLUMN seq INTEGER NOT NULL DEFAULT 0;
+"
+);
+
+/// Makes an empty file of an archive.
+pub(super) const ARCHIVE_FILE: &str = concat!(shelf!(), "PRAGMA user_version = 2;");
 
 /// The file's format. One that a later release wrote is an error.
 pub(super) fn version(connection: &Connection, migrations: &[&str]) -> Result<usize> {
@@ -57,6 +90,10 @@ pub(super) fn version(connection: &Connection, migrations: &[&str]) -> Result<us
 
 pub(super) fn prepare(connection: &mut Connection, migrations: &[&str]) -> Result<()> {
     let found = version(connection, migrations)?;
+    if found == 0 {
+        // Lets the file give free pages back. Only an empty file takes this without a VACUUM.
+        connection.pragma_update(None, "auto_vacuum", "INCREMENTAL")?;
+    }
     connection.execute_batch(
         "PRAGMA journal_mode = WAL;
          PRAGMA synchronous = FULL;

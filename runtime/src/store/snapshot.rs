@@ -4,7 +4,10 @@ use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::{Fate, MEND, Store, schema};
+use super::sealed::Shelf;
+use super::search::stored_row;
+use super::{Fate, Gap, MEND, Store, schema};
+use crate::model::Entry;
 
 impl Store {
     /// Reads the whole file.
@@ -17,6 +20,26 @@ impl Store {
             self.first_buffered().map_err(|error| anyhow!("{error:#}; {MEND}"))?;
         }
         Ok(())
+    }
+
+    /// Reads each entry and block of a sound file and of its archive, and gives those that are
+    /// damaged or missing. They keep nothing else from working.
+    pub(crate) fn journal_damage(path: &Path) -> Result<Vec<Gap>> {
+        if !path.metadata().is_ok_and(|file| file.len() > 0) {
+            return Ok(Vec::new());
+        }
+        let (store, mut found) = (Self::open_as_it_is(path)?, Vec::new());
+        if schema::version(&store.connection(), schema::MIGRATIONS)? > 1 {
+            found.extend(store.archive_damage()?);
+            found.extend(Shelf(&store.connection()).damage()?);
+        }
+        store.visit("SELECT seq, time, link, entry FROM journal ORDER BY seq", [], |row| {
+            found.extend(stored_row(row)?.read::<Entry>().err());
+            Ok(true)
+        })?;
+        let mut gaps = Vec::new();
+        found.into_iter().for_each(|gap| gap.add_to(&mut gaps));
+        Ok(gaps)
     }
 
     /// Writes the store as it is at one moment to a new file, while the area goes on.

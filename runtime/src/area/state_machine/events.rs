@@ -64,6 +64,9 @@ impl StateMachine {
         }
         self.outbox.check_room(&mut entry, limit, self.status.name());
         self.drop_idle_changes(&mut entry)?;
+        if let Some(upkeep) = self.upkeep.as_ref().filter(|_| self.is_crowded) {
+            upkeep.space.check_growth(&self.store, &mut entry)?;
+        }
         Ok(Decided { entry, asked })
     }
 
@@ -136,6 +139,7 @@ impl StateMachine {
         self.seq = Some(entry.seq);
         self.parking.note(&self.store, entry)?;
         self.timers.note(entry);
+        self.upkeep.iter_mut().for_each(|upkeep| upkeep.space.note(entry));
         self.outbox.note(entry, self.now.steady);
         Ok(())
     }

@@ -49,6 +49,7 @@ impl StateMachine {
             Job::SetSettings(_)
             | Job::TakeEffects { .. }
             | Job::Announce(_)
+            | Job::Compact
             | Job::Withdraw(_)
             | Job::Reroute { .. }
             | Job::FinishEffect { .. }
@@ -64,6 +65,10 @@ impl StateMachine {
         match job {
             Job::TakeEffects { link, peers, limit } => {
                 self.outbox.add_taker(ticket, link, peers, limit);
+                return None;
+            }
+            Job::Compact => {
+                self.compact(ticket);
                 return None;
             }
             Job::Withdraw(taker) => {
@@ -135,7 +140,7 @@ impl StateMachine {
     }
 
     fn begin_effect(&mut self, id: u64, once: bool) -> Result<bool> {
-        let may = self.store.may_send(id, self.now.wall)?;
+        let may = self.store.may_send(id, self.time_for_deadlines())?;
         if may && once {
             self.begin_change()?;
             self.store.mark_sending(id)?;

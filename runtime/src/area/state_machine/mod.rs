@@ -6,10 +6,12 @@
 //! [`StateMachine::committed`], which gives back the rest.
 //!
 //! The files here only join the parts: `jobs` and `own_work` say what is done, `events` takes an
-//! event from its rules to the store, and `swap`, `parked` and `alarms` have the longer jobs.
+//! event from its rules to the store, and `swap`, `parked` and `alarms` have the longer jobs, and
+//! `housekeeping` the upkeep.
 
 mod alarms;
 mod events;
+mod housekeeping;
 mod jobs;
 mod own_work;
 mod parked;
@@ -33,7 +35,7 @@ use super::timers::Timers;
 use super::transaction::Transaction;
 use super::trials::Trials;
 use super::unrecorded::Unrecorded;
-use super::upkeep::Upkeep;
+use super::upkeep::{Surroundings, Upkeep};
 use crate::model::Visit;
 use crate::sandbox::View;
 use crate::site::AreaSettings;
@@ -103,6 +105,10 @@ pub(crate) struct StateMachine {
     now: Moment,
     /// The last journal entry, committed or not. None after a failure, until it is read again.
     seq: Option<u64>,
+    /// The last entry that is on disk.
+    committed_seq: u64,
+    /// Whether rows, timers and alarms were over their limit at the last look.
+    is_crowded: bool,
     outputs: Vec<Output>,
 
     transaction: Transaction,
@@ -166,6 +172,8 @@ impl StateMachine {
             replaced: None,
             now,
             seq: None,
+            committed_seq: 0,
+            is_crowded: false,
             outputs: Vec::new(),
             transaction: Transaction::default(),
             outbox: Outbox::default(),
@@ -179,6 +187,13 @@ impl StateMachine {
         };
         area.catch_up_with_store()?;
         Ok(area)
+    }
+
+    /// Gives its upkeep a disk to watch, and somewhere to have slow work done.
+    pub(crate) fn set_surroundings(&mut self, surroundings: impl Surroundings + 'static) {
+        if let Some(upkeep) = &mut self.upkeep {
+            upkeep.surroundings = Box::new(surroundings);
+        }
     }
 
     pub(crate) fn store(&self) -> &Arc<Store> {
@@ -284,6 +299,7 @@ impl StateMachine {
     fn begin_turn(&mut self) -> Result<()> {
         self.catch_up_with_store()?;
         self.record_failure()?;
+        self.watch_space()?;
         self.watch_clock()
     }
 
@@ -294,7 +310,8 @@ impl StateMachine {
             self.parking.recount(&self.store)?;
             self.parking.begin_pass();
             self.outbox.reload(&self.store, self.now.steady)?;
-            self.seq = Some(self.store.last_seq()?);
+            self.committed_seq = self.store.last_seq()?;
+            self.seq = Some(self.committed_seq);
         }
         Ok(())
     }
@@ -324,7 +341,7 @@ impl StateMachine {
     /// store fails none leaves, since its outcome could not be recorded.
     fn hand_out_effects(&mut self) {
         while !self.transaction.has_changes() && !self.transaction.is_failing() {
-            match self.outbox.hand_out(&self.store, self.now.wall) {
+            match self.outbox.hand_out(&self.store, self.time_for_deadlines()) {
                 Ok(Some((ticket, effects))) => self.answer(ticket, Answer::Effects(effects)),
                 Ok(None) => break,
                 Err(error) => self.fail(&error),
@@ -343,7 +360,8 @@ impl StateMachine {
         if self.trials.commit() {
             self.status.ask_for_reload();
         }
-        self.upkeep.iter_mut().for_each(|upkeep| upkeep.clock.commit());
+        self.committed_seq = self.last_seq();
+        self.upkeep.iter_mut().for_each(Upkeep::commit);
         self.unrecorded.commit().for_each(|effect| self.outbox.forget(effect));
         for (ticket, answer) in self.transaction.committed() {
             self.answer(ticket, answer);
@@ -352,6 +370,7 @@ impl StateMachine {
             self.status.show_failure(None);
             self.log(Level::Info, "its database works again".into());
         }
+        self.end_compaction();
     }
 
     /// The store has failed. All since the last commit is undone, in memory too, and those who
@@ -365,7 +384,9 @@ impl StateMachine {
         for (ticket, _) in self.transaction.fail(&self.store, why.clone(), self.now.steady) {
             self.turn_away(ticket);
         }
-        for ticket in self.deferrals.abandon().into_iter().chain(self.parking.take_askers()) {
+        let compacters = self.upkeep.iter_mut().flat_map(Upkeep::roll_back);
+        let askers = Vec::from_iter(self.parking.take_askers().into_iter().chain(compacters));
+        for ticket in self.deferrals.abandon().into_iter().chain(askers) {
             let area = self.status.name();
             self.refuse_job(ticket, format!("area {area} cannot go on with this: {why}"));
         }
@@ -375,7 +396,6 @@ impl StateMachine {
         }
         self.trials.roll_back();
         self.unrecorded.roll_back();
-        self.upkeep.iter_mut().for_each(|upkeep| upkeep.clock.roll_back());
         self.seq = None;
     }
 }

@@ -7,38 +7,43 @@ use anyhow::Result;
 use super::{Phase, StateMachine};
 use crate::area::clock::{Clock, Moment};
 use crate::area::deferrals::Timeout;
-use crate::area::upkeep::{CLOCK, ClockNews, Trim};
 use crate::model::{AlarmChange, Entry, Payload, STORE_FAILURE, Settle, Settlement, Verdict};
 
 /// The most rounds in one step, for a clock that stands still meanwhile.
 const MAX_ROUNDS: usize = 256;
 
-/// How many overdue rows leave the write buffer in one slice.
-const WRITE_BACK_SLICE: usize = 200;
-
 impl StateMachine {
     /// How long it is until there is some.
     pub(super) fn own_work_due(&self, now: Moment) -> Option<Duration> {
         if let Some(retry_at) = self.transaction.retry_at() {
-            return (self.setup.phase == Phase::Serving).then(|| now.until_steady(retry_at));
+            return self.keeps_house().then(|| now.until_steady(retry_at));
         }
         if self.unrecorded.is_waiting() || self.parking.has_askers() {
             return Some(Duration::ZERO);
         }
+        let upkeep = self.upkeep.as_ref().filter(|_| self.keeps_house());
+        let chore = upkeep.and_then(|upkeep| upkeep.due_in(now.steady));
         if self.setup.phase != Phase::Serving {
-            return None;
+            return chore;
         }
-        if self.parking.is_in_pass() || self.upkeep.as_ref().is_some_and(|it| it.is_behind) {
+        if self.parking.is_in_pass() {
             return Some(Duration::ZERO);
         }
         let by_wall = self.timers.due_from().into_iter().chain(self.outbox.ends_from());
-        let by_steady = self.deferrals.due_at().map(|at| now.until_steady(at));
-        by_wall.map(|at| now.until_wall(at)).chain(by_steady).min()
+        let settles = upkeep.and_then(|upkeep| upkeep.clock.settles_at(now));
+        let by_steady = self.deferrals.due_at().into_iter().chain(settles);
+        let wall = upkeep.map_or(now.wall, |upkeep| upkeep.clock.time_for_deadlines(now));
+        let by_wall = by_wall.map(|at| Moment { wall, ..now }.until_wall(at));
+        by_wall.chain(by_steady.map(|at| now.until_steady(at))).chain(chore).min()
     }
 
     /// Works for as long as a batch lasts, so that it neither starves the links nor is starved.
     pub(super) fn do_own_work(&mut self, clock: &dyn Clock) -> Result<()> {
         if self.transaction.is_failing() {
+            if self.keeps_house() {
+                self.catch_up_with_store()?;
+                self.keep_house()?;
+            }
             let is_due = self.own_work_due(self.now) == Some(Duration::ZERO);
             return if is_due { self.begin_turn() } else { Ok(()) };
         }
@@ -74,6 +79,8 @@ impl StateMachine {
             did |= self.fire_timer()?;
             did |= self.end_effect()?;
             did |= self.advance_deferred()?;
+        }
+        if self.keeps_house() {
             did |= self.keep_house()?;
         }
         Ok(did)
@@ -101,14 +108,16 @@ impl StateMachine {
     }
 
     fn fire_timer(&mut self) -> Result<bool> {
-        let Some(event) = self.timers.next_due(&self.store, self.now.wall)? else {
+        let now = self.time_for_deadlines();
+        let Some(event) = self.timers.next_due(&self.store, now)? else {
             return Ok(false);
         };
         self.handle(self.entry(event), None).map(|()| true)
     }
 
     fn end_effect(&mut self) -> Result<bool> {
-        let Some(event) = self.outbox.next_ended(&self.store, self.now.wall)? else {
+        let now = self.time_for_deadlines();
+        let Some(event) = self.outbox.next_ended(&self.store, now)? else {
             return Ok(false);
         };
         self.handle(self.entry(event), None).map(|()| true)
@@ -136,42 +145,5 @@ impl StateMachine {
         entry.undo(Verdict::Refuse, Some(reason.clone()));
         entry.settles.push(Settlement { token, how: Settle::Refuse(reason) });
         self.conclude(entry.into(), None).map(|()| true)
-    }
-
-    /// Runs before any event, so that the alarm commits no later than a verdict that the new time
-    /// brings about.
-    pub(super) fn watch_clock(&mut self) -> Result<()> {
-        let (Phase::Serving, Some(upkeep)) = (self.setup.phase, &mut self.upkeep) else {
-            return Ok(());
-        };
-        let Some(ClockNews { alarm }) = upkeep.clock.look(&self.store, self.now)? else {
-            return Ok(());
-        };
-        self.begin_change()?;
-        self.store.set_mark(CLOCK, Some(&self.now.wall.to_string()))?;
-        alarm.map_or(Ok(()), |alarm| self.raise_sticky_alarm(CLOCK, alarm))
-    }
-
-    /// Does one slice of upkeep. Rows that only the journal has are put in their place first.
-    fn keep_house(&mut self) -> Result<bool> {
-        let seq = self.last_seq();
-        let Self { upkeep: Some(upkeep), store, transaction, now, setup, .. } = self else {
-            return Ok(false);
-        };
-        upkeep.is_behind = true;
-        if upkeep.write_back.is_overdue(store, now.steady)? {
-            transaction.begin_upkeep(store, now.steady)?;
-            return store.drain_oldest(WRITE_BACK_SLICE).map(|()| true);
-        }
-        let trim = upkeep.retention.next(store, seq, setup.settings.retention, *now)?;
-        if let Some(Trim::Forget(entries)) = &trim {
-            transaction.begin_upkeep(store, now.steady)?;
-            return store.forget(entries).map(|()| true);
-        }
-        upkeep.is_behind = false;
-        if let Some(Trim::Rest { stuck }) = trim {
-            self.set_alarm("retention".into(), stuck)?;
-        }
-        Ok(false)
     }
 }

@@ -1,12 +1,18 @@
-//! Noticing that the PC's clock has been set, since timers and ageing go by it.
+//! Noticing that the PC's clock has been set, since timers, ageing and retention go by it.
+//!
+//! A clock that has jumped is in doubt. Timers and effects wait a moment to see whether it comes
+//! back. Retention, which can wait as long as it likes, does not follow it until a person has
+//! cleared the alarm.
 
 use std::time::Duration;
 
 use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
+use super::Situation;
 use crate::area::clock::Moment;
 use crate::area::undoable::Undoable;
-use crate::model::Millis;
+use crate::model::{HOST, Millis, TimerChange};
 use crate::store::Store;
 
 /// The key of the alarm, and of the bookmark with the clock's last known reading.
@@ -22,19 +28,61 @@ const HEARTBEAT: Duration = Duration::from_secs(60);
 /// stop longer than this is pointed out.
 const LONG_STOP: Millis = 5 * 60_000;
 
+/// For this long after a jump forward, deadlines go by the clock as it was.
+const SETTLING: Duration = Duration::from_secs(8);
+
+/// The bookmark with the [`Jumps`].
+const JUMPS: &str = "clock:jumps";
+
+#[derive(Default, Serialize, Deserialize)]
+struct Jumps {
+    /// All those since the alarm was raised, added up.
+    sum: Millis,
+    /// The last one and the entry before it, unless that jump undid the one before.
+    last: Option<(Millis, u64)>,
+}
+
+impl Jumps {
+    fn read(store: &Store) -> Result<Self> {
+        let stored = store.mark(JUMPS)?.and_then(|jumps| serde_json::from_str(&jumps).ok());
+        let mut jumps: Self = stored.unwrap_or_default();
+        if store.alarm(HOST, CLOCK)?.is_none() {
+            jumps.sum = 0;
+        }
+        Ok(jumps)
+    }
+}
+
+/// A time that has surely come. An area that does not serve has not been watching the clock, and
+/// knows only when it last did.
+pub(super) fn sure_time(store: &Store, at: &Situation) -> Result<Option<Millis>> {
+    let watched = if at.is_serving { Some(at.now.wall) } else { last_reading(store)? };
+    let ahead = Jumps::read(store)?.sum.max(0);
+    Ok(watched.map(|time| (time - ahead).min(at.now.wall)))
+}
+
+fn last_reading(store: &Store) -> Result<Option<Millis>> {
+    Ok(store.mark(CLOCK)?.and_then(|last| last.parse().ok()))
+}
+
 #[derive(Clone)]
 struct Readings {
     last: Moment,
     /// None until the clock has been compared with the last run's.
     next_heartbeat: Option<Duration>,
+    /// How far the clock has just jumped forward, and until when deadlines do not follow it.
+    settling: (Millis, Duration),
 }
 
 /// An alarm that a failed transaction takes with it is raised again.
 pub(in crate::area) struct ClockWatch(Undoable<Readings>);
 
-/// The reading is to be written, and this alarm raised if there is one.
+/// What is to be written.
 pub(in crate::area) struct ClockNews {
+    pub marks: Vec<(&'static str, String)>,
     pub alarm: Option<String>,
+    /// The timers that were set by a clock which has now been put right, moved with it.
+    pub timers: Vec<TimerChange>,
 }
 
 fn span(millis: Millis) -> humantime::FormattedDuration {
@@ -70,27 +118,67 @@ fn about_stop(length: Millis) -> Option<String> {
 
 impl ClockWatch {
     pub(super) fn new(now: Moment) -> Self {
-        Self(Undoable::new(Readings { last: now, next_heartbeat: None }))
+        Self(Undoable::new(Readings {
+            last: now,
+            next_heartbeat: None,
+            settling: Default::default(),
+        }))
     }
 
+    /// `seq` is the journal's last entry.
     pub(in crate::area) fn look(
         &mut self,
         store: &Store,
+        seq: u64,
         now: Moment,
     ) -> Result<Option<ClockNews>> {
-        let Readings { last, next_heartbeat } = *self.0.get();
+        let Readings { last, next_heartbeat, mut settling } = *self.0.get();
         let passed = (now.steady - last.steady).as_millis() as Millis;
-        let mut alarm = about_jump(now.wall - last.wall - passed);
+        let mut jump = now.wall - last.wall - passed;
+        let mut alarm = about_jump(jump);
         if alarm.is_none() && next_heartbeat.is_some_and(|next| next > now.steady) {
             self.0.change_for_good().last = now;
             return Ok(None);
         }
-        if next_heartbeat.is_none() {
-            let last_run = store.mark(CLOCK)?.and_then(|last| last.parse::<Millis>().ok());
-            alarm = last_run.and_then(|last| about_stop(now.wall - last)).or(alarm);
+        if alarm.is_some() {
+            let ahead = now.wall - self.time_for_deadlines(now) + jump;
+            settling = (ahead.max(0), now.steady + SETTLING);
         }
-        *self.0.change() = Readings { last: now, next_heartbeat: Some(now.steady + HEARTBEAT) };
-        Ok(Some(ClockNews { alarm }))
+        if next_heartbeat.is_none()
+            && let Some(stop) = last_reading(store)?.map(|last| now.wall - last)
+            && let Some(about) = about_stop(stop)
+        {
+            jump = stop;
+            alarm = Some(about);
+        }
+        let mut marks = vec![(CLOCK, now.wall.to_string())];
+        let mut timers = Vec::new();
+        if alarm.is_some() {
+            let Jumps { sum, last } = Jumps::read(store)?;
+            let undone =
+                last.filter(|(last, _)| (last + jump).abs() <= (last.abs() / 10).max(1_000));
+            if let Some((_, since)) = undone {
+                timers = store.timers_moved(since, jump)?;
+                settling = Default::default();
+            }
+            let jumps = Jumps { sum: sum + jump, last: undone.is_none().then_some((jump, seq)) };
+            marks.push((JUMPS, serde_json::to_string(&jumps)?));
+        }
+        let next_heartbeat = Some(now.steady + HEARTBEAT);
+        *self.0.change() = Readings { last: now, next_heartbeat, settling };
+        Ok(Some(ClockNews { marks, alarm, timers }))
+    }
+
+    /// The time by which timers fire and effects expire.
+    pub(in crate::area) fn time_for_deadlines(&self, now: Moment) -> Millis {
+        let (ahead, until) = self.0.get().settling;
+        if now.steady < until { now.wall - ahead } else { now.wall }
+    }
+
+    /// When that time follows the clock again, if it does not now.
+    pub(in crate::area) fn settles_at(&self, now: Moment) -> Option<Duration> {
+        let (ahead, until) = self.0.get().settling;
+        (ahead > 0 && now.steady < until).then_some(until)
     }
 
     pub(in crate::area) fn commit(&mut self) {

@@ -172,10 +172,15 @@ async fn trace(
         if !stored.contains(&quoted) {
             return Ok(());
         }
-        let (entry, mut names): (Entry, _) = (serde_json::from_str(stored)?, subject.split('.'));
+        let Ok(entry) = serde_json::from_str::<Entry>(stored) else {
+            eprintln!("warning: an entry of {subject} is damaged");
+            return Ok(());
+        };
+        let mut names = subject.split('.');
         let [gateway, area] = [(); 2].map(|()| names.next().unwrap_or_default());
         let line = if json {
             let mut shown = entry.show(area, &zone)?;
+            shown["message"] = crate::spelling::message(&entry.event.payload);
             shown["gateway"] = gateway.into();
             shown.to_string()
         } else {

@@ -5,7 +5,9 @@ use jiff::tz::TimeZone;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
-use crate::model::{Entry, HOST, Verdict, show_time};
+use crate::model::{Effect, Entry, HOST, Verdict, show_time};
+use crate::site::Site;
+use crate::spelling;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Difference {
@@ -24,6 +26,9 @@ pub(crate) struct Difference {
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) struct Side {
     pub verdict: Verdict,
+    /// Those of the parts that hold messages, once more as they were sent. People are shown these.
+    #[serde(default, skip_serializing_if = "Map::is_empty")]
+    pub sent: Map<String, Value>,
     /// Only the parts that differ, and of a list only the items that do.
     #[serde(flatten)]
     pub parts: Map<String, Value>,
@@ -48,7 +53,8 @@ impl Difference {
         area: &str,
         zone: &TimeZone,
     ) -> Result<Option<Self>> {
-        let side = |entry: &Entry| Side { verdict: entry.verdict, parts: Map::new() };
+        let side =
+            |entry: &Entry| Side { verdict: entry.verdict, sent: Map::new(), parts: Map::new() };
         let (mut was, mut now) = (side(live), side(ours));
         // Parts that are not the same bytes may still be the same JSON, in another key order.
         macro_rules! compare {
@@ -116,6 +122,18 @@ impl Difference {
         }))
     }
 
+    /// Adds the messages that differ, as they were and would be sent.
+    pub(super) fn with_sent(mut self, live: &Entry, ours: &Entry, site: &Site) -> Self {
+        for name in &self.changed {
+            let [real, tried] = [live, ours].map(|entry| as_sent(name, live, entry, site));
+            if let Some((real, tried)) = real.zip(tried) {
+                self.was.sent.insert(name.clone(), own_items(&real, &tried));
+                self.now.sent.insert(name.clone(), own_items(&tried, &real));
+            }
+        }
+        self
+    }
+
     pub(crate) fn changes_verdict(&self) -> bool {
         self.was.verdict != self.now.verdict
     }
@@ -142,9 +160,30 @@ impl Difference {
         }
         let mut lines = vec![head];
         for (name, real) in &was.parts {
-            leaves(name, real, &now.parts[name], &mut lines);
+            // Replies that differ may be worded alike, and then only the stored ones tell how.
+            match was.sent.get(name).zip(now.sent.get(name)).filter(|(real, tried)| real != tried) {
+                Some((real, tried)) => leaves(name, real, tried, &mut lines),
+                None => leaves(name, real, &now.parts[name], &mut lines),
+            }
         }
         lines
+    }
+}
+
+/// A part of the way in which `entry` decided the event of `live`, if it is one that holds messages.
+fn as_sent(part: &str, live: &Entry, entry: &Entry, site: &Site) -> Option<Value> {
+    let effect = |Effect { rule, link, peer, options, body }: &Effect| {
+        let options = json!({
+            "tag": options.tag, "once": options.once, "ttl": options.ttl_ms, "key": options.key
+        });
+        let message = spelling::effect(body);
+        json!({ "rule": rule, "link": link, "peer": peer, "options": options, "message": message })
+    };
+    match part {
+        "reply" => Some(spelling::sent(&live.event, entry, site).unwrap_or_default()),
+        "effects" => Some(entry.effects.iter().map(effect).collect()),
+        "settles" => Some(entry.settles.iter().map(spelling::settlement).collect()),
+        _ => None,
     }
 }
 

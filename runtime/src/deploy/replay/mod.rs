@@ -1,6 +1,6 @@
 //! Running the journal through a candidate, and finding where it would have decided otherwise.
 //!
-//! A replay reads one snapshot of the store and changes nothing. The `rewind` shows the rules the
+//! A replay reads the store and changes nothing. The `rewind` shows the rules the
 //! tables as they were, with their own writes laid over them. A shadow is a replay that follows the
 //! journal as it grows.
 
@@ -13,6 +13,7 @@ mod rewind;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::ControlFlow;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use anyhow::{Result, bail, ensure};
 use jiff::tz::TimeZone;
@@ -28,20 +29,37 @@ use crate::area::Chain;
 use crate::codec::time;
 use crate::model::{self, Entry, Event, Millis, Mode, Payload, Serving, Verdict};
 use crate::site::Span;
-use crate::store::{Filter, Store};
+use crate::store::{Search, Sieve, Store};
 use crate::wit::migrate_handler::Previous;
 
 /// How many entries are read at a time.
-const PAGE: u32 = 256;
+const PAGE: usize = 256;
 
-/// When a replay begins: a length of time ago, or a date and time. None is the journal's start.
-pub(crate) fn since(when: Option<&str>, zone: &TimeZone) -> Result<Millis> {
-    let Some(when) = when else { return Ok(Millis::MIN) };
+/// While a snapshot is held the area's write-ahead log only grows, so a new one is taken this often.
+const SNAPSHOT: Duration = Duration::from_secs(2);
+
+/// A length of time ago, or a date and time.
+pub(crate) fn moment(when: Option<&str>, zone: &TimeZone) -> Result<Option<Millis>> {
+    let Some(when) = when else { return Ok(None) };
     match (when.parse::<Span>(), time::parse(when, zone)) {
-        (Ok(Span(ago)), _) => Ok(model::now() - Millis::try_from(ago.as_millis())?),
-        (_, Ok(time)) => Ok(time.as_millisecond()),
+        (Ok(Span(ago)), _) => Ok(Some(model::now() - Millis::try_from(ago.as_millis())?)),
+        (_, Ok(time)) => Ok(Some(time.as_millisecond())),
         _ => bail!("{when:?} is neither a length of time, such as 24h, nor a date and time"),
     }
+}
+
+/// The two ends of a time range, each a [`moment`].
+pub(crate) fn period(
+    since: Option<&str>,
+    until: Option<&str>,
+    zone: &TimeZone,
+) -> Result<(Option<Millis>, Option<Millis>)> {
+    let (since, until) = (moment(since, zone)?, moment(until, zone)?);
+    if let Some((since, until)) = since.zip(until).filter(|(since, until)| since >= until) {
+        let [since, until] = [since, until].map(|time| model::show_time(time, zone));
+        bail!("since ({since}) is not before until ({until}), so no entry is between them");
+    }
+    Ok((since, until))
 }
 
 /// Whether the entry's event was for the rules to decide.
@@ -117,9 +135,9 @@ impl Replay {
 
     /// A range may be cut short, and the tables at its start may be far from those of today.
     fn note_limits(&mut self) -> Result<()> {
-        let first = self.store.entries_after(0, &Filter::default(), 1)?.pop();
-        if let Some(first) = first.filter(|first| first.seq > 1 && first.seq > self.position) {
-            let time = model::show_time(first.time, &self.candidate.site.settings.site.zone);
+        let start = self.store.start_after_retention()?;
+        if let Some((_, time)) = start.filter(|(seq, _)| *seq > self.position) {
+            let time = model::show_time(time, &self.candidate.site.settings.site.zone);
             self.note(format_args!("retention has deleted the entries before {time}"));
         }
         let previous = self.migrating(&self.store.serving()?);
@@ -173,26 +191,62 @@ impl Replay {
         &mut self,
         mut visit: impl FnMut(&Entry, Seen) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        self.store.begin()?;
-        let mut run = || {
-            self.rewind.wind_back(self.position)?;
-            loop {
-                let page = self.store.entries_after(self.position, &Filter::default(), PAGE)?;
-                if page.is_empty() {
-                    return self.rewind.forget_what_agrees();
-                }
-                for live in page {
-                    let seen = self.step(&live)?;
-                    self.position = live.seq;
-                    if visit(&live, seen)?.is_break() {
-                        return Ok(());
+        let (mut end, mut hidden) = (None, self.position);
+        let mut goes_on = true;
+        while goes_on {
+            // Most of the winding needs no snapshot, since entries never change.
+            hidden = self.rewind.wind_back(hidden)?;
+            self.store.begin()?;
+            let ran = self.rewind.wind_back(hidden).and_then(|last| {
+                hidden = last;
+                self.run_in_snapshot(*end.get_or_insert(last), &mut visit)
+            });
+            self.store.rollback();
+            goes_on = ran?;
+        }
+        Ok(())
+    }
+
+    /// Goes towards the entry `end`. Returns whether it must go on in another snapshot.
+    fn run_in_snapshot(
+        &mut self,
+        end: u64,
+        visit: &mut impl FnMut(&Entry, Seen) -> Result<ControlFlow<()>>,
+    ) -> Result<bool> {
+        let began = Instant::now();
+        while began.elapsed() < SNAPSHOT {
+            let mut search = Search { before: end + 1, ..Search::after(self.position) };
+            let page = self.store.page(&mut search, &Sieve::default(), PAGE)?;
+            for gap in &page.gaps {
+                self.note(format_args!("{gap}; differences after that may come of it"));
+            }
+            for live in page.entries {
+                if live.seq > self.position + 1 {
+                    if page.gaps.is_empty() {
+                        self.note("retention overtook the replay, which missed some entries");
                     }
+                    // The chain may have changed in what is missing.
+                    self.load(&self.store.serving_at(live.seq - 1)?)?;
+                }
+                let seen = self.step(&live)?;
+                self.position = live.seq;
+                if visit(&live, seen)?.is_break() {
+                    return Ok(false);
                 }
             }
-        };
-        let result = run();
-        self.store.rollback();
-        result
+            if self.position < search.after {
+                self.position = search.after;
+                self.load(&self.store.serving_at(self.position)?)?;
+            }
+            if !page.more {
+                self.position = self.position.max(end);
+                if self.store.last_seq()? == end {
+                    self.rewind.forget_what_agrees()?;
+                }
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn step(&mut self, live: &Entry) -> Result<Seen> {
@@ -218,18 +272,12 @@ impl Replay {
         // An event that was parked comes again, and must count only then.
         let follows_live = self.candidate.isolated || live.verdict == Verdict::Park;
         self.rewind.end(live, if follows_live { &live.writes } else { &ours.writes });
-        Ok(
-            match Difference::between(
-                live,
-                &ours,
-                &self.area,
-                &self.candidate.site.settings.site.zone,
-            )? {
-                Some(difference) => Seen::Different(difference.into()),
-                None if ours.rules.is_empty() => Seen::Passed,
-                None => Seen::Same,
-            },
-        )
+        let site = &self.candidate.site;
+        Ok(match Difference::between(live, &ours, &self.area, &site.settings.site.zone)? {
+            Some(difference) => Seen::Different(difference.with_sent(live, &ours, site).into()),
+            None if ours.rules.is_empty() => Seen::Passed,
+            None => Seen::Same,
+        })
     }
 
     /// Lets the candidate reshape its tables, as it would when deployed. That waits for the first

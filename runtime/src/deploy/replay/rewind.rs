@@ -11,8 +11,11 @@ use serde::Deserialize;
 
 use crate::model::{Entry, Json, Overlay, Payload, STORE_FAILURE, Settle, Verdict, Visit, Write};
 use crate::sandbox::View;
-use crate::store::Store;
+use crate::store::{Search, Store};
 use crate::wit::site::Start;
+
+/// How many entries are wound back in one snapshot.
+const PART: u64 = 16_384;
 
 pub(super) struct Rewind {
     store: Arc<Store>,
@@ -44,8 +47,9 @@ impl Rewind {
         self.state().rows.len()
     }
 
-    /// Hides the writes of the entries after `seq`. A row that is held already stays as it is.
-    pub(super) fn wind_back(&self, seq: u64) -> Result<()> {
+    /// Hides the writes of the entries after `seq`, and gives the last of those. A row that is held
+    /// already stays as it is.
+    pub(super) fn wind_back(&self, mut seq: u64) -> Result<u64> {
         #[derive(Deserialize)]
         struct Changes {
             #[serde(default)]
@@ -59,12 +63,21 @@ impl Rewind {
             old: Option<Json>,
         }
         let rows = &mut self.state().rows;
-        self.store.visit_entries(seq, |Changes { writes }| {
-            for Old { table, key, old } in writes {
-                rows.0.entry(table).or_default().entry(key).or_insert(old);
-            }
-            true
-        })
+        let end = self.store.last_seq()?;
+        while seq < end {
+            // In parts, for a caller that holds no snapshot.
+            let search = Search { before: end.min(seq + PART) + 1, ..Search::after(seq) };
+            self.store.walk(&search, |found| {
+                // The replay names what cannot be read when it comes to it.
+                let writes = found.and_then(|stored| stored.read()).map(|it: Changes| it.writes);
+                for Old { table, key, old } in writes.unwrap_or_default() {
+                    rows.0.entry(table).or_default().entry(key).or_insert(old);
+                }
+                Ok(true)
+            })?;
+            seq = search.before - 1;
+        }
+        Ok(seq)
     }
 
     /// At the snapshot's end, only the rows in which the candidate differs need holding.

@@ -23,7 +23,7 @@ pub(super) enum S9 {
 }
 
 /// How a rule's refusal asks for S9F7.
-const ILLEGAL: &str = "illegal data";
+pub(crate) const ILLEGAL: &str = "illegal data";
 
 pub(super) type Decided = (Header, Result<Receipt, Unavailable>);
 

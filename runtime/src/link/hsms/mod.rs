@@ -5,7 +5,7 @@
 
 mod control;
 mod deciding;
-mod inbound;
+pub(crate) mod inbound;
 pub(crate) mod outbound;
 mod session;
 
