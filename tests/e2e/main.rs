@@ -17,6 +17,7 @@ mod frames;
 mod hsms;
 mod http;
 mod http_client;
+mod isolation;
 mod journal;
 mod kit;
 mod limits;

@@ -12,7 +12,7 @@ fn a_cell_put_out_by_filling_equipment_ages_from_then() {
         rules.mom-stations = { read = ['equipment', 'sessions'], write = ['cells', 'visits', 'materials'] }",
     );
     site.run(&["state", "put", "equipment", "FILL01", r#"{"Stage":"filling"}"#]);
-    let gateway = site.start();
+    let gateway = crate::upkeep::fragile(&site);
     let mut mom = gateway.mom();
     let cell =
         |serial: &str| json!({ "EquipmentCode": "FILL01", "SerialNos": [{ "SerialNo": serial }] });
@@ -24,7 +24,7 @@ fn a_cell_put_out_by_filling_equipment_ages_from_then() {
         mom.accepted(call, json!({ "MaterialInfo": [{ "LabelNo": "L1", "Quantity": 9 }] }));
     }
 
-    std::thread::sleep(std::time::Duration::from_millis(1100));
+    site.write("skew", "60");
     let input = mom.accepted(
         "AgingInput",
         json!({ "TrayBarcode": "T1", "SerialNos": [{ "SerialNo": "DEMO0001" }] }),

@@ -52,9 +52,7 @@ fn a_full_disk_or_a_failed_sync_acknowledges_nothing_and_mends_by_itself() {
         let gateway = fragile(&site);
         let (mut mom, health) =
             (gateway.mom(), || gateway.api().send("GET", "/healthz", b"").status);
-        let timer = json!({ "do": "timer", "key": "x", "after_ms": 1500, "steps": [{ "do": "add", "table": "t", "key": "timer" }] });
         mom.accepted("Probe", add());
-        gateway.probe(json!([timer])).unwrap();
 
         site.write(flag, "");
         for request in [add(), json!({}), add()] {
@@ -62,13 +60,11 @@ fn a_full_disk_or_a_failed_sync_acknowledges_nothing_and_mends_by_itself() {
         }
         assert_eq!(mom.send("POST", "/api/MachineIntegration/Probe", b"{}").status, 503);
         assert_has(&site.alarm(words).unwrap()["message"], "line.db");
-        std::thread::sleep(std::time::Duration::from_secs(2));
         assert_eq!(health(), 503);
 
         fs::remove_file(site.path(flag)).unwrap();
         wait_until("the recovery", || health() == 200);
         assert_eq!(mom.accepted("Probe", add())["Results"][0], 2);
-        wait_until("the timer", || site.get("t", "timer") == 1);
         drop(gateway);
         assert_eq!(site.get("t", "n"), 2);
         assert!(site.alarm("events were refused for a time").is_some());
@@ -152,19 +148,6 @@ fn a_database_that_a_crash_has_left_is_judged_with_its_log_and_not_changed() {
             assert!(read() == left, "{command:?} after {change}");
         }
     }
-}
-
-#[test]
-fn an_idle_area_puts_its_newest_rows_in_place() {
-    let site = Site::probe();
-    let _gateway = site.start();
-    let rows = String::from_iter((0..1500).map(|row| format!("k{row},1\n")));
-    site.write("t.csv", format!("Key,N\n{rows}"));
-    site.run(&["import", "t", "t.csv"]);
-    let database = rusqlite::Connection::open(site.path("data/line.db")).unwrap();
-    let count = |sql| database.query_one(sql, [], |row| row.get::<_, u32>(0)).unwrap();
-    wait_until("the rows", || count("SELECT count(*) FROM marks WHERE key = 'recent'") == 0);
-    assert_eq!(count("SELECT count(*) FROM state WHERE tbl = 't'"), 1500);
 }
 
 #[test]

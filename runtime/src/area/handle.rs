@@ -9,7 +9,7 @@ use std::thread::JoinHandle;
 use std::time::Instant;
 
 use anyhow::Result;
-use tokio::sync::{Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::budget::Budget;
 use super::chain::Chain;
@@ -26,8 +26,11 @@ use crate::model::{Event, Mode, Payload};
 use crate::site::{AreaSettings, Journalled};
 use crate::store::Store;
 
-/// How many events may wait for an area. Further senders wait for room.
+/// How many events from links may wait for an area. Further senders wait for room.
 const QUEUE: usize = 1_024;
+
+/// People have room of their own, so that they do not queue with the machines to get in.
+const PEOPLES_QUEUE: usize = 64;
 
 tokio::task_local! {
     /// Tells the peer that this task serves from the others of its link.
@@ -68,6 +71,7 @@ struct Shared {
     status: Arc<Status>,
     readers: Arc<Readers>,
     room: Arc<Semaphore>,
+    peoples_room: Arc<Semaphore>,
     budget: Budget,
     shadows: AtomicUsize,
 }
@@ -83,6 +87,7 @@ impl Area {
             status,
             readers,
             room: Arc::new(Semaphore::new(QUEUE)),
+            peoples_room: Arc::new(Semaphore::new(PEOPLES_QUEUE)),
             budget: Budget::default(),
             shadows: AtomicUsize::new(0),
         };
@@ -104,7 +109,8 @@ impl Area {
     }
 
     pub(crate) fn stats(&self) -> Stats {
-        self.0.status.snapshot(QUEUE - self.0.room.available_permits())
+        let free = self.0.room.available_permits() + self.0.peoples_room.available_permits();
+        self.0.status.snapshot(QUEUE + PEOPLES_QUEUE - free)
     }
 
     /// Whether the chain must be loaded anew though no file has changed. True once.
@@ -155,6 +161,11 @@ impl Area {
         self.post(Lane::People, job.into(), read).1.await
     }
 
+    async fn place_in(&self, lane: Lane) -> Option<OwnedSemaphorePermit> {
+        let room = if lane == Lane::People { &self.0.peoples_room } else { &self.0.room };
+        room.clone().acquire_owned().await.ok()
+    }
+
     /// Waits for room and queues the event; the inner future gives its receipt. A link that
     /// has several messages in flight keeps their order by awaiting the outer future in turn.
     pub(crate) async fn enqueue(
@@ -168,8 +179,8 @@ impl Area {
             submission.journal = Journalled::All;
         }
         let share = self.0.budget.take(submission.event.size()).await;
-        let place = self.0.room.clone().acquire_owned().await.ok();
         let lane = lane_of(submission.event.link.as_deref());
+        let place = self.place_in(lane).await;
         let letter = Letter { place, ..Job::Submit(submission.into()).into() };
         let status = self.0.status.clone();
         let read = move |answer| {
@@ -191,8 +202,8 @@ impl Area {
     /// Queues an event that nobody will bring again. If the store fails, the area keeps it until
     /// that works.
     pub(crate) async fn announce(&self, event: Event) {
-        let place = self.0.room.clone().acquire_owned().await.ok();
         let lane = lane_of(event.link.as_deref());
+        let place = self.place_in(lane).await;
         self.0.inbox.post(lane, Letter { place, ..Job::Announce(event.into()).into() });
     }
 

@@ -156,6 +156,19 @@ fn a_timer_fires_at_its_time_and_not_before() {
 }
 
 #[test]
+fn a_timer_that_falls_due_while_the_store_fails_fires_once_afterwards() {
+    let mut line = Line::new();
+    line.probe(json!([{ "do": "timer", "key": "x", "after_ms": 1_500, "steps": [add("n")] }]))
+        .unwrap();
+    line.disk.set_weather(Weather::Unwritable);
+    line.run_for(10_000);
+    assert_eq!(line.get("t", "n"), None);
+    line.disk.set_weather(Weather::Fine);
+    line.run_for(10_000);
+    assert_eq!(line.get("t", "n").unwrap(), "1");
+}
+
+#[test]
 fn a_deferred_request_times_out_by_steady_time_whatever_the_clock_is_set_to() {
     let mut line = Line::new();
     let steps = json!([{ "do": "defer", "token": "w", "within_ms": 600_000 }]);

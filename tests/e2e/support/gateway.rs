@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::net::SocketAddr;
-use std::process::{Child, ExitStatus};
+use std::process::{Child, Command, ExitStatus, Stdio};
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
@@ -23,9 +23,15 @@ impl<'a> Gateway<'a> {
         Self::spawn(site, site.command(args))
     }
 
-    pub fn spawn(site: &'a Site, mut command: std::process::Command) -> Self {
+    pub fn spawn(site: &'a Site, command: Command) -> Self {
+        Self::spawn_with(site, command, None)
+    }
+
+    /// With a `stderr`, its log goes there.
+    pub fn spawn_with(site: &'a Site, mut command: Command, stderr: Option<Stdio>) -> Self {
         let log = File::create(site.path("gateway.log")).unwrap();
-        let process = command.stdout(log.try_clone().unwrap()).stderr(log).spawn().unwrap();
+        let stderr = stderr.unwrap_or_else(|| log.try_clone().unwrap().into());
+        let process = command.stdout(log).stderr(stderr).spawn().unwrap();
         let mut gateway = Self { site, process, running: Value::Null };
         gateway.running = wait_for("the gateway to start", || {
             assert!(gateway.process.try_wait().unwrap().is_none(), "the gateway ended");
