@@ -9,6 +9,7 @@ mod journal;
 mod outbox;
 mod pages;
 mod parked;
+mod recovery;
 mod retention;
 mod schema;
 mod sealed;
@@ -40,6 +41,9 @@ pub(crate) use search::StoredEntry;
 pub(crate) use search::{Filter, Gap, Order, Search};
 pub(crate) use space::Usage;
 
+#[cfg(test)]
+pub(crate) use recovery::write_over_itself;
+
 use crate::site::write_atomically;
 
 /// A larger file would hold up a start. `check` reads it whole, and so does `backup`.
@@ -70,6 +74,8 @@ impl Store {
                 found.verify()?;
             }
             drop(found);
+            // A disk that fails must not stop a start. The area will say so.
+            let _ = recovery::secure_log(path);
             let store = Self::take_over(Connection::open(path)?)?;
             if !witness.exists() {
                 // Until then the file itself is empty, and all is in its log.
@@ -91,10 +97,6 @@ impl Store {
         schema::prepare(&mut connection, schema::MIGRATIONS)?;
         let store = Self::new(connection);
         store.identity()?;
-        // After a kill, the log may show commits that the system's cache has and the disk has
-        // not, and after a failed sync never will. A power cut would take with them all that was
-        // appended later, so they are written anew. A full disk must not stop a start.
-        let _ = store.checkpoint();
         Ok(store)
     }
 

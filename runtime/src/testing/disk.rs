@@ -34,8 +34,11 @@ pub(crate) enum Weather {
     Stalling,
 }
 
+#[derive(Debug, thiserror::Error)]
 pub(super) enum Fault {
+    #[error("the disk is full")]
     Full,
+    #[error("the disk has failed")]
     Io,
 }
 

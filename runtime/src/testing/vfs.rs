@@ -9,6 +9,7 @@
 
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char, c_int, c_void};
+use std::io;
 use std::sync::Once;
 
 use anyhow::Result;
@@ -16,9 +17,10 @@ use rusqlite::ffi::{self, sqlite3_file, sqlite3_io_methods, sqlite3_vfs};
 use rusqlite::{Connection, OpenFlags};
 
 use super::disk::{Disk, Fault};
-use crate::store::Store;
+use crate::store::{Store, write_over_itself};
 
 const NAME: &CStr = c"false-disk";
+const LOG: &str = "area.db-wal";
 
 thread_local! {
     /// The disk of the test that runs on this thread.
@@ -31,11 +33,52 @@ impl Disk {
         static REGISTER: Once = Once::new();
         REGISTER.call_once(register);
         DISK.set(Some(self.clone()));
+        if self.size(LOG).is_some() {
+            write_over_itself(&mut LogFile { disk: self, at: 0 })?;
+            self.sync(LOG)?;
+        }
         let connection =
             Connection::open_with_flags_and_vfs("area.db", OpenFlags::default(), NAME)?;
         connection.pragma_update(None, "wal_autocheckpoint", checkpoint_pages)?;
         connection.pragma_update(None, "temp_store", "memory")?;
         Store::take_over(connection)
+    }
+}
+
+/// SQLite's log as a plain file, which the store reaches past SQLite at a start.
+struct LogFile<'a> {
+    disk: &'a Disk,
+    at: usize,
+}
+
+impl io::Read for LogFile<'_> {
+    fn read(&mut self, into: &mut [u8]) -> io::Result<usize> {
+        let length = self.disk.read(LOG, self.at, into).map_err(io::Error::other)?;
+        self.at += length;
+        Ok(length)
+    }
+}
+
+impl io::Write for LogFile<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.disk.write(LOG, self.at, bytes).map_err(io::Error::other)?;
+        self.at += bytes.len();
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl io::Seek for LogFile<'_> {
+    fn seek(&mut self, to: io::SeekFrom) -> io::Result<u64> {
+        self.at = match to {
+            io::SeekFrom::Start(at) => at as usize,
+            io::SeekFrom::Current(by) => self.at.saturating_add_signed(by as isize),
+            io::SeekFrom::End(_) => return Err(io::ErrorKind::Unsupported.into()),
+        };
+        Ok(self.at as u64)
     }
 }
 
