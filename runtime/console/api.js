@@ -43,9 +43,9 @@ export const get = async (route, query, within = PATIENCE) =>
 /** @type {(method: string, route: string, query?: Query, body?: BodyInit) => Promise<any>} */
 export const change = async (method, route, query, body) => (await request(method, route, query, body)).json();
 
-/** Saves an answer as a file. @type {(route: string, query: Query, name: string) => Promise<void>} */
-export async function download(route, query, name) {
-  const href = URL.createObjectURL(await (await request("GET", route, query)).blob());
+/** Saves an answer as a file. @type {(route: string, query: Query, name: string, method?: string) => Promise<void>} */
+export async function download(route, query, name, method = "GET") {
+  const href = URL.createObjectURL(await (await request(method, route, query)).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

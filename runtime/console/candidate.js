@@ -3,9 +3,9 @@
 import { change, get, lines, path, request } from "./api.js";
 import { fill, h, update } from "./dom.js";
 import { drawFindings } from "./findings.js";
-import { number, shortHash } from "./format.js";
+import { number } from "./format.js";
 import { t } from "./language.js";
-import { ask, button, card, failure, labelled, select, toast } from "./widgets.js";
+import { ask, button, card, failure, labelled, select, toast, toastDeployed } from "./widgets.js";
 
 /** A text area with line numbers, which errors refer to. @type {(onEdit: () => void) => {node: HTMLElement, text: HTMLTextAreaElement, set: (source: string) => void}} */
 function editor(onEdit) {
@@ -189,7 +189,7 @@ export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDepl
     ask(t("Deploy {0}?", rule), body, t("Deploy"), async () => {
       const deployed = await change("POST", path`rules/${rule}/deploy`, {}, file());
       sessionStorage.removeItem(draft);
-      toast(t("{0} now serves as {1}.", rule, shortHash(deployed.hash)));
+      toastDeployed(deployed);
       await onDeploy();
     });
   }

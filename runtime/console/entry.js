@@ -1,11 +1,13 @@
 // A journal entry: its line in a list, and all that came of it.
 
+import { download, path } from "./api.js";
 import { decoded, wire } from "./decode.js";
 import { h } from "./dom.js";
 import { dateTime, isRecord, millis, number, plain, span } from "./format.js";
+import { mayChange } from "./gateway.js";
 import { t } from "./language.js";
 import { badge, look, STEPS, VERDICTS } from "./states.js";
-import { address, facts, fold, row, table, traceLink } from "./widgets.js";
+import { address, button, facts, fold, row, table, traceLink } from "./widgets.js";
 
 /** @import { Child } from "./dom.js" */
 
@@ -42,6 +44,12 @@ function changes(before, after) {
   return facts(Object.keys({ ...old, ...after }).map((name) => [name, pair(old[name], after[name])]));
 }
 
+/** Saves it as a scenario: for all its rules, or for one alone. @type {(entry: Entry, rule?: string) => HTMLElement} */
+function scenarioButton({ area, seq }, rule) {
+  const save = () => download(path`areas/${area}/scenario`, { seq, rule }, `${area}-${seq}.toml`, "POST");
+  return button(rule ? t("Only {0}", rule) : t("Save as a scenario"), save);
+}
+
 /** @type {(entry: Entry) => HTMLElement} */
 export function drawEntry(entry) {
   const { rules, writes, effects, timers, alarms, log, about, fields } = entry;
@@ -71,6 +79,9 @@ export function drawEntry(entry) {
       [t("About"), about && h("div", "row ids", firstOf(about, traceLink, 24))],
     ]),
     part(t("Verdicts"), steps && table([t("Rule"), t("Verdict"), t("Version"), t("Fuel")], steps)),
+    rules &&
+      mayChange() &&
+      h("div", "row", scenarioButton(entry), rules.length > 1 && rules.map(({ rule }) => scenarioButton(entry, rule))),
     h("div", "beside", part(t("Message"), message), part(t("Bytes"), wire(entry))),
     part(t("Reply"), entry.sent !== undefined && decoded(entry.sent)),
     part(t("Fields"), entry.sent === undefined && fields && facts(fields.map((it) => [it.name, it.value]))),

@@ -2,6 +2,7 @@
 
 import { search } from "./api.js";
 import { fill, h, update } from "./dom.js";
+import { shortHash } from "./format.js";
 import { repeat } from "./gateway.js";
 import { t } from "./language.js";
 
@@ -128,8 +129,8 @@ export function live(signal, rest, draw) {
 
 export const toasts = h("div", { class: "toasts", role: "status" });
 
-/** News goes by itself. A failure stays until it is closed. @type {(news: unknown) => void} */
-export function toast(news) {
+/** News goes by itself, unless it `stays`. A failure stays until it is closed. @type {(news: unknown, stays?: boolean) => void} */
+export function toast(news, stays = false) {
   const isFailure = news instanceof Error;
   const close = h("button", { class: "quiet", "aria-label": t("Close"), onclick: () => node.remove() }, "✕");
   /** @type {HTMLElement} */
@@ -140,8 +141,12 @@ export function toast(news) {
     close,
   );
   fill(toasts, node);
-  if (!isFailure) setTimeout(() => node.remove(), 6000);
+  if (!isFailure && !stays) setTimeout(() => node.remove(), 6000);
 }
+
+/** Tells what a deploy or a rollback did. @type {(deployed: {rule: string, hash: string, notes: string[]}) => void} */
+export const toastDeployed = ({ rule, hash, notes }) =>
+  toast([t("{0} now serves as {1}.", rule, shortHash(hash)), ...notes].join(" "), notes.length > 0);
 
 /** A button that takes no second click while it works, and shows its failure. @type {(label: string, act: () => unknown, kind?: string) => HTMLButtonElement} */
 export function button(label, act, kind = "") {

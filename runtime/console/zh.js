@@ -158,6 +158,7 @@ export default {
   OK: "合格",
   "Only the code goes back. What the newer version wrote or sent stays.":
     "仅回滚代码。新版本已写入或已发送的内容不会撤销。",
+  "Only {0}": "仅 {0}",
   "Order of dates": "日期顺序",
   "Other differences": "其他差异",
   Outbox: "待发",
@@ -191,6 +192,7 @@ export default {
   Rule: "规则",
   Rules: "规则",
   Running: "运行",
+  "Save as a scenario": "保存为测试场景",
   Save: "保存",
   "Saved {0}.": "已保存 {0}。",
   "Scan or type a barcode": "请扫描或输入条码",
@@ -204,6 +206,7 @@ export default {
   Shadow: "影子运行",
   "Show older": "显示更早的记录",
   "Sign out": "退出登录",
+  Signer: "签名者",
   Silent: "静默",
   Since: "开始时间",
   Stalled: "阻塞",

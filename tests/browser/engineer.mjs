@@ -31,6 +31,9 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   await see(".part", /^Message.*"TrayBarcode": "T1"/s);
   await see(".part", /^Reply.*"Success": true/s);
   await see(".write", "placements · DEMO0001");
+  const saving = page.waitForEvent("download");
+  await press("Only aging-duration");
+  assert.match(await readFile(await (await saving).path(), "utf8"), /chain = \["aging-duration"\][^]*AgingInput/);
 
   // Select.req, then S1F13 W with an empty list.
   const host = connect(gateway.cms, "127.0.0.1").unref();

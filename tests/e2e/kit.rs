@@ -169,6 +169,8 @@ fn a_new_python_project_passes_and_serves_within_the_default_limits() {
     assert_eq!(gateway.send("line", "remind", json!({ "N": 1 })), Ok(json!(["好", true, true])));
     crate::support::wait_for("the timer", || site.alarm("due: [('t', {'N': 1})]"));
 
+    // Only the fault has cost an instance.
+    assert_eq!(gateway.metric("rule_renewals_total", "hold"), 1);
     let mut looks = [(); 2].map(|()| gateway.send("line", "look", json!({})).unwrap());
     assert_ne!(looks[0][3].take(), looks[1][3].take());
     assert_eq!(looks[0], json!([["FileNotFoundError", "PermissionError"], {}, true, null]));

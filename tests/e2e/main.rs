@@ -6,6 +6,7 @@ mod alc;
 mod api;
 mod bench;
 mod cable;
+mod capture;
 mod chain;
 mod commands;
 mod console;

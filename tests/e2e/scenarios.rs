@@ -134,3 +134,64 @@ fn inspect_gives_a_section_that_a_site_accepts() {
     assert_has(site.fail(&["check"]), "grants are missing");
     site.set(shown["section"].as_str().unwrap()).run(&["check"]);
 }
+
+#[test]
+fn a_migration_runs_before_the_start_and_may_refuse() {
+    let desk = Site::bare();
+    desk.write(
+        "oven.js",
+        r#"
+        on("migrate", ({ version }) => {
+          state.put("ovens", "A", { Celsius: (state.get("ovens", "A").Fahrenheit - 32) / 1.8 });
+          if (version !== "1.0.0") return refuse(`cannot follow ${version}`);
+        });
+        on("start", () => { state.put("ovens", "seen", state.get("ovens", "A")); });"#,
+    );
+    desk.write(
+        "scenarios/oven.toml",
+        r#"
+        tables.ovens.A = { Fahrenheit = 212 }
+        [[step]]
+        migrate = "0.9.0"
+        expect = { reason = "cannot follow 0.9.0", rows.ovens = { A.Fahrenheit = 212, seen = "(absent)" } }
+        [[step]]
+        migrate = "1.0.0"
+        expect = { verdict = "next", rows.ovens = { A.Celsius = 100, seen.Celsius = 100 } }
+        "#,
+    );
+    desk.run(&["rule", "test"]);
+    desk.write("oven.js", "on('start', () => {});");
+    assert_has(desk.fail(&["rule", "test"]), "has no handler for migrate");
+}
+
+#[test]
+fn an_upstream_decides_whether_a_guards_writes_count() {
+    let desk = Site::bare();
+    desk.write(
+        "guard.js",
+        r#"
+        on("mom", "TrayUnbind", ({ TrayBarcode }) => {
+          if (TrayBarcode === "HELD") return refuse("it is held");
+          state.put("unbound", TrayBarcode, true);
+          return next({ Guarded: true });
+        });
+        on("mom-upstream", ({ accepted }) => { state.put("answers", "last", accepted); });"#,
+    );
+    let step = |tray: &str, success: bool, expect: &str| {
+        format!(
+            "[[step]]\nmom = 'TrayUnbind'\nbody = {{ EquipmentCode = 'RACK', TrayBarcode = '{tray}' }}\n\
+             upstream.Success = {success}\nexpect = {{ {expect} }}\n"
+        )
+    };
+    let steps = [
+        step("HELD", true, "verdict = 'refuse', rows.answers.last = '(absent)'"),
+        step(
+            "T1",
+            false,
+            "verdict = 'forward', rows = { unbound.T1 = '(absent)', answers.last = false }",
+        ),
+        step("T1", true, "reply.Guarded = true, rows = { unbound.T1 = true, answers.last = true }"),
+    ];
+    desk.write("scenarios/guard.toml", steps.concat());
+    desk.run(&["rule", "test"]);
+}

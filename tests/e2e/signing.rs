@@ -127,3 +127,25 @@ fn what_served_under_a_dropped_key_replays_and_does_not_come_back() {
     assert_eq!(Vec::from_iter(history.iter().map(|change| &change["signer"])), ["old", "new"]);
     assert_has(site.run(&["history"]), "signed by old");
 }
+
+#[test]
+fn signing_the_same_code_anew_is_no_new_version() {
+    let site = two_keys();
+    let gateway = site.start();
+    let deploy = |version, key| {
+        sign(&site, "oven.js", &OVEN.replace('V', version), key);
+        site.run(&["deploy", "oven.js"])
+    };
+    let said = deploy("1", "new.key");
+    assert_has(&said, "no new version");
+    assert_has(&said, "signed by new, and the file before was signed by old");
+    assert_eq!(site.get("runs", "n"), json!(null));
+    assert_has(site.run(&["history"]), "signed anew by new");
+
+    assert!(!deploy("2", "old.key").contains("no new version"));
+    deploy("2", "new.key");
+    assert_eq!(site.get("runs", "n"), 1);
+    assert_has(site.run(&["rollback", "oven"]), "serves in line");
+    assert_eq!(gateway.send("line", "which", json!({})), Ok(json!("1")));
+    assert_eq!(site.records(&["history"]).pop().unwrap()["signer"], "new");
+}

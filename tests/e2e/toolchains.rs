@@ -129,6 +129,9 @@ fn a_leak_costs_no_event_and_undoes_nothing_of_other_rules() {
     let mut messages = site.journal().into_iter().filter(|entry| entry["event"] == "message");
     assert!(messages.all(|entry| logged(&entry) == ["leaking"]));
     assert_eq!(site.records(&["alarms"]), Vec::<Value>::new());
+    // Two events fit into an instance.
+    assert_eq!(gateway.metric("rule_renewals_total", "oven"), 4);
+    assert!((6 << 20..8 << 20).contains(&gateway.metric("rule_memory_bytes", "oven")));
     assert_has(gateway.send("line", "leak", json!(8)).unwrap_err(), "memory cap of 8 MiB");
 }
 
@@ -151,6 +154,12 @@ fn the_rule_commands_take_a_rule_that_needs_more_than_the_defaults() {
     assert_has(site.run(&["rule", "inspect", "oven.wasm"]), "altered since it was signed");
 }
 
+/// Some of each WebAssembly feature that the manual offers.
+const OFFERED: &str = "
+    (memory 1) (memory i64 1) (global i32 (i32.add (i32.const 1) (i32.const 2)))
+    (type $t (func)) (func (param (ref $t)) (return_call_ref $t (local.get 0)))
+    (func (param v128) (result v128) (i8x16.relaxed_swizzle (local.get 0) (local.get 0)))";
+
 #[test]
 fn what_this_linegate_lacks_is_called_by_its_name() {
     let site = Site::bare();
@@ -169,6 +178,7 @@ fn what_this_linegate_lacks_is_called_by_its_name() {
         (importing("wasi:cli/stdout@0.3.0"), "imports wasi:cli/stdout@0.3.0"),
         // Any patch version links, so the next thing is missed.
         (importing("wasi:cli/stdout@0.2.999"), "does not export describe"),
+        (format!("(component (core module {OFFERED}))"), "does not export describe"),
         ("(component (core module (tag)))".to_owned(), "feature that this linegate lacks"),
         ("(component (core module (memory 1 1 shared)))".to_owned(), "feature that this"),
         ("(component (core module (type (struct))))".to_owned(), "feature that this"),

@@ -9,7 +9,7 @@ import { dateTime, number, plain, shortHash } from "../format.js";
 import { gateway, mayChange, onPulse, pulse } from "../gateway.js";
 import { t } from "../language.js";
 import { badge } from "../states.js";
-import { address, ask, button, card, empty, facts, go, heading, live, row, table, toast } from "../widgets.js";
+import { address, ask, button, card, empty, facts, go, heading, live, row, table, toastDeployed } from "../widgets.js";
 
 /** @type {import("../states.js").Looks} */
 const STATES = { serving: [t("Serving"), "●", "good"], missing: [t("Not loaded"), "✕", "bad"] };
@@ -28,8 +28,7 @@ async function reopen(/** @type {string} */ rule) {
 
 /** @type {(rule: string, route: string, query?: import("../api.js").Query) => Promise<void>} */
 async function swap(rule, route, query) {
-  const { hash } = await change("POST", route, query);
-  toast(t("{0} now serves as {1}.", rule, shortHash(hash)));
+  toastDeployed(await change("POST", route, query));
   await reopen(rule);
 }
 
@@ -97,11 +96,13 @@ function drawHistory(rule, changes) {
       h("span", "mono", `${it.version} ${shortHash(it.hash)}`),
       HOW[it.how],
       it.by,
+      it.signer && h("span", "mono", it.signer.slice(0, 24)),
       it.area,
       h("div", "row end", action),
     ]);
   });
-  return card(t("History"), null, table([t("Time"), t("Version"), t("Change"), t("By"), t("Area"), ""], rows));
+  const columns = [t("Time"), t("Version"), t("Change"), t("By"), t("Signer"), t("Area"), ""];
+  return card(t("History"), null, table(columns, rows));
 }
 
 /** @type {(rule: string, entries: Entry[]) => HTMLElement} */

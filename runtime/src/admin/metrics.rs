@@ -37,6 +37,8 @@ const FAMILIES: &[(&str, &str, &str)] = &[
     ("rule_events_total", "counter", "Events that a rule has handled"),
     ("rule_faults_total", "counter", "Events on which a rule has faulted"),
     ("rule_fuel_total", "counter", "Fuel that a rule has used"),
+    ("rule_memory_bytes", "gauge", "The memory of a rule's latest instance"),
+    ("rule_renewals_total", "counter", "New instances that a rule has been given"),
     ("link_up", "gauge", "Whether the link is neither down nor stalled"),
     ("link_peers", "gauge", "Peers that are connected"),
     ("link_last_message_seconds", "gauge", "When the last message came, as Unix time"),
@@ -109,6 +111,8 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoRespons
             lines.add("rule_events_total", &of_rule, counts.events);
             lines.add("rule_faults_total", &of_rule, counts.faults);
             lines.add("rule_fuel_total", &of_rule, counts.fuel);
+            lines.add("rule_memory_bytes", &of_rule, counts.memory);
+            lines.add("rule_renewals_total", &of_rule, counts.renewals);
         }
         for link in admin.links.iter().filter(|link| link.area.name() == name) {
             let (health, of_link) =

@@ -6,6 +6,7 @@
 mod access;
 mod alarms;
 pub(crate) mod browse;
+mod capture;
 mod console;
 pub(crate) mod journal;
 mod messages;

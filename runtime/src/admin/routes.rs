@@ -14,8 +14,8 @@ use serde_json::{Value, json};
 
 use super::Role::{self, Engineer, Owner, Viewer};
 use super::{
-    Admin, Failure, access, alarms, browse, console, journal, messages, metrics, openapi, overview,
-    parked, replay, rules, storage, tables, tokens,
+    Admin, Failure, access, alarms, browse, capture, console, journal, messages, metrics, openapi,
+    overview, parked, replay, rules, storage, tables, tokens,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -112,6 +112,8 @@ pub(super) fn routes() -> Vec<Route> {
         read("storage", storage::list, "Each area's size, the disk's free space, and how far back the journal reaches"),
         post("areas/{area}/compact", storage::compact, "Seals the journal, applies retention and gives free space back"),
         read("ids", journal::ids, "The ids that entries are filed under").query(&["prefix"]),
+        post("areas/{area}/scenario", capture::scenario, "Gives a journal entry as a scenario")
+            .query(&["seq", "rule?"]).gives("application/toml"),
         post("areas/{area}/sync", sync, "Returns once every entry so far can be read from the database"),
         post("areas/{area}/messages", messages::send, "Sends an operator's message, and gives the rules' reply")
             .query(&["topic"]).body(JSON, DOCUMENT),

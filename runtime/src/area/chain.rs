@@ -7,10 +7,12 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::neighbours::FieldOwners;
 use crate::model::{
-    AlarmChange, Entry, Millis, Mode, OnFault, Payload, Serving, Step, StepVerdict, Verdict,
+    AlarmChange, Entry, Millis, Mode, OnFault, Payload, Reply, Serving, Step, StepVerdict, Verdict,
 };
-use crate::sandbox::{self, Decision, Rule, Turn, View};
+use crate::sandbox::{self, ChainFacts, Decision, Rule, Turn, View};
+use crate::wit::mom;
 use crate::wit::rule::{Column, Subscription};
 
 /// A timer that a timer sets is due no sooner than this, so that none can keep the area spinning.
@@ -26,7 +28,7 @@ pub(crate) struct Slot {
 #[derive(Default)]
 pub(crate) struct Chain {
     pub slots: Vec<Slot>,
-    hash: Arc<str>,
+    facts: Arc<ChainFacts>,
 }
 
 /// How the chain ended.
@@ -49,17 +51,26 @@ impl Chain {
         let lines = slots.iter().map(|Slot { serving, .. }| {
             format!("{} {}\n", serving.rule, serving.hash.as_deref().unwrap_or_default())
         });
-        let hash = sandbox::hash(lines.collect::<String>().as_bytes()).into();
-        Self { slots, hash }
+        let hash = sandbox::hash(lines.collect::<String>().as_bytes());
+        let settlers = slots
+            .iter()
+            .map(|Slot { serving, .. }| (serving.rule.clone(), serving.terms.settled_by.clone()));
+        let facts = Arc::new(ChainFacts { hash, settlers: settlers.collect() });
+        Self { slots, facts }
     }
 
     pub(crate) fn serving(&self) -> Vec<Serving> {
         self.slots.iter().map(|slot| slot.serving.clone()).collect()
     }
 
+    /// The rules that are loaded.
+    pub(super) fn rules_mut(&mut self) -> impl Iterator<Item = &mut Rule> {
+        self.slots.iter_mut().filter_map(|slot| slot.rule.as_mut().ok())
+    }
+
     /// Gives every rule a new instance for its next event.
     pub(super) fn forget(&mut self) {
-        self.slots.iter_mut().filter_map(|slot| slot.rule.as_mut().ok()).for_each(Rule::forget);
+        self.rules_mut().for_each(Rule::forget);
     }
 
     /// What the rules want, unless one is not loaded.
@@ -87,13 +98,17 @@ impl Chain {
     /// Runs the entry's event and records what came of it. Returns whether the rules asked for
     /// anything, also where that was then dropped. An error is the store's.
     pub(crate) fn decide(&mut self, view: Arc<dyn View>, entry: &mut Entry) -> Result<bool> {
-        let mut turn = Turn::new(view, entry, self.hash.clone());
+        let mut turn = Turn::new(view, entry, self.facts.clone());
         if let Payload::Edit { table, rows } = &entry.event.payload {
             for (key, document) in rows {
                 turn.write(table.clone(), key.clone(), document.clone())?;
             }
         }
-        let (turn, end) = self.run(turn, entry)?;
+        let mut owners = FieldOwners::default();
+        if let Some(rule) = &entry.resumes_after {
+            owners.note(&rule.as_str().into(), &entry.fields);
+        }
+        let (turn, end) = self.run(turn, entry, &mut owners)?;
         turn.record(entry)?;
         if let Payload::Timer { .. } = entry.event.payload {
             for (due, _) in entry.timers.iter_mut().filter_map(|timer| timer.set.as_mut()) {
@@ -101,11 +116,17 @@ impl Chain {
             }
         }
         let asked = entry.asks();
+        entry.alarms.append(&mut owners.warnings);
         conclude(entry, end);
         Ok(asked)
     }
 
-    fn run(&mut self, mut turn: Box<Turn>, entry: &mut Entry) -> Result<(Box<Turn>, End)> {
+    fn run(
+        &mut self,
+        mut turn: Box<Turn>,
+        entry: &mut Entry,
+        owners: &mut FieldOwners,
+    ) -> Result<(Box<Turn>, End)> {
         let payload = &entry.event.payload;
         if let Payload::Invalid { reason, .. } = payload {
             return Ok((turn, End::Decided(Decision::Refuse(reason.clone()))));
@@ -133,6 +154,16 @@ impl Chain {
             let advisory = serving.terms.on_fault == OnFault::Skip && !is_its_own;
             let rule = match rule {
                 Ok(rule) if rule.wants(payload) => rule,
+                // Parked, it is not lost: it runs when a version that handles it comes back.
+                Ok(_) if let Payload::Timer { timer, .. } = payload => {
+                    let fault = format!(
+                        "rule {} has no handler for its timer {}; see `linegate parked list`",
+                        serving.rule, timer.key
+                    );
+                    let alarm = AlarmChange::host(fault_alarm(&serving.rule), Some(fault.clone()));
+                    entry.alarms.push(alarm);
+                    return Ok((turn, End::Fault(fault)));
+                }
                 Err(why) if !advisory && !passes_missing_rules(payload) => {
                     let fault = format!("rule {} is not loaded: {why}", serving.rule);
                     return Ok((turn, End::Fault(fault)));
@@ -149,6 +180,13 @@ impl Chain {
                 verdict: step_verdict(&called.decision),
                 fuel: called.fuel,
             });
+            if let Ok(
+                Decision::Next(fields)
+                | Decision::Answer(Reply::Mom(mom::Reply { extra: fields, .. })),
+            ) = &called.decision
+            {
+                owners.note(&rule.config.name, fields);
+            }
             match called.decision {
                 Ok(Decision::Next(fields)) => entry.fields.extend(fields),
                 Ok(decision) => return Ok((turn, End::Decided(decision))),

@@ -9,22 +9,27 @@ use std::time::Duration;
 
 use super::job::{Receipt, Ticket};
 use crate::model::{Entry, Event, Mode, Payload, Settle, Settlement};
+use crate::sandbox::Waiter;
 use crate::site::Journalled;
 
 /// The most requests that may wait in one area.
 const MAX_WAITING: usize = 10_000;
 
-/// The kind of each waiting request by its token, shared with the rules' view.
+/// Each waiting request by its token, shared with the rules' view.
 #[derive(Clone, Default)]
-pub(super) struct Tokens(Arc<Mutex<HashMap<String, &'static str>>>);
+pub(super) struct Tokens(Arc<Mutex<HashMap<String, Waiter>>>);
 
 impl Tokens {
-    fn lock(&self) -> MutexGuard<'_, HashMap<String, &'static str>> {
+    fn lock(&self) -> MutexGuard<'_, HashMap<String, Waiter>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn kind(&self, token: &str) -> Option<&'static str> {
-        self.lock().get(token).copied()
+    pub(super) fn get(&self, token: &str) -> Option<Waiter> {
+        self.lock().get(token).cloned()
+    }
+
+    pub(super) fn insert(&self, token: String, waiter: Waiter) {
+        self.lock().insert(token, waiter);
     }
 }
 
@@ -85,7 +90,7 @@ impl Deferrals {
     pub(super) fn insert(&mut self, entry: Entry, sender: Sender, now: Duration) {
         let deferral = entry.deferral.clone().expect("a deferred entry has its deferral");
         let deadline = now + Duration::from_millis(deferral.within_ms.into());
-        self.tokens.lock().insert(deferral.token.clone(), entry.event.payload.topic().0);
+        self.tokens.insert(deferral.token.clone(), Waiter::of(&entry));
         self.deadlines.insert((deadline, deferral.token.clone()));
         self.waiting.insert(deferral.token, Waiting { entry, sender, deadline });
     }
@@ -93,8 +98,8 @@ impl Deferrals {
     /// Ends a request's wait. Gives its receipt, unless its chain is to go on.
     pub(super) fn settle(&mut self, settlement: Settlement) -> Option<(Ticket, Receipt)> {
         let Settlement { token, how } = settlement;
-        let waiting = self.waiting.remove(&token)?;
         self.tokens.lock().remove(&token);
+        let waiting = self.waiting.remove(&token)?;
         self.deadlines.remove(&(waiting.deadline, token));
         let receipt = match how {
             Settle::Answer(reply) => {

@@ -22,6 +22,7 @@ mod edit;
 mod handle;
 mod inbox;
 mod job;
+mod neighbours;
 mod outbox;
 mod pace;
 mod parking;
@@ -30,6 +31,7 @@ mod readers;
 mod rehearsal;
 mod state_machine;
 mod status;
+mod stranded;
 #[expect(clippy::disallowed_methods, reason = "it supplies the real clock")]
 mod thread;
 mod timers;
@@ -62,3 +64,4 @@ pub(crate) mod by_hand {
 
 #[cfg(test)]
 mod tests;
+pub(crate) use stranded::stranded_alarm;

@@ -10,9 +10,10 @@ use super::chain::Chain;
 use super::clock::{Clock, FalseClock};
 use super::driver::{Driver, advance};
 use super::edit::RowEdit;
-use super::job::{Answer, Cause, Job, Receipt, Request, Swapped, Ticket, Unavailable};
+use super::job::{Answer, Cause, Job, Receipt, Request, Submission, Swapped, Ticket, Unavailable};
 use super::state_machine::{Options, Output, StateMachine};
-use crate::model::{Effect, Entry, Event, How, Millis};
+use crate::model::{Effect, Entry, How, Millis};
+use crate::sandbox::Waiter;
 use crate::site::AreaSettings;
 use crate::store::{Filter, Store};
 use crate::wit::effects::{Outcome, Status};
@@ -95,8 +96,16 @@ impl Rehearsal {
         }
     }
 
-    pub(crate) fn submit(&mut self, event: Event) -> Result<Ticket> {
-        self.run(Job::Submit(Box::new(event.into())))
+    /// In place of [`Rehearsal::boot`]: goes on as if the rules had started long ago, and these
+    /// requests waited.
+    pub(crate) fn take_over(&mut self, waiting: Vec<(String, Waiter)>) {
+        if let Some(chain) = self.unstarted.take() {
+            self.area.take_over(chain, waiting);
+        }
+    }
+
+    pub(crate) fn submit(&mut self, submission: impl Into<Submission>) -> Result<Ticket> {
+        self.run(Job::Submit(Box::new(submission.into())))
     }
 
     pub(crate) fn edit(&mut self, table: &str, rows: Vec<RowEdit>) -> Result<Ticket> {

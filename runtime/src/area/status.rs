@@ -53,6 +53,9 @@ pub(crate) struct RuleStats {
     pub events: u64,
     pub faults: u64,
     pub fuel: u64,
+    /// The bytes of its latest instance.
+    pub memory: usize,
+    pub renewals: u64,
     /// The events and faults that it had when it was last changed.
     pub at_swap: (u64, u64),
 }
@@ -112,7 +115,7 @@ impl Status {
         lock(&self.stats)
     }
 
-    pub(super) fn count(&self, entry: &Entry) {
+    pub(super) fn count(&self, entry: &Entry, chain: &mut Chain) {
         let (mut stats, link) = (self.stats(), entry.event.link.as_deref().unwrap_or_default());
         match stats.events.get_mut(link) {
             Some(verdicts) => *verdicts.entry(entry.verdict).or_default() += 1,
@@ -123,6 +126,10 @@ impl Status {
             rule.events += 1;
             rule.faults += u64::from(step.verdict == StepVerdict::Fault);
             rule.fuel = rule.fuel.wrapping_add(step.fuel);
+            if let Some(live) = chain.rules_mut().find(|live| live.config.name == step.rule) {
+                rule.memory = live.memory();
+                rule.renewals += live.take_renewals();
+            }
         }
     }
 

@@ -112,8 +112,8 @@ impl Trials {
         }
         let mut ended = Vec::new();
         for trial in std::mem::take(running) {
-            let Serving { rule, hash, .. } = &trial.version;
-            match chain.iter().find(|it| it.rule == *rule && it.hash == *hash) {
+            let tried = &trial.version;
+            match chain.iter().find(|it| it.rule == tried.rule && it.has_same_code(tried)) {
                 Some(same) => running.push(Trial { version: same.clone(), ..trial }),
                 None => ended.push(trial),
             }

@@ -64,7 +64,7 @@ pub(super) fn print_deployed(reply: Value, json: bool) -> Result<()> {
         println!("{reply}");
         return Ok(());
     }
-    let Deployed { rule, hash, previous, areas } = serde_json::from_value(reply)?;
+    let Deployed { rule, hash, previous, areas, notes } = serde_json::from_value(reply)?;
     let (version, areas) = (short_hash(&hash), areas.join(", "));
     match previous {
         _ if areas.is_empty() => {
@@ -78,6 +78,7 @@ pub(super) fn print_deployed(reply: Value, json: bool) -> Result<()> {
         }
         None => println!("{rule} {version} serves in {areas}."),
     }
+    notes.iter().for_each(|note| println!("{}", plain(note)));
     Ok(())
 }
 

@@ -100,7 +100,7 @@ enum Command {
     /// Make, list and revoke tokens for the console and the API
     #[command(subcommand)]
     Token(token::Command),
-    /// Write, build, test, inspect and sign a rule
+    /// Write, build, test, inspect and sign a rule, or reproduce what it did
     #[command(subcommand)]
     Rule(rule::Command),
     /// Print the licences of what the JavaScript engine embeds
@@ -134,7 +134,7 @@ impl Cli {
             Command::Deploy(args) => deploy::deploy(&dir, args).await,
             Command::Rollback(args) => deploy::rollback(&dir, args).await,
             Command::History(args) => deploy::history(&dir, args).await,
-            Command::Rule(command) => command.run(self.site.as_deref()),
+            Command::Rule(command) => command.run(self.site.as_deref()).await,
             Command::Backup(args) => backup::backup(&dir, args).await,
             Command::Restore(args) => backup::restore(&dir, args),
             Command::Compact(args) => compact::run(&dir, args).await,

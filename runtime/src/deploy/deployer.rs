@@ -9,12 +9,12 @@ use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, MutexGuard, watch};
 use tokio::task::block_in_place;
-use tracing::info;
+use tracing::{info, warn};
 
 use super::history::{history, rollback_target};
 use super::site_file::SiteFile;
-use super::{Loader, Occasion, Past, RuleFile, lints, versions};
-use crate::area::{Area, BlockedVersion, Cause, Swapped};
+use super::{Loader, Occasion, Past, RuleFile, conflicts, lints, versions};
+use crate::area::{Area, BlockedVersion, Cause, Swapped, stranded_alarm};
 use crate::model::{HOST, How, Serving};
 use crate::sandbox;
 use crate::site::{Running, Site};
@@ -44,6 +44,9 @@ pub(crate) struct Deployed {
     pub previous: Option<String>,
     /// Where it serves.
     pub areas: Vec<String>,
+    /// What has changed beside its code, in sentences.
+    #[serde(default)]
+    pub notes: Vec<String>,
 }
 
 /// Whether `chain` has a blocked version's fallback in its place.
@@ -115,6 +118,7 @@ impl Deployer {
             let loaded = block_in_place(|| self.loader.load(&site, name, &past, occasion));
             let described = loaded.chain.to_string();
             let now = loaded.chain.serving();
+            let conflicts = conflicts::find(&loaded.chain);
             let is_same = matches!(occasion, Occasion::Reload) && now == past.serving;
             let cause = match falls_back(&past, &now) {
                 true => Cause { by: HOST.into(), how: How::Rollback, start },
@@ -135,6 +139,7 @@ impl Deployer {
             }
             if !is_same {
                 lints::log(&site, name, &now);
+                conflicts.iter().for_each(|conflict| warn!(area = name, "{conflict}"));
             }
             return Ok(area.set_alarms(RULE_ALARM, loaded.problems).await?);
         }
@@ -223,6 +228,7 @@ impl Deployer {
         let site = self.site();
         let mut chains = Vec::new();
         let mut previous = None;
+        let mut notes = Vec::new();
         for area in areas {
             let name = area.name();
             let past = area.read(Past::read).await?;
@@ -232,6 +238,9 @@ impl Deployer {
                 block_in_place(|| self.loader.load(&site, name, &past, Occasion::Deploy(file)));
             if let Some(problem) = loaded.problems.remove(rule) {
                 bail!("{problem}; nothing was changed");
+            }
+            if let Some(old) = past.serving.iter().find(|it| it.rule == *rule) {
+                notes = block_in_place(|| self.loader.changes(&site, name, old, &loaded.chain));
             }
             let mut chain = (loaded.chain.serving() != past.serving).then_some(loaded.chain);
             // Areas commit apart, so each migration is tried before any counts.
@@ -252,6 +261,7 @@ impl Deployer {
             let name = area.name();
             let serving = chain.serving();
             let described = chain.to_string();
+            let conflicts = conflicts::find(&chain);
             let cause = Cause { by: by.to_owned(), how, start: self.start() };
             let settings = site.settings.areas[name].clone();
             if let Swapped::Refused(why) = area.swap(chain, settings, cause).await? {
@@ -261,9 +271,19 @@ impl Deployer {
             so_far =
                 format!("the areas up to {name} have been migrated; mend that and deploy again");
             lints::log(&site, name, &serving);
+            let key = stranded_alarm(rule);
+            let stranded = area.read(move |store| store.alarm(HOST, &key)).await?;
+            let warnings = conflicts.into_iter().chain(stranded.map(|alarm| alarm.message));
+            notes.extend(warnings.map(|warning| format!("In {name}, {warning}.")));
         }
         block_in_place(|| file.replace_in(&site))?;
         let areas = areas.iter().map(|area| area.name().to_owned()).collect();
-        Ok(Deployed { rule: rule.clone(), hash: sandbox::hash(&file.bytes), previous, areas })
+        Ok(Deployed {
+            rule: rule.clone(),
+            hash: sandbox::hash(&file.bytes),
+            previous,
+            areas,
+            notes,
+        })
     }
 }

@@ -220,6 +220,26 @@ impl Loader {
         }
         Rule::start(code, config(site, area, name, settings))
     }
+
+    /// What a person must hear of when `chain` takes the place of the version `old`.
+    pub(super) fn changes(
+        &self,
+        site: &Site,
+        area: &str,
+        old: &Serving,
+        chain: &Chain,
+    ) -> Vec<String> {
+        let slot = chain.slots.iter().find(|slot| slot.serving.rule == old.rule);
+        let Some(Slot { serving, rule: Ok(new) }) = slot.filter(|_| old.hash.is_some()) else {
+            return Vec::new();
+        };
+        let before = self.start_as_served(site, area, old).ok();
+        let own_name = before.as_ref().map(|rule| rule.description.name.as_str());
+        changes::between(
+            &changes::Version { serving: old, own_name },
+            &changes::Version { serving, own_name: Some(&new.description.name) },
+        )
+    }
 }
 
 /// Half a script can still parse, and a wrong file can still load. Either would drop a guard.

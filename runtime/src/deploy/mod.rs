@@ -2,6 +2,7 @@
 //! trying a candidate on past or live traffic before it serves.
 
 mod changes;
+pub(crate) mod conflicts;
 mod deployer;
 mod files;
 mod history;
@@ -9,7 +10,6 @@ pub(crate) mod lints;
 mod loader;
 pub(crate) mod replay;
 mod shadow;
-pub(crate) mod shapes;
 mod site_file;
 pub(crate) mod versions;
 mod watch;

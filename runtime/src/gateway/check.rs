@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::master_data;
 use crate::admin;
 use crate::codec::table;
-use crate::deploy::{Loader, Occasion, Past, lints, shapes};
+use crate::deploy::{Loader, Occasion, Past, conflicts, lints};
 use crate::link::{self, Link};
 use crate::site::Site;
 use crate::store::Store;
@@ -56,7 +56,7 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
         let loaded = loader.load(site, name, &Past::default(), Occasion::Check);
         problems.extend(loaded.problems.into_values());
         warnings.extend(lints::about_chain(site, name, &loaded.chain.serving()));
-        warnings.extend(shapes::conflicts(&loaded.chain));
+        warnings.extend(conflicts::find(&loaded.chain));
         for rule in &area.rules {
             let sends = site.settings.rules.get(rule).into_iter().flat_map(|rule| &rule.send);
             for link in sends {

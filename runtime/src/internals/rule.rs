@@ -9,7 +9,7 @@ use crate::area::Chain;
 use crate::deploy::RuleFile;
 use crate::deploy::replay::undecided;
 use crate::model::{Entry, Json, Overlay, Visit};
-use crate::sandbox::View;
+use crate::sandbox::{View, Waiter};
 use crate::scenario::{RuleLoader, Scenario};
 
 pub struct Rules(RuleLoader);
@@ -35,7 +35,7 @@ impl View for Rows {
         self.0.scan(table, from, |_| Ok(()), visit).map(drop)
     }
 
-    fn waiting(&self, _: &str) -> Option<&'static str> {
+    fn waiting(&self, _: &str) -> Option<Waiter> {
         None
     }
 }

@@ -204,6 +204,12 @@ impl AlarmChange {
             message.map(|message| Raised { severity: alarms::Severity::Critical, message });
         Self { source: HOST.into(), key, raised }
     }
+
+    /// Raises one of the host's own alarms, about something that stops nothing.
+    pub(crate) fn host_warning(key: String, message: String) -> Self {
+        let raised = Some(Raised { severity: alarms::Severity::Warning, message });
+        Self { source: HOST.into(), key, raised }
+    }
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

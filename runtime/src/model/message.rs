@@ -197,6 +197,15 @@ impl Serving {
         self.signed.as_ref().map(|signed| signed.code.as_str()).or(self.hash.as_deref())
     }
 
+    /// Whether they differ in nothing but a signature.
+    pub(crate) fn is_same_version(&self, other: &Self) -> bool {
+        self.rule == other.rule && self.has_same_code(other) && self.terms == other.terms
+    }
+
+    pub(crate) fn wants(&self, kind: &str, name: &str) -> bool {
+        self.events.iter().any(|wanted| wanted.covers(kind, name))
+    }
+
     pub(crate) fn migrates(&self) -> bool {
         self.events.iter().any(|wanted| wanted.kind == "migrate")
     }
@@ -277,6 +286,12 @@ impl types::Content {
             Self::Text(text) => text.as_bytes(),
             Self::Bytes(bytes) => bytes,
         }
+    }
+}
+
+impl rule::Subscription {
+    pub(crate) fn covers(&self, kind: &str, name: &str) -> bool {
+        self.kind == kind && self.name.as_ref().is_none_or(|own| own.eq_ignore_ascii_case(name))
     }
 }
 

@@ -18,6 +18,9 @@ pub(crate) struct RuleSettings {
     /// None means that it does if the rule draws random numbers while it starts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fresh: Option<bool>,
+    /// The other rules that may settle what this one has deferred. None means all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub settled_by: Option<Vec<String>>,
 }
 
 impl Default for RuleSettings {
@@ -31,6 +34,7 @@ impl Default for RuleSettings {
             fuel: 500_000_000,
             memory_mib: 64,
             fresh: None,
+            settled_by: None,
         }
     }
 }

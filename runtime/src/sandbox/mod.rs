@@ -15,10 +15,10 @@ mod rule;
 mod turn;
 mod wasi;
 
-pub(crate) use bindings::Decision;
+pub(crate) use bindings::{Decision, settled_alarm};
 pub(crate) use contract::WIT;
 pub(crate) use engine::{Code, Sandbox, hash, is_script};
 pub(crate) use host::{EVERY, RuleConfig};
 pub(crate) use instance::Rejected;
 pub(crate) use rule::Rule;
-pub(crate) use turn::{Turn, View};
+pub(crate) use turn::{ChainFacts, Turn, View, Waiter};

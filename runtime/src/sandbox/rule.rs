@@ -23,7 +23,7 @@ pub(crate) struct Rule {
     is_fresh: bool,
     /// The bytes of memory that its latest instance has, or had.
     memory: usize,
-    /// How many instances it has had after its first.
+    /// How many new instances it has had since [`Rule::take_renewals`].
     renewals: u64,
 }
 
@@ -58,15 +58,16 @@ impl Rule {
         self.memory
     }
 
+    pub(crate) fn take_renewals(&mut self) -> u64 {
+        std::mem::take(&mut self.renewals)
+    }
+
     pub(crate) fn wants(&self, payload: &Payload) -> bool {
         if matches!(payload, Payload::Migrate(rules) if !rules.contains_key(&*self.config.name)) {
             return false;
         }
         let (kind, name) = payload.topic();
-        self.description.events.iter().any(|wanted| {
-            wanted.kind == kind
-                && wanted.name.as_ref().is_none_or(|wanted| wanted.eq_ignore_ascii_case(name))
-        })
+        self.description.events.iter().any(|wanted| wanted.covers(kind, name))
     }
 
     /// Hands the rule an event. An error is the store's failure, never the rule's.

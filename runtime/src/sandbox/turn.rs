@@ -1,5 +1,7 @@
 //! One event's way through a chain: what the rules see, and what they have asked for so far.
 
+use std::borrow::Cow;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -17,8 +19,32 @@ pub(crate) trait View: Send + Sync {
     /// Visits keys and documents in order, from the key `from`, until `visit` returns false.
     fn scan(&self, table: &str, from: &str, visit: &mut Visit) -> Result<()>;
 
-    /// The kind of the deferred request that waits under this token.
-    fn waiting(&self, token: &str) -> Option<&'static str>;
+    /// The deferred request that waits under this token.
+    fn waiting(&self, token: &str) -> Option<Waiter>;
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Waiter {
+    /// The kind of its event.
+    pub kind: Cow<'static, str>,
+    /// The rule that deferred it. Empty where a replay cannot tell.
+    pub rule: Arc<str>,
+}
+
+impl Waiter {
+    /// For an entry whose verdict is to defer.
+    pub(crate) fn of(entry: &Entry) -> Self {
+        let rule = entry.rules.last().map(|step| step.rule.clone()).unwrap_or_default();
+        Self { kind: entry.event.payload.topic().0.into(), rule }
+    }
+}
+
+/// What the rules' calls need to know of their chain.
+#[derive(Default)]
+pub(crate) struct ChainFacts {
+    pub hash: String,
+    /// Each rule's `settled_by`.
+    pub settlers: HashMap<String, Option<Vec<String>>>,
 }
 
 pub(crate) struct Turn {
@@ -27,7 +53,7 @@ pub(crate) struct Turn {
     pub(super) time: Millis,
     pub(super) link: Option<String>,
     pub(super) peer: Option<String>,
-    pub(super) chain: Arc<str>,
+    pub(super) chain: Arc<ChainFacts>,
     pub(super) log: Vec<LogLine>,
     pub(super) about: Vec<String>,
     pub(super) pending: PendingChanges,
@@ -75,7 +101,7 @@ impl Cover for Change {
 }
 
 impl Turn {
-    pub(crate) fn new(view: Arc<dyn View>, entry: &Entry, chain: Arc<str>) -> Box<Self> {
+    pub(crate) fn new(view: Arc<dyn View>, entry: &Entry, chain: Arc<ChainFacts>) -> Box<Self> {
         Box::new(Self {
             view,
             id: entry.seq,

@@ -7,7 +7,7 @@ use super::keys::Keys;
 use super::pattern::{self, ANY};
 use crate::store::Store;
 
-const VERDICTS: [&str; 5] = ["next", "answer", "refuse", "defer", "park"];
+const VERDICTS: [&str; 6] = ["next", "answer", "refuse", "defer", "park", "forward"];
 
 pub(super) struct Expect {
     /// Patterns for the parts of what the step showed.

@@ -1,6 +1,7 @@
 //! Reading a scenario file, and setting up what it gives.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
+use std::num::NonZeroU64;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
@@ -25,6 +26,9 @@ use crate::wit::state::Access;
 /// When a scenario begins unless it says so: a Monday morning.
 const START: &str = "2030-01-07 08:00:00";
 
+/// Effects are numbered by their events, and those numbers must fit into the store.
+const MAX_ID: u64 = 100_000_000_000_000;
+
 /// By table and key.
 pub(super) type Passwords = BTreeMap<(String, String), String>;
 
@@ -37,7 +41,45 @@ pub(crate) struct Scenario {
     pub(super) zone: TimeZone,
     pub(super) start: Millis,
     pub(super) steps: Vec<Step>,
+    pub(super) given: Given,
     tables: Map<String, Value>,
+}
+
+/// What the head says so that an event from a journal meets just what it met on the line.
+#[derive(Default)]
+pub(super) struct Given {
+    /// The number of the first event.
+    id: Option<NonZeroU64>,
+    /// Whether the rules have had their `start` event already.
+    pub started: bool,
+    /// The kind of each of the area's links.
+    pub links: Option<HashMap<String, String>>,
+    /// Deferred requests by token.
+    pub waiting: BTreeMap<String, Waiting>,
+    /// Documents as text, by table and key.
+    stored: BTreeMap<String, BTreeMap<String, String>>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Waiting {
+    pub kind: String,
+    pub rule: String,
+}
+
+impl Given {
+    fn read(keys: &mut Keys) -> Result<Self> {
+        let given = Self {
+            id: keys.take("id")?,
+            started: keys.take("started")?.unwrap_or_default(),
+            links: keys.take("links")?,
+            waiting: keys.take("waiting")?.unwrap_or_default(),
+            stored: keys.take("stored")?.unwrap_or_default(),
+        };
+        ensure!(given.id.is_none_or(|id| id.get() <= MAX_ID), "id: it is over {MAX_ID}");
+        ensure!(given.started || given.waiting.is_empty(), "waiting needs started = true");
+        Ok(given)
+    }
 }
 
 /// The steps alone, for their places in the file.
@@ -64,7 +106,7 @@ impl Scenario {
         let mut passwords = Passwords::new();
         scenario.rows(&BTreeMap::new(), &mut passwords).context(name.to_string())?;
         let (site, zone) = (scenario.site.as_ref(), &scenario.zone);
-        let mut around = Surroundings { site, zone, link, passwords };
+        let mut around = Surroundings { site, zone, chain: &scenario.chain, link, passwords };
         for (index, step) in
             toml::from_str::<Steps>(&text).map_err(broken)?.step.into_iter().enumerate()
         {
@@ -89,6 +131,7 @@ impl Scenario {
             zone: site.settings.site.zone.clone(),
             start: 0,
             steps: Vec::new(),
+            given: Given::default(),
             tables: Map::new(),
         }
     }
@@ -109,6 +152,7 @@ impl Scenario {
         let link = keys.take("link")?;
         let rules: BTreeMap<String, _> = keys.take("rules")?.unwrap_or_default();
         let tables = keys.take("tables")?.unwrap_or_default();
+        let given = Given::read(&mut keys)?;
         keys.take::<Value>("step")?;
         keys.finish()?;
 
@@ -121,7 +165,7 @@ impl Scenario {
             bail!("rules.{rule}: that rule is not in the chain, which is {chain:?}");
         }
         let (path, start) = (path.to_owned(), start.as_millisecond());
-        Ok((Self { path, chain, rules, site, zone, start, steps: Vec::new(), tables }, link))
+        Ok((Self { path, chain, rules, site, zone, start, steps: Vec::new(), given, tables }, link))
     }
 
     /// The given rows, less their passwords.
@@ -145,6 +189,19 @@ impl Scenario {
                 take_password(table, &key, &mut row, passwords);
                 let new = Some(Json::parse(row.to_string())?);
                 writes.push(Write { table: table.clone(), key, old: None, new });
+            }
+        }
+        for (table, rows) in &self.given.stored {
+            check_name(table).map_err(|why| anyhow!("stored: {why}"))?;
+            for (key, text) in rows {
+                let new = Json::parse(text.clone());
+                let new = new.with_context(|| format!("stored.{table}.{key} is not JSON"))?;
+                writes.push(Write {
+                    table: table.clone(),
+                    key: key.clone(),
+                    old: None,
+                    new: Some(new),
+                });
             }
         }
         Ok(writes)
@@ -175,7 +232,8 @@ impl Scenario {
         let writes = self.rows(&chain.columns(), &mut Passwords::new()).with_context(name)?;
         let store = Store::in_memory()?;
         let given = Event::new(Payload::Notice { name: "given".into() }, Mode::Offer);
-        store.apply(&Entry { writes, ..Entry::new(1, self.start, given) })?;
+        let seq = self.given.id.map_or(1, |id| id.get() - 1);
+        store.apply(&Entry { writes, ..Entry::new(seq, self.start, given) })?;
         Ok((chain, store))
     }
 
@@ -183,9 +241,14 @@ impl Scenario {
     fn check_expected_tables(&self, chain: &Chain) -> Result<()> {
         let is_known = |table: &String| {
             let mut rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
-            let edits = |step: &Step| matches!(&step.action, Action::Edit(it, _) if it == table);
+            let edits = |step: &Step| match &step.action {
+                Action::Edit(edited, _) => edited == table,
+                Action::Event(event, _) => event.payload.topic() == ("change", table),
+                _ => false,
+            };
             rules.any(|rule| rule.config.access(table) != Access::None)
                 || self.tables.contains_key(table)
+                || self.given.stored.contains_key(table)
                 || self.steps.iter().any(edits)
         };
         for Step { title, expect, .. } in &self.steps {
@@ -208,11 +271,15 @@ impl Scenario {
     }
 }
 
+pub(super) fn is_password(field: &str) -> bool {
+    field.trim().eq_ignore_ascii_case("password")
+}
+
 /// No rule ever sees a password.
 pub(super) fn take_password(table: &str, key: &str, row: &mut Value, passwords: &mut Passwords) {
     let Value::Object(fields) = row else { return };
     fields.retain(|name, value| {
-        let is_password = name.trim().eq_ignore_ascii_case("password");
+        let is_password = is_password(name);
         if is_password {
             passwords.insert((table.to_owned(), key.to_owned()), keys::text(value.take()));
         }

@@ -41,6 +41,15 @@ pub(super) fn text(value: Value) -> String {
     }
 }
 
+/// A key as TOML spells it.
+pub(crate) fn toml_key(key: &str) -> String {
+    match !key.is_empty() && key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
+        true => key.to_owned(),
+        // The one character that TOML must escape and JSON does not.
+        false => Value::from(key).to_string().replace('\x7f', "\\u007f"),
+    }
+}
+
 /// JSON has no dates, so those become text.
 pub(super) fn object(table: toml::Table) -> Map<String, Value> {
     fn json(value: toml::Value) -> Value {

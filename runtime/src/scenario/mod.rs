@@ -2,10 +2,12 @@
 //!
 //! `file` and `step` read one, with `wire` and `machines` for the protocols' own spellings. `rules`
 //! starts its rules, and `run` plays it on the area's real worker. `shown` turns what happened into
-//! JSON, which `expect` holds against each step's `pattern`s.
+//! JSON, which `expect` holds against each step's `pattern`s. `capture` goes the other way, from a
+//! journal entry to a file.
 //!
 //! To measure a chain, [`Scenario::record`] gives the events with the tables that they met.
 
+mod capture;
 mod expect;
 mod file;
 mod keys;
@@ -15,7 +17,11 @@ mod rules;
 mod run;
 mod shown;
 mod step;
+mod upstream;
 mod wire;
 
+pub(crate) use capture::{Capture, capture};
 pub(crate) use file::Scenario;
+pub(crate) use keys::toml_key;
 pub(crate) use rules::{RuleLoader, described_grants};
+pub(crate) use run::Ran;

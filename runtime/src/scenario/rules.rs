@@ -79,7 +79,7 @@ impl RuleLoader {
         for link in &settings.send {
             links.entry(link.clone()).or_insert_with(|| EVERY.into());
         }
-        Rule::start(code, config(settings, links))
+        Rule::start(code, config(settings, scenario.given.links.clone().unwrap_or(links)))
     }
 }
 

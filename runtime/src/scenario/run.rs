@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use jiff::Timestamp;
 use jiff::tz::TimeZone;
 use serde_json::{Map, Value, json};
@@ -10,9 +10,17 @@ use serde_json::{Map, Value, json};
 use super::shown::{self, Wording};
 use super::step::Action;
 use super::{RuleLoader, Scenario, pattern};
-use crate::area::{Rehearsal, RowChange, RowEdit, Ticket};
+use crate::area::{Receipt, Rehearsal, RowChange, RowEdit, Ticket};
 use crate::deploy::replay::{Difference, JournalRange};
-use crate::model::{Effect, Entry, HOST, Payload};
+use crate::model::{Effect, Entry, Event, HOST, Mode, Payload};
+use crate::sandbox::Waiter;
+use crate::wit::site::Start;
+
+pub(crate) struct Ran {
+    pub failure: Option<Failure>,
+    /// The faults that steps expected, each with what the rules logged.
+    pub faults: Vec<String>,
+}
 
 /// The first step that went otherwise than expected. Those after it build on it, and are not run.
 pub(crate) struct Failure {
@@ -29,9 +37,25 @@ struct Run<'a> {
 }
 
 impl Scenario {
+    /// What comes before the first step. A migration comes before any other event.
+    fn opening(&self) -> Option<&'static Action> {
+        let first = self.steps.first().map(|step| &step.action);
+        (!self.given.started && !matches!(first, Some(Action::Migrate(_))))
+            .then_some(&Action::Restart)
+    }
+
     fn begin(&self, loader: &mut RuleLoader, forgets: bool) -> Result<Run<'_>> {
         let (chain, store) = self.setup(loader)?;
-        let area = Rehearsal::new(chain, store, self.start, forgets)?;
+        let mut area = Rehearsal::new(chain, store, self.start, forgets)?;
+        if self.opening().is_none() {
+            let waiting = self.given.waiting.iter().map(|(token, it)| {
+                (
+                    token.clone(),
+                    Waiter { kind: it.kind.clone().into(), rule: it.rule.as_str().into() },
+                )
+            });
+            area.take_over(waiting.collect());
+        }
         Ok(Run { area, zone: &self.zone, outbox: BTreeMap::new(), deferred: Vec::new() })
     }
 
@@ -40,8 +64,9 @@ impl Scenario {
         let mut run = self.begin(loader, false)?;
         let store = run.area.store().clone();
         let given = store.last_seq()?;
-        run.play(&Action::Restart)
-            .with_context(|| format!("{}: the start", self.path.display()))?;
+        if let Some(opening) = self.opening() {
+            run.play(opening).with_context(|| format!("{}: the start", self.path.display()))?;
+        }
         for step in &self.steps {
             run.play(&step.action).context(step.title.clone())?;
         }
@@ -50,11 +75,13 @@ impl Scenario {
         JournalRange::read(store, given)
     }
 
-    pub(crate) fn run(&self, loader: &mut RuleLoader) -> Result<Option<Failure>> {
+    pub(crate) fn run(&self, loader: &mut RuleLoader) -> Result<Ran> {
         let (mut usual, mut fresh) = (self.begin(loader, false)?, self.begin(loader, true)?);
         let start = format!("{}: the start", self.path.display());
         let steps = self.steps.iter().map(|step| (&step.title, &step.action, step.expect.as_ref()));
-        for (title, action, expect) in [(&start, &Action::Restart, None)].into_iter().chain(steps) {
+        let opening = self.opening().map(|action| (&start, action, None));
+        let mut faults = Vec::new();
+        for (title, action, expect) in opening.into_iter().chain(steps) {
             let (seen, entries) = usual.play(action).context(title.clone())?;
             let mut differences = match expect {
                 Some(expect) => expect.differences(&seen, usual.area.store())?,
@@ -66,14 +93,19 @@ impl Scenario {
             }
             let (_, others) = fresh.play(action).context(title.clone())?;
             differences.extend(self.memory_matters(&entries, &others)?);
+            let log = entries.iter().flat_map(|entry| &entry.log);
+            let log = log.map(|line| format!("{} logged: {}", line.rule, line.message));
             if !differences.is_empty() {
-                let log = entries.iter().flat_map(|entry| &entry.log);
-                differences
-                    .extend(log.map(|line| format!("{} logged: {}", line.rule, line.message)));
-                return Ok(Some(Failure { step: title.clone(), differences }));
+                differences.extend(log);
+                let failure = Some(Failure { step: title.clone(), differences });
+                return Ok(Ran { failure, faults });
+            }
+            if let Some(fault) = seen["fault"].as_str() {
+                faults.push(format!("as expected, {fault}"));
+                faults.extend(log);
             }
         }
-        Ok(None)
+        Ok(Ran { failure: None, faults })
     }
 
     fn memory_matters(&self, usual: &[Entry], fresh: &[Entry]) -> Result<Option<String>> {
@@ -97,25 +129,18 @@ impl<'a> Run<'a> {
     /// Gives what a step can expect something of, and the step's journal entries.
     fn play(&mut self, action: &'a Action) -> Result<(Value, Vec<Entry>)> {
         let asked = self.act(action)?;
-        let entries = self.area.entries()?;
-        let now = self.zone.to_datetime(Timestamp::from_millisecond(self.area.now())?);
-
         let mut settled = Vec::new();
         for (ticket, wording) in std::mem::take(&mut self.deferred) {
-            match self.area.receipt(ticket)? {
-                Some(receipt) => settled.push(shown::receipt(receipt, wording, now)?),
-                None => self.deferred.push((ticket, wording)),
-            }
+            settled.extend(self.receipt(ticket, wording)?);
         }
+        let answered = asked.map(|(ticket, wording)| self.receipt(ticket, wording)).transpose()?;
+        let entries = self.area.entries()?;
         let own = entries.first().filter(|_| !matches!(action, Action::Wait(_)));
-        let mut seen = match asked {
-            Some((ticket, wording)) => match self.area.receipt(ticket)? {
-                Some(receipt) => shown::receipt(receipt, wording, now)?,
-                None => {
-                    self.deferred.push((ticket, wording));
-                    json!({ "verdict": "defer" })
-                }
-            },
+        if let (Action::Migrate(_), Some(own)) = (action, own) {
+            ensure!(!own.rules.is_empty(), "that rule has no handler for migrate");
+        }
+        let mut seen = match answered {
+            Some(seen) => seen.unwrap_or_else(|| json!({ "verdict": "defer" })),
             None => {
                 own.map_or(json!({}), |own| json!({ "verdict": own.verdict, "reason": own.reason }))
             }
@@ -129,10 +154,7 @@ impl<'a> Run<'a> {
         seen["effects"] =
             entries.iter().flat_map(|entry| &entry.effects).map(shown::effect).collect();
         seen["alarms"] = self.alarms()?;
-        let changes = entries.iter().flat_map(|entry| &entry.alarms);
-        let mut faults =
-            changes.filter(|alarm| &*alarm.source == HOST).filter_map(|it| it.raised.as_ref());
-        seen["fault"] = json!(faults.next().map(|fault| &fault.message));
+        seen["fault"] = json!(entries.iter().find_map(shown::fault));
 
         for entry in &entries {
             if let Payload::Outcome { effect, .. } = &entry.event.payload {
@@ -142,6 +164,22 @@ impl<'a> Run<'a> {
             self.outbox.extend(ids.zip(entry.effects.iter().cloned()));
         }
         Ok((seen, entries))
+    }
+
+    /// What the sender sees, unless its request is still deferred.
+    fn receipt(&mut self, ticket: Ticket, wording: &'a Wording) -> Result<Option<Value>> {
+        let now = self.zone.to_datetime(Timestamp::from_millisecond(self.area.now())?);
+        match (self.area.receipt(ticket)?, wording) {
+            (
+                Some(Receipt::Unanswered { changes, resumes_after, fields }),
+                Wording::Mom { upstream: Some(upstream), .. },
+            ) => upstream.answer(&mut self.area, changes, resumes_after, &fields).map(Some),
+            (Some(receipt), _) => shown::receipt(receipt, wording, now).map(Some),
+            (None, _) => {
+                self.deferred.push((ticket, wording));
+                Ok(None)
+            }
+        }
     }
 
     fn act(&mut self, action: &'a Action) -> Result<Option<(Ticket, &'a Wording)>> {
@@ -166,6 +204,13 @@ impl<'a> Run<'a> {
                     format!("no such effect waits for an outcome; the outbox holds {waiting}")
                 })?;
                 self.area.finish(*id, effect.clone(), ending.status(effect)?)?;
+            }
+            Action::Migrate(event) => {
+                let ticket = self.area.submit((**event).clone())?;
+                if let Some(Receipt::Accepted { .. }) = self.area.receipt(ticket)? {
+                    let start = Payload::Start { start: Start::Swap, chain: Vec::new() };
+                    self.area.submit(Event::new(start, Mode::Fact { stream: "start".into() }))?;
+                }
             }
             Action::Restart => self.area.boot()?,
             Action::Wait(span) => self.area.wait(*span)?,

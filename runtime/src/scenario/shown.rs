@@ -5,18 +5,20 @@ use jiff::civil::DateTime;
 use serde_json::{Map, Value, json};
 
 use super::machines::{shown_alc, shown_assignment};
+use super::upstream::Upstream;
 use crate::area::Receipt;
 use crate::codec::mom::{self, Echo, Route};
 use crate::codec::secs::sml;
 use crate::link::http::add_fields;
-use crate::model::{Body, Effect, Reply};
+use crate::model::{Body, Effect, Entry, HOST, Reply};
+use crate::wit::alarms::Severity;
 use crate::wit::http::Pairs;
 use crate::wit::types::{Content, Field};
 
 /// What is needed, beside a rule's answer, to word a reply.
 pub(super) enum Wording {
     Plain,
-    Mom { path: String, echo: Echo },
+    Mom { path: String, echo: Echo, upstream: Option<Box<Upstream>> },
 }
 
 /// An event's `verdict`, with its `reason` or `reply`.
@@ -37,7 +39,7 @@ pub(super) fn receipt(receipt: Receipt, wording: &Wording, now: DateTime) -> Res
 
 fn reply(reply: Reply, fields: Vec<Field>, wording: &Wording, now: DateTime) -> Result<Value> {
     Ok(match (reply, wording) {
-        (Reply::Mom(reply), Wording::Mom { path, echo }) => {
+        (Reply::Mom(reply), Wording::Mom { path, echo, .. }) => {
             let route = Route::parse(path).context("the call has no route")?;
             let answer = mom::ReplyContent::Answer(&reply);
             serde_json::from_str(&mom::encode(&route, echo, answer, &fields, now))?
@@ -55,6 +57,17 @@ fn reply(reply: Reply, fields: Vec<Field>, wording: &Wording, now: DateTime) -> 
             json!({ "status": reply.status, "headers": headers, "body": body })
         }
     })
+}
+
+/// The words of an entry's first fault. The host's warnings are about no fault.
+pub(super) fn fault(entry: &Entry) -> Option<&str> {
+    let raised = entry.alarms.iter().filter(|alarm| &*alarm.source == HOST);
+    let mut raised = raised.filter_map(|alarm| alarm.raised.as_ref());
+    raised.find(|raised| raised.severity == Severity::Critical).map(|raised| &*raised.message)
+}
+
+pub(super) fn json_or_text(text: &str) -> Value {
+    serde_json::from_str(text).unwrap_or_else(|_| text.into())
 }
 
 pub(super) fn effect(Effect { link, peer, options, body, .. }: &Effect) -> Value {

@@ -18,6 +18,7 @@ use crate::link::hsms::outbound::reply_status;
 use crate::model::{Body, Effect, Event, Json, Mode, Payload};
 use crate::site::Span;
 use crate::wit::effects::Status;
+use crate::wit::migrate_handler::Previous;
 use crate::wit::site::{LinkState, Message};
 
 pub(super) struct Step {
@@ -32,6 +33,8 @@ pub(super) enum Action {
     /// Each row's new document, or none where it is deleted.
     Edit(String, Vec<(String, Option<Value>)>),
     Outcome(Ending),
+    /// The event that has rules migrate from older versions.
+    Migrate(Box<Event>),
     Restart,
     Wait(Duration),
 }
@@ -71,6 +74,8 @@ const ACTIONS: &[(&str, Read)] = &[
     ("up", |link, keys, _| link_state(link, keys, true)),
     ("down", |link, keys, _| link_state(link, keys, false)),
     ("outcome", outcome),
+    ("migrate", migrate),
+    ("event", event),
     ("restart", restart),
     ("wait", |span, _, _| Ok(Action::Wait(keys::read::<Span>(span)?.0))),
 ];
@@ -131,6 +136,25 @@ fn link_state(link: Value, keys: &mut Keys, up: bool) -> Result<Action> {
     let state = LinkState { link: link.clone(), peer: peer.clone(), up, reason };
     let mode = Mode::Fact { stream: format!("link {link}") };
     Ok(Event { link: Some(link), peer, ..Event::new(Payload::Link(state), mode) }.into())
+}
+
+fn migrate(version: Value, keys: &mut Keys, around: &mut Surroundings) -> Result<Action> {
+    let version = keys::read(version).context("write the older version, such as \"1.0.0\"")?;
+    let previous = Previous { version, hash: keys.take("hash")?.unwrap_or_default() };
+    let rule = match (keys.take("rule")?, around.chain) {
+        (Some(rule), chain) if chain.contains(&rule) => rule,
+        (None, [only]) => only.clone(),
+        (_, chain) => bail!("say which rule migrates with rule = \"NAME\"; the chain is {chain:?}"),
+    };
+    let event = Event::new(Payload::Migrate([(rule, previous)].into()), Mode::Offer);
+    Ok(Action::Migrate(event.with_peer("operator").into()))
+}
+
+/// An event of any kind as the journal keeps it, which is how `rule capture` writes one.
+fn event(text: Value, _: &mut Keys, _: &mut Surroundings) -> Result<Action> {
+    let event: Event = serde_json::from_str(&keys::read::<String>(text)?)
+        .context("it is no event as `linegate rule capture` writes one")?;
+    Ok(event.into())
 }
 
 fn restart(value: Value, _: &mut Keys, _: &mut Surroundings) -> Result<Action> {

@@ -8,6 +8,7 @@ use super::file::Passwords;
 use super::keys::{self, Keys};
 use super::shown::Wording;
 use super::step::Action;
+use super::upstream::Upstream;
 use crate::codec::mom::{Accepted, PREFIX, Rejected, Route};
 use crate::codec::{self, secs::sml};
 use crate::link;
@@ -24,6 +25,7 @@ const PEER: &str = "192.0.2.1:50000";
 pub(super) struct Surroundings<'a> {
     pub site: Option<&'a Site>,
     pub zone: &'a TimeZone,
+    pub chain: &'a [String],
     /// The link of the steps that name none.
     pub link: Option<String>,
     pub passwords: Passwords,
@@ -69,8 +71,11 @@ pub(super) fn mom(call: Value, keys: &mut Keys, around: &mut Surroundings) -> Re
         let matches = around.passwords.get(&row) == Some(&password);
         request.password = if matches { Password::Matched } else { Password::Wrong };
     }
-    let event = arrival(link, peer(keys)?, Payload::Mom(request), Mode::Request);
-    Ok(Action::Event(event.into(), Wording::Mom { path, echo: decoded.echo }))
+    let reply = keys.take("upstream")?.map(keys::text);
+    let mode = if reply.is_some() { Mode::Forward } else { Mode::Request };
+    let event = arrival(link, peer(keys)?, Payload::Mom(request), mode);
+    let upstream = reply.map(|reply| Box::new(Upstream { event: event.clone(), reply }));
+    Ok(Action::Event(event.into(), Wording::Mom { path, echo: decoded.echo, upstream }))
 }
 
 pub(super) fn sml_message(text: &str) -> Result<secs::Message> {

@@ -5,6 +5,7 @@
 
 mod alarms;
 mod disk;
+mod in_flight;
 mod journal;
 mod outbox;
 mod pages;

@@ -78,6 +78,13 @@ impl<'a> Gateway<'a> {
             .map(|mut reply| reply["results"].take())
     }
 
+    /// A figure of `/metrics` about a rule of the area `line`.
+    pub fn metric(&self, family: &str, rule: &str) -> u64 {
+        let all = self.api().send("GET", "/metrics", b"").body;
+        let start = format!("linegate_{family}{{area=\"line\",rule=\"{rule}\"}} ");
+        all.lines().find_map(|line| line.strip_prefix(&start)).unwrap().parse().unwrap()
+    }
+
     /// All that it has printed.
     pub fn log(&self) -> String {
         self.site.read("gateway.log")

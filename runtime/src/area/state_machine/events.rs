@@ -5,6 +5,7 @@ use anyhow::Result;
 use super::StateMachine;
 use crate::area::deferrals::Sender;
 use crate::area::job::{Answer, Receipt};
+use crate::area::neighbours;
 use crate::area::trials::{self, BlockedVersion, Mark};
 use crate::model::{AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
 use crate::site::Journalled;
@@ -74,6 +75,13 @@ impl StateMachine {
     /// not, the event still counts as one that changed nothing.
     fn drop_idle_changes(&self, entry: &mut Entry) -> Result<()> {
         for alarm in std::mem::take(&mut entry.alarms) {
+            if neighbours::is_warning(&alarm)
+                && alarm.raised.is_some()
+                && self.store.alarm(&alarm.source, &alarm.key)?.is_some()
+                && !entry.alarms.iter().any(|earlier| earlier.key == alarm.key)
+            {
+                continue;
+            }
             if alarm.raised.is_some()
                 || entry.alarms.iter().any(|earlier| earlier.raised.is_some())
                 || self.store.alarm(&alarm.source, &alarm.key)?.is_some()
@@ -107,7 +115,7 @@ impl StateMachine {
         if !is_left_out {
             self.record(&entry)?;
         }
-        self.status.count(&entry);
+        self.status.count(&entry, &mut self.setup.chain);
         for failed in self.trials.judge(&entry, self.setup.settings.trial) {
             self.block(failed)?;
         }

@@ -37,7 +37,7 @@ use super::trials::Trials;
 use super::unrecorded::Unrecorded;
 use super::upkeep::{Surroundings, Upkeep};
 use crate::model::Visit;
-use crate::sandbox::View;
+use crate::sandbox::{View, Waiter};
 use crate::site::AreaSettings;
 use crate::store::Store;
 use crate::wit::log::Level;
@@ -144,8 +144,8 @@ impl View for Live {
         self.store.scan(table, from, visit)
     }
 
-    fn waiting(&self, token: &str) -> Option<&'static str> {
-        self.tokens.kind(token)
+    fn waiting(&self, token: &str) -> Option<Waiter> {
+        self.tokens.get(token)
     }
 }
 
@@ -206,6 +206,15 @@ impl StateMachine {
 
     pub(crate) fn has_stopped(&self) -> bool {
         self.setup.phase == Phase::Stopped
+    }
+
+    /// Serves as if this chain had started long ago, and these requests waited.
+    pub(super) fn take_over(&mut self, chain: Chain, waiting: Vec<(String, Waiter)>) {
+        self.setup.chain = chain;
+        self.setup.phase = Phase::Serving;
+        for (token, waiter) in waiting {
+            self.deferrals.tokens().insert(token, waiter);
+        }
     }
 
     /// Takes the rules out of an area that will not be used again.

@@ -7,6 +7,8 @@ use anyhow::Result;
 use super::{Phase, Setup, StateMachine};
 use crate::area::chain::{Chain, fault_alarm};
 use crate::area::job::{Cause, Swapped};
+use crate::area::neighbours;
+use crate::area::stranded::{self, stranded_alarm};
 use crate::area::trials::{BlockedVersion, Replacement};
 use crate::model::{AlarmChange, Entry, Event, Mode, Payload, Serving, Swap, Verdict};
 use crate::site::AreaSettings;
@@ -30,8 +32,9 @@ fn failure(migration: &Entry) -> Option<String> {
 }
 
 /// The rules that are in one of two chains and not, just so, in the other.
-fn changed_rules(before: &[Serving], now: &[Serving]) -> BTreeSet<String> {
-    let is_changed = |rule: &&Serving| before.contains(rule) != now.contains(rule);
+fn changed_rules<'a>(before: &'a [Serving], now: &'a [Serving]) -> BTreeSet<String> {
+    let has = |chain: &[Serving], rule| chain.iter().any(|it| it.is_same_version(rule));
+    let is_changed = |rule: &&'a Serving| has(before, *rule) != has(now, *rule);
     now.iter().chain(before).filter(is_changed).map(|rule| rule.rule.clone()).collect()
 }
 
@@ -80,8 +83,15 @@ impl StateMachine {
         };
         // A rule that has changed or gone starts with a clean record.
         changed.iter().for_each(|rule| self.status.restart_counts(rule));
-        let alarms =
-            changed.iter().map(|rule| AlarmChange::host(fault_alarm(rule), None)).collect();
+        let mut alarms = Vec::new();
+        for rule in &changed {
+            let keys = neighbours::alarms(rule).into_iter().chain([fault_alarm(rule)]);
+            alarms.extend(keys.map(|key| AlarmChange::host(key, None)));
+        }
+        for replacement in &replacements {
+            let cleared = || AlarmChange::host(stranded_alarm(&replacement.new.rule), None);
+            alarms.push(stranded::find(&self.store, replacement)?.unwrap_or_else(cleared));
+        }
         let event = event.with_peer(by).with_about(changed.into_iter().collect());
         self.handle(Entry { marks, alarms, swap, ..self.entry(event) }, None)?;
         Ok(Swapped::Serving)
@@ -103,7 +113,7 @@ impl StateMachine {
     fn replacements(&self, chain: &[Serving]) -> Result<Vec<Replacement>> {
         let mut replacements = Vec::new();
         for new in chain.iter().filter(|rule| rule.hash.is_some()) {
-            let old = self.store.last_loaded(&new.rule)?.filter(|old| old.hash != new.hash);
+            let old = self.store.last_loaded(&new.rule)?.filter(|old| !old.has_same_code(new));
             replacements.extend(old.map(|old| Replacement { old, new: new.clone() }));
         }
         Ok(replacements)

@@ -10,7 +10,7 @@ use super::describe::{Described, describe, read};
 use crate::cli::output::plain;
 use crate::codec::signature;
 use crate::model::RuleSettings;
-use crate::scenario::described_grants;
+use crate::scenario::{described_grants, toml_key};
 use crate::wit::rule::{Description, Setting};
 
 #[derive(clap::Args)]
@@ -92,11 +92,7 @@ fn default(setting: &Setting) -> Option<Value> {
 
 /// The rule's part of a site file. Its own words stay inside strings and comments.
 fn section(name: &str, description: &Description, kinds: Option<&[&str]>, memory: usize) -> String {
-    let key = |key: &str| match key.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c)) {
-        true if !key.is_empty() => key.to_owned(),
-        _ => json!(key).to_string(),
-    };
-    let mut lines = vec![format!("[rules.{}]", key(name))];
+    let mut lines = vec![format!("[rules.{}]", toml_key(name))];
     let grants = described_grants(description);
     for (verb, tables) in [("read", grants.read), ("write", grants.write)] {
         lines.extend(
@@ -121,10 +117,10 @@ fn section(name: &str, description: &Description, kinds: Option<&[&str]>, memory
         lines.push(format!("memory_mib = {}  # It takes {taken} MiB to start.", taken + usual));
     }
     if !description.settings.is_empty() {
-        lines.push(format!("\n[rules.{}.settings]", key(name)));
+        lines.push(format!("\n[rules.{}.settings]", toml_key(name)));
     }
     for setting in &description.settings {
-        let (name, help) = (key(&setting.name), plain(&setting.help));
+        let (name, help) = (toml_key(&setting.name), plain(&setting.help));
         let value = default(setting).and_then(|value| toml::Value::try_from(value).ok());
         lines.push(match value {
             Some(value) => format!("{name} = {value}  # {help}"),

@@ -1,5 +1,6 @@
 //! `rule`: the commands for those who write and ship rules.
 
+mod capture;
 mod describe;
 mod inspect;
 mod project;
@@ -21,6 +22,8 @@ pub(super) enum Command {
     Build(project::Build),
     /// Run rules against scenario files
     Test(test::Args),
+    /// Write a journal entry as a scenario, which reproduces it without the site
+    Capture(capture::Args),
     /// Show what a rule handles, and the settings and grants that it needs
     Inspect(inspect::Args),
     /// Make a key to sign rules with, and print its public half
@@ -32,11 +35,12 @@ pub(super) enum Command {
 }
 
 impl Command {
-    pub(super) fn run(self, site: Option<&Path>) -> Result<()> {
+    pub(super) async fn run(self, site: Option<&Path>) -> Result<()> {
         match self {
             Self::New(args) => project::new(&args),
             Self::Build(args) => project::build(&args),
             Self::Test(args) => test::run(site, &args),
+            Self::Capture(args) => capture::run(site.unwrap_or(Path::new(".")), &args).await,
             Self::Inspect(args) => inspect::run(&args),
             Self::Keygen(args) => sign::keygen(&args),
             Self::Sign(args) => sign::sign(&args),

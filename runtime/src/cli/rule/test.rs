@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::cli::output::plain;
 use crate::deploy::RuleFile;
-use crate::scenario::{RuleLoader, Scenario};
+use crate::scenario::{Ran, RuleLoader, Scenario};
 use crate::site::{SITE_FILE, Site};
 
 #[derive(clap::Args)]
@@ -43,13 +43,13 @@ pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
     let (total, mut failed) = (scenarios.len(), 0);
     for (path, scenario) in scenarios {
         let ran = scenario.and_then(|it| Ok((it.run(&mut loader)?, it.events().count())));
-        failed += usize::from(!matches!(ran, Ok((None, _))));
+        failed += usize::from(!matches!(ran, Ok((Ran { failure: None, .. }, _))));
         let report = match ran {
-            Ok((None, events)) => format!("ok    {} (messages: {events})", path.display()),
-            Ok((Some(failure), _)) => {
-                let lines = failure.differences.iter().flat_map(|difference| difference.lines());
-                let lines = String::from_iter(lines.map(|line| format!("\n      {}", plain(line))));
-                format!("FAIL  {}{lines}", failure.step)
+            Ok((Ran { failure: None, faults }, events)) => {
+                format!("ok    {} (messages: {events}){}", path.display(), indented(&faults))
+            }
+            Ok((Ran { failure: Some(failure), .. }, _)) => {
+                format!("FAIL  {}{}", failure.step, indented(&failure.differences))
             }
             Err(error) => format!("ERROR {error:#}"),
         };
@@ -58,6 +58,11 @@ pub(super) fn run(named_site: Option<&Path>, args: &Args) -> Result<()> {
     }
     ensure!(failed == 0, "{failed} of {total} scenarios failed");
     Ok(writeln!(std::io::stdout(), "{total} of {total} scenarios passed.")?)
+}
+
+fn indented(texts: &[String]) -> String {
+    let lines = texts.iter().flat_map(|text| text.lines());
+    lines.map(|line| format!("\n      {}", plain(line))).collect()
 }
 
 /// The files that are named or in the folders named, or else those in `dir`'s `scenarios/`.

@@ -7,6 +7,7 @@
 mod candidate;
 mod compare;
 mod range;
+mod reads;
 mod report;
 mod rewind;
 
@@ -21,6 +22,7 @@ use jiff::tz::TimeZone;
 pub(crate) use candidate::Candidate;
 pub(crate) use compare::Difference;
 pub(crate) use range::JournalRange;
+pub(crate) use reads::Rerun;
 pub(crate) use report::{Report, Summary};
 use rewind::Rewind;
 

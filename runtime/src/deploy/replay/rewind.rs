@@ -10,7 +10,7 @@ use anyhow::Result;
 use serde::Deserialize;
 
 use crate::model::{Entry, Json, Overlay, Payload, STORE_FAILURE, Settle, Verdict, Visit, Write};
-use crate::sandbox::View;
+use crate::sandbox::{View, Waiter};
 use crate::store::{Search, Store};
 use crate::wit::site::Start;
 
@@ -26,7 +26,7 @@ pub(super) struct Rewind {
 struct State {
     rows: Overlay,
     /// The requests that really were waiting, by token.
-    waiting: HashMap<String, &'static str>,
+    waiting: HashMap<String, Waiter>,
 }
 
 impl Rewind {
@@ -109,7 +109,9 @@ impl Rewind {
         }
         for settled in &live.settles {
             let kind = if let Settle::Answer(reply) = &settled.how { reply.kind() } else { "" };
-            waiting.entry(settled.token.clone()).or_insert(kind);
+            waiting
+                .entry(settled.token.clone())
+                .or_insert(Waiter { kind: kind.into(), rule: "".into() });
         }
     }
 
@@ -118,7 +120,7 @@ impl Rewind {
         let waiting = &mut self.state().waiting;
         live.settles.iter().for_each(|settled| _ = waiting.remove(&settled.token));
         if let (Verdict::Defer, Some(deferral)) = (live.verdict, &live.deferral) {
-            waiting.insert(deferral.token.clone(), live.event.payload.topic().0);
+            waiting.insert(deferral.token.clone(), Waiter::of(live));
         }
     }
 }
@@ -135,7 +137,7 @@ impl View for Rewind {
             .map(drop)
     }
 
-    fn waiting(&self, token: &str) -> Option<&'static str> {
-        self.state().waiting.get(token).copied()
+    fn waiting(&self, token: &str) -> Option<Waiter> {
+        self.state().waiting.get(token).cloned()
     }
 }

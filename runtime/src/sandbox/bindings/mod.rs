@@ -18,6 +18,7 @@ use anyhow::{Result, anyhow, bail};
 use wasmtime::component::{ComponentNamedList, Instance, Lift, Lower, TypedFunc};
 use wasmtime::{Store, ensure, format_err};
 
+pub(crate) use self::deferred::settled_alarm;
 use super::host::{Host, MAX_TEXT, check_json, check_key, clip};
 use crate::model::{Json, Payload, Reply};
 use crate::wit::{self, rule, site, timers, types};

@@ -26,7 +26,7 @@ impl event::Host for Host {
     }
 
     fn chain(&mut self) -> Result<String> {
-        Ok(self.turn(0)?.chain.to_string())
+        Ok(self.turn(0)?.chain.hash.clone())
     }
 
     fn about(&mut self, id: String) -> Result<()> {

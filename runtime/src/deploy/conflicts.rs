@@ -1,10 +1,30 @@
-//! Rules of one chain that declare one table in ways that cannot both be right.
+//! What the rules of one chain say, or are told, that cannot all be right.
 
 use crate::area::Chain;
+use crate::model::Serving;
 use crate::wit::rule::{Column, TableUse};
 
-/// A warning for each such pair of rules.
-pub(crate) fn conflicts(chain: &Chain) -> Vec<String> {
+/// A warning for each.
+pub(crate) fn find(chain: &Chain) -> Vec<String> {
+    [tables(chain), unknown_settlers(chain)].concat()
+}
+
+/// A mistyped name would keep the rule that is meant from settling anything.
+fn unknown_settlers(chain: &Chain) -> Vec<String> {
+    let rules = || chain.slots.iter().map(|slot| &slot.serving);
+    let mut warnings = Vec::new();
+    for Serving { rule, terms, .. } in rules() {
+        let named = terms.settled_by.iter().flatten();
+        for other in named.filter(|other| rules().all(|it| it.rule != **other)) {
+            warnings
+                .push(format!("rules.{rule}.settled_by names {other}, which is not in its chain"));
+        }
+    }
+    warnings
+}
+
+/// Pairs of rules that declare one table differently.
+fn tables(chain: &Chain) -> Vec<String> {
     let rules = chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
     let uses = rules.flat_map(|rule| {
         rule.description.tables.iter().map(move |table| (&rule.config.name, table))
