@@ -1,6 +1,6 @@
 // A time range for a page that looks back, and its export.
 
-import { download } from "./api.js";
+import { download, get } from "./api.js";
 import { h } from "./dom.js";
 import { t } from "./language.js";
 import { button, go } from "./widgets.js";
@@ -33,6 +33,23 @@ export function periodForm(page, query) {
 
 /** Saves all that the query finds, and not only what is shown. @type {(route: string, query: Query, name: string) => HTMLElement} */
 export const exportButton = (route, query, name) => button(t("Export CSV"), () => download(route, query, name));
+
+/**
+ * The next page of each area in `open`, which says where each goes on and loses those that have no more.
+ * @type {(open: Map<string, number | undefined>, query: Query, notes: Set<string>) => Promise<Entry[]>}
+ */
+export async function olderEntries(open, query, notes) {
+  const areas = [...open];
+  /** @type {Journal[]} */
+  const pages = await Promise.all(areas.map(([area, before]) => get("journal", { limit: 100, ...query, area, before })));
+  return pages.flatMap((page, place) => {
+    const [area] = areas[place];
+    page.notes.forEach((note) => notes.add(note));
+    if (page.more) open.set(area, page.next[area]);
+    else open.delete(area);
+    return page.entries;
+  });
+}
 
 /** What the gateway says that an answer lacks. @type {(notes: Iterable<string>) => HTMLElement[]} */
 export const drawNotes = (notes) => [...notes].map((note) => h("p", "note", note));

@@ -80,6 +80,7 @@ interface Entry {
   effects?: { rule: string; link: string; peer: string; message: unknown }[];
   timers?: { rule: string; key: string; set: [number, unknown] | null }[];
   alarms?: { source: string; key: string; raised: { message: string } | null }[];
+  acknowledges?: [string, string];
   log?: { rule: string; level: string; message: string }[];
 }
 

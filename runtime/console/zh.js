@@ -20,6 +20,7 @@ export default {
   Ageing: "老化中",
   Alarm: "报警",
   Alarms: "报警",
+  "Alarms in this time": "此时间段内的报警",
   "All areas": "全部区域",
   "All links": "全部链路",
   "All verdicts": "全部判定",

@@ -71,6 +71,15 @@ await browse("en-GB", async ({ page, see, press, confirm, visit, signIn }) => {
   await see("dialog", MARKUP);
   await confirm("Clear");
   await page.locator(alarm).waitFor({ state: "detached" });
+  await page.getByLabel("Since").fill("2020-01-01T00:00");
+  await press("Show");
+  await isText(".timeline li:has-text('Cleared')", MARKUP);
+  await see(".timeline li", "Acknowledged");
+  const [changes] = await Promise.all([page.waitForEvent("download"), press("Export CSV")]);
+  const saved = await readFile(await changes.path(), "utf8");
+  assert.match(saved, /'=SUM.* \(critical\): .*is acknowledged.*is cleared/s);
+  assert(!saved.includes("AgingInput"));
+  await visit("alarms");
   await Promise.all([page.waitForResponse(/parked\/retry/), press("Retry")]);
   await page.reload();
   await press("Dismiss");

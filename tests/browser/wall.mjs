@@ -23,7 +23,7 @@ await browse("zh-CN", async ({ page, see, press, visit, signIn }) => {
   await press("English", ".bar");
   await see(".bar", "wall · Viewer");
   for (const [name, query, selector, text, buttons] of [
-    ["alarms", {}, "td summary", "door open", []],
+    ["alarms", {}, "td summary", "door open", ["Show", "Export CSV"]],
     ["tables", { table: "cells" }, "td", "DEMO0001", ["Search", "Export"]],
     ["rules", { rule: "hold" }, "main:has(.timeline) pre", "held by quality", []],
   ]) {

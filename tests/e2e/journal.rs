@@ -142,6 +142,21 @@ fn a_store_of_format_1_is_sealed_in_the_background_through_kills_and_a_full_disk
 }
 
 #[test]
+fn a_backup_of_format_1_restores_whole() {
+    let (site, expected) = open(&repo("tests/releases/0.1.0"));
+    let file = fs::File::create(site.path("old.tar.gz")).unwrap();
+    let mut backup = tar::Builder::new(flate2::write::GzEncoder::new(file, Default::default()));
+    for name in ["data/line.db", "linegate.toml", "rules/recorder.js", "rules/scale.wasm"] {
+        backup.append_path_with_name(site.path(name), name).unwrap();
+    }
+    backup.into_inner().unwrap().finish().unwrap();
+    let copy = Site::bare();
+    copy.run(&["restore", site.path("old.tar.gz").to_str().unwrap()]);
+    assert_eq!(copy.journal().len(), expected["journal"].as_array().unwrap().len());
+    assert!(copy.journal() == site.journal());
+}
+
+#[test]
 fn retention_moves_blocks_to_an_archive_that_commands_and_a_restored_site_read() {
     let site = long_site(4_000, 300);
     let all = site.run(&["journal", "--json"]);

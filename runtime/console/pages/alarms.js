@@ -1,6 +1,7 @@
 // What waits for a person: alarms and parked events.
 
 import { change, get, path } from "../api.js";
+import { alarmsHeading } from "../changes.js";
 import { decoded } from "../decode.js";
 import { h } from "../dom.js";
 import { keyOf } from "../entry.js";
@@ -8,7 +9,7 @@ import { dateTime, millis, number } from "../format.js";
 import { ago, mayChange } from "../gateway.js";
 import { t } from "../language.js";
 import { badge, SEVERITIES, tally } from "../states.js";
-import { ask, button, card, empty, fold, heading, live, row, table } from "../widgets.js";
+import { ask, button, card, empty, fold, live, row, table } from "../widgets.js";
 
 /** @typedef {(route: string, query?: import("../api.js").Query) => Promise<void>} Post */
 
@@ -90,12 +91,12 @@ function drawParked(parked, post) {
 }
 
 /** @type {Page} */
-export function alarms(_, signal) {
+export function alarms(query, signal) {
   /** @type {Post} */
   const post = (route, query) => change("POST", route, query).then(view.refresh);
   const view = live(signal, 2000, async () => {
     const [raised, parked] = await Promise.all([get("alarms"), get("parked")]);
     return [drawAlarms(raised, post), drawParked(parked, post)];
   });
-  return [heading(t("Alarms")), view.node];
+  return [alarmsHeading(query, signal), view.node];
 }

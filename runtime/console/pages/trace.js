@@ -6,11 +6,9 @@ import { gist, timeline } from "../entry.js";
 import { isRecord, millis, plain } from "../format.js";
 import { areasWith, gateway } from "../gateway.js";
 import { t } from "../language.js";
-import { drawNotes, exportButton, hasPeriod, periodForm } from "../period.js";
+import { drawNotes, exportButton, hasPeriod, olderEntries, periodForm } from "../period.js";
 import { drawTray, loadTrays } from "../tray.js";
 import { button, card, empty, facts, go, heading, live, searchForm, traceLink } from "../widgets.js";
-
-const PAGE = 100;
 
 /** What an event did to this part, or else what it was about. @type {(id: string, entry: Entry) => string} */
 function outcome(id, entry) {
@@ -50,14 +48,7 @@ function story(id, query, signal) {
   const open = new Map(gateway.areas.map(({ area }) => [area, undefined]));
   const notes = new Set();
   const view = live(signal, 0, async () => {
-    for (const [area, before] of open) {
-      /** @type {Journal} */
-      const found = await get("journal", { ...wanted, area, limit: PAGE, before });
-      entries.push(...found.entries);
-      found.notes.forEach((note) => notes.add(note));
-      if (found.more) open.set(area, found.next[area]);
-      else open.delete(area);
-    }
+    entries.push(...(await olderEntries(open, wanted, notes)));
     if (!entries.length && (hasPeriod(query) || notes.size)) {
       return [drawNotes(notes), empty(t("No messages in this time"))];
     }

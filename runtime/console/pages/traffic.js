@@ -6,7 +6,7 @@ import { drawEntry, gist, keyOf } from "../entry.js";
 import { millis, timeOfDay } from "../format.js";
 import { gateway, repeat } from "../gateway.js";
 import { t } from "../language.js";
-import { drawNotes, exportButton, hasPeriod, periodForm } from "../period.js";
+import { drawNotes, exportButton, hasPeriod, olderEntries, periodForm } from "../period.js";
 import { badge, VERDICTS } from "../states.js";
 import { button, card, empty, failure, go, heading, loading, row, searchForm, select, table } from "../widgets.js";
 
@@ -86,14 +86,7 @@ export function traffic(query, signal) {
   const [notes, foot] = [new Set(), h("div", "row end")];
 
   async function lookBack() {
-    for (const [area, before] of open) {
-      /** @type {Journal} */
-      const found = await get("journal", { ...Object.fromEntries(query), area, before, limit: KEPT });
-      shown.push(...found.entries.map(line));
-      found.notes.forEach((it) => notes.add(it));
-      if (found.more) open.set(area, found.next[area]);
-      else open.delete(area);
-    }
+    shown.push(...(await olderEntries(open, { ...Object.fromEntries(query), limit: KEPT }, notes)).map(line));
     shown.sort((a, b) => millis(b.entry.time) - millis(a.entry.time));
     body.replaceChildren(...shown.map(({ node }) => node));
     if (shown.length && !isChosen) show(shown[0].entry, shown[0].node);

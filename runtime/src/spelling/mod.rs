@@ -42,9 +42,10 @@ pub(crate) fn cells(entry: &Entry, area: &str, site: &Site) -> [String; COLUMNS.
     let text = |value: Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
     let about = Vec::from_iter(event.about.iter().chain(&entry.about).map(String::as_str));
     let alarms = entry.alarms.iter().map(|alarm| match &alarm.raised {
-        Some(raised) => format!("{}: {}", alarm.key, raised.message),
+        Some(raised) => format!("{} ({}): {}", alarm.key, raised.severity_name(), raised.message),
         None => format!("{} is cleared", alarm.key),
     });
+    let seen = entry.acknowledges.iter().map(|(_, key)| format!("{key} is acknowledged"));
     [
         show_time(entry.time, &site.settings.site.zone),
         area.to_owned(),
@@ -57,7 +58,7 @@ pub(crate) fn cells(entry: &Entry, area: &str, site: &Site) -> [String; COLUMNS.
         about.join(", "),
         text(message(&event.payload)),
         sent(event, entry, site).map(text).unwrap_or_default(),
-        Vec::from_iter(alarms).join("\n"),
+        Vec::from_iter(alarms.chain(seen)).join("\n"),
     ]
 }
 

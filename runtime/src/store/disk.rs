@@ -63,8 +63,10 @@ impl Disk {
     /// Takes the reserve if it is missing and there is room for it.
     pub(crate) fn keep_reserve(&self, database: &Path) {
         let path = database.with_file_name(RESERVE);
-        if self.free > self.margin() + self.reserve() && !path.exists() {
-            let taken = File::create_new(&path).and_then(|file| file.allocate(self.reserve()));
+        // An empty one is left where taking it failed, or was cut short.
+        let is_taken = path.metadata().is_ok_and(|file| file.len() > 0);
+        if !is_taken && self.free > self.margin() + self.reserve() {
+            let taken = File::create(&path).and_then(|file| file.allocate(self.reserve()));
             if let Err(error) = taken {
                 tracing::debug!(%error, "cannot take the disk's reserve");
             }

@@ -107,6 +107,9 @@ impl Store {
     }
 }
 
+/// The id of each entry that raises, clears or acknowledges an alarm.
+const ALARMS: &str = "linegate:alarms";
+
 /// What an entry is filed under. A rule's faults and log lines are filed under its name.
 pub(super) fn ids(entry: &Entry) -> impl Iterator<Item = &str> {
     let faulted = entry
@@ -115,5 +118,6 @@ pub(super) fn ids(entry: &Entry) -> impl Iterator<Item = &str> {
         .filter(|step| step.verdict == StepVerdict::Fault)
         .map(|step| &*step.rule);
     let rules = faulted.chain(entry.log.iter().map(|line| &*line.rule));
-    entry.event.about.iter().chain(&entry.about).map(String::as_str).chain(rules)
+    let alarms = (!entry.alarms.is_empty() || entry.acknowledges.is_some()).then_some(ALARMS);
+    entry.event.about.iter().chain(&entry.about).map(String::as_str).chain(rules).chain(alarms)
 }

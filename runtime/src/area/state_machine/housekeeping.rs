@@ -58,7 +58,7 @@ impl StateMachine {
         self.setup.phase == Phase::Serving || (self.setup.phase == Phase::Open && is_compacting)
     }
 
-    /// Does one slice of upkeep, and returns whether there was one. That is also done while the
+    /// Does one slice of upkeep, and returns whether another may follow. That is also done while the
     /// store fails, since on a full disk nothing else can mend it.
     pub(super) fn keep_house(&mut self) -> Result<bool> {
         let (seq, is_failing) = (self.last_seq(), self.transaction.is_failing());
@@ -83,6 +83,8 @@ impl StateMachine {
             }
             return Ok(false);
         }
+        // On a full disk each slice is committed alone, since the log has room for no more.
+        let is_cramped = upkeep.space.is_disk_full();
         if is_failing {
             upkeep.lift_limits(store)?;
             if !transaction.has_changes() {
@@ -91,11 +93,11 @@ impl StateMachine {
             }
             self.record_failure()?;
         }
-        match is_compacting {
+        match is_compacting || is_cramped {
             true => self.begin_change()?,
             false => self.transaction.begin_upkeep(&self.store, self.now.steady)?,
         }
-        chore.map_or(Ok(false), |chore| self.do_chore(chore).map(|()| true))
+        chore.map_or(Ok(false), |chore| self.do_chore(chore).map(|()| !is_cramped))
     }
 
     fn do_chore(&mut self, chore: Chore) -> Result<()> {

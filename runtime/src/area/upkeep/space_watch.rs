@@ -61,9 +61,10 @@ impl SpaceWatch {
         self.written = 0;
         self.usage = store.usage()?;
         self.disk = surroundings.disk();
-        if let Some(disk) = self.disk.filter(|_| !self.is_unlimited) {
+        let Some(disk) = self.disk else { return Ok(true) };
+        store.limit_log(disk.free / 8)?;
+        if !self.is_unlimited {
             store.limit_file(disk.database + disk.room())?;
-            store.limit_log(disk.free / 8)?;
             surroundings.keep_reserve(&disk);
         }
         Ok(true)
@@ -88,6 +89,10 @@ impl SpaceWatch {
         if std::mem::take(&mut self.is_unlimited) {
             self.forget();
         }
+    }
+
+    pub(in crate::area) fn is_disk_full(&self) -> bool {
+        self.disk.is_some_and(|disk| disk.room() == 0)
     }
 
     pub(super) fn is_disk_low(&self) -> bool {
