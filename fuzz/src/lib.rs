@@ -12,7 +12,7 @@ mod model;
 mod wit {
     wit_bindgen::generate!({
         path: "../wit",
-        world: "full",
+        world: "latest",
         generate_unused_types: true,
         additional_derives: [PartialEq, serde::Serialize, serde::Deserialize],
     });

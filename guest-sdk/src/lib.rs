@@ -28,6 +28,7 @@
 
 #[macro_use]
 mod bindings;
+mod column;
 mod content;
 mod duration;
 #[doc(hidden)]
@@ -60,6 +61,7 @@ pub mod testing;
 pub mod timers;
 
 pub use clock::Time;
+pub use column::{Choice, Column, ColumnKind};
 pub use content::Content;
 pub use duration::Duration;
 pub use json::Json;
@@ -89,7 +91,7 @@ pub use json::Json;
 pub use linegate_sdk_macros::handlers;
 pub use rule::Rule;
 pub use settings::Setting;
-pub use table::{ColumnKind, Row, Table, TableUse};
+pub use table::{Row, Table, TableUse};
 pub use verdict::{Field, Refusal, Result, Verdict, answer, defer, next};
 
 // The imports of the contract. Both hosts have the same modules and signatures.

@@ -7,27 +7,12 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::lenient::{self, Object, same_name};
-use crate::{Json, Result, fault, refuse, state};
+use crate::{Column, ColumnKind, Json, Result, fault, refuse, state};
 
 // Beyond these the host faults the rule. Keys come from outside, so a long one refuses instead.
 const MAX_KEY: usize = 512;
 const MAX_DOCUMENT: usize = 1 << 20;
 const PAGE: u32 = 100;
-
-/// How `import` reads a column.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ColumnKind {
-    /// A string, as written.
-    Text,
-    /// A whole number.
-    Integer,
-    /// Any number.
-    Number,
-    /// True or false.
-    Flag,
-    /// A string that [`Time::parse`](crate::Time::parse) reads.
-    Time,
-}
 
 /// A table that a rule declares in [`Rule::tables`](crate::Rule::tables).
 #[derive(Clone, Copy, Debug)]
@@ -35,6 +20,7 @@ pub struct TableUse {
     pub(crate) name: &'static str,
     pub(crate) key: &'static str,
     pub(crate) columns: &'static [(&'static str, ColumnKind)],
+    pub(crate) declared: &'static [Column],
     pub(crate) writes: bool,
     pub(crate) optional: bool,
 }
@@ -59,13 +45,20 @@ pub struct Table<T> {
 impl<T> Table<T> {
     /// A table, and the name of its key's column. `T` need not have a field for the key.
     pub const fn new(name: &'static str, key: &'static str) -> Self {
-        let shape = TableUse { name, key, columns: &[], writes: false, optional: false };
+        let shape =
+            TableUse { name, key, columns: &[], declared: &[], writes: false, optional: false };
         Self { shape, document: PhantomData }
     }
 
     /// The further columns that people fill in. `import` checks them and fixes their spelling.
     pub const fn columns(mut self, columns: &'static [(&'static str, ColumnKind)]) -> Self {
         self.shape.columns = columns;
+        self
+    }
+
+    /// As [`columns`](Self::columns), with more said of each. The key's column may be among them.
+    pub const fn declare(mut self, columns: &'static [Column]) -> Self {
+        self.shape.declared = columns;
         self
     }
 

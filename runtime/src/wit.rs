@@ -7,12 +7,12 @@
 mod generated {
     wasmtime::component::bindgen!({
         path: "wit",
-        world: "full",
+        world: "latest",
         imports: { default: trappable },
         additional_derives: [PartialEq, serde::Serialize, serde::Deserialize],
     });
 }
 
-pub(crate) use generated::Full as Imports;
+pub(crate) use generated::Latest as Imports;
 pub(crate) use generated::exports::linegate::rules::{migrate_handler, rule};
 pub(crate) use generated::linegate::rules::*;

@@ -7,10 +7,10 @@ use crate::verdict::deferral;
 
 exported!(
     "export_alc",
-    "package linegate:sdk-alc; world only-alc { export linegate:rules/alc-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/alc@1.0.0": crate::bindings::wit::alc,
+    "package linegate:sdk-alc; world only-alc { export linegate:rules/alc-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/alc@1.1.0": crate::bindings::wit::alc,
 );
 pub use export_alc as export;
 

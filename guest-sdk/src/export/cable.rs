@@ -6,9 +6,9 @@ use crate::verdict::lower;
 
 exported!(
     "export_cable",
-    "package linegate:sdk-cable; world only-cable { export linegate:rules/cable-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/cable@1.0.0": crate::bindings::wit::cable,
+    "package linegate:sdk-cable; world only-cable { export linegate:rules/cable-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/cable@1.1.0": crate::bindings::wit::cable,
 );
 pub use export_cable as export;
 

@@ -7,10 +7,10 @@ use crate::verdict::deferral;
 
 exported!(
     "export_frame",
-    "package linegate:sdk-frame; world only-frame { export linegate:rules/frame-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/frames@1.0.0": crate::bindings::wit::frames,
+    "package linegate:sdk-frame; world only-frame { export linegate:rules/frame-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/frames@1.1.0": crate::bindings::wit::frames,
 );
 pub use export_frame as export;
 

@@ -7,10 +7,10 @@ use crate::verdict::deferral;
 
 exported!(
     "export_http",
-    "package linegate:sdk-http; world only-http { export linegate:rules/http-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/http@1.0.0": crate::bindings::wit::http,
+    "package linegate:sdk-http; world only-http { export linegate:rules/http-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/http@1.1.0": crate::bindings::wit::http,
 );
 pub use export_http as export;
 

@@ -8,8 +8,8 @@ use crate::verdict::lower;
 
 exported!(
     "export_migrate",
-    "package linegate:sdk-migrate; world only-migrate { export linegate:rules/migrate-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
+    "package linegate:sdk-migrate; world only-migrate { export linegate:rules/migrate-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
 );
 pub use export_migrate as export;
 

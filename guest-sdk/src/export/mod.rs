@@ -25,6 +25,7 @@ macro_rules! exported {
 
 pub mod alc;
 pub mod cable;
+mod columns;
 pub mod frame;
 pub mod http;
 pub mod migrate;

@@ -7,9 +7,9 @@ use crate::verdict::{deferral, lower};
 
 exported!(
     "export_mom",
-    "package linegate:sdk-mom; world only-mom { export linegate:rules/mom-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/mom@1.0.0": crate::bindings::wit::mom,
+    "package linegate:sdk-mom; world only-mom { export linegate:rules/mom-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/mom@1.1.0": crate::bindings::wit::mom,
 );
 pub use export_mom as export;
 

@@ -6,10 +6,10 @@ use crate::verdict::lower;
 
 exported!(
     "export_mqtt",
-    "package linegate:sdk-mqtt; world only-mqtt { export linegate:rules/mqtt-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/mqtt@1.0.0": crate::bindings::wit::mqtt,
+    "package linegate:sdk-mqtt; world only-mqtt { export linegate:rules/mqtt-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/mqtt@1.1.0": crate::bindings::wit::mqtt,
 );
 pub use export_mqtt as export;
 

@@ -8,9 +8,9 @@ use crate::verdict::lower;
 exported!(
     "export_outcome",
     "package linegate:sdk-outcome;
-     world only-outcome { export linegate:rules/outcome-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
+     world only-outcome { export linegate:rules/outcome-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
 );
 pub use export_outcome as export;
 

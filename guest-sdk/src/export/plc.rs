@@ -6,10 +6,10 @@ use crate::verdict::lower;
 
 exported!(
     "export_plc",
-    "package linegate:sdk-plc; world only-plc { export linegate:rules/plc-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/plc@1.0.0": crate::bindings::wit::plc,
+    "package linegate:sdk-plc; world only-plc { export linegate:rules/plc-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/plc@1.1.0": crate::bindings::wit::plc,
 );
 pub use export_plc as export;
 

@@ -6,8 +6,9 @@ use crate::{ColumnKind, TableUse, host, settings};
 
 exported!(
     "export_rule",
-    "package linegate:sdk-rule; world only-rule { export linegate:rules/rule@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
+    "package linegate:sdk-rule;
+     world only-rule { export linegate:rules/rule@1.1.0; export linegate:rules/columns@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
 );
 pub use export_rule as export;
 
@@ -60,7 +61,10 @@ fn subscriptions(events: &[(&str, &[&str])]) -> Vec<contract::Subscription> {
 
 fn table_use(table: &TableUse) -> contract::TableUse {
     let key = [(table.key, ColumnKind::Text)];
-    let columns = key.iter().chain(table.columns).map(|&(name, kind)| contract::Column {
+    let declared = table.declared.iter().map(|column| (column.name, column.kind));
+    let declared = declared.filter(|(name, _)| *name != table.key);
+    let columns = key.iter().chain(table.columns).copied().chain(declared);
+    let columns = columns.map(|(name, kind)| contract::Column {
         name: name.into(),
         kind: match kind {
             ColumnKind::Text => contract::ColumnKind::Text,

@@ -8,10 +8,10 @@ use crate::verdict::deferral;
 
 exported!(
     "export_secs",
-    "package linegate:sdk-secs; world only-secs { export linegate:rules/secs-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/effects@1.0.0": crate::bindings::wit::effects,
-    "linegate:rules/secs@1.0.0": crate::bindings::wit::secs,
+    "package linegate:sdk-secs; world only-secs { export linegate:rules/secs-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/effects@1.1.0": crate::bindings::wit::effects,
+    "linegate:rules/secs@1.1.0": crate::bindings::wit::secs,
 );
 pub use export_secs as export;
 

@@ -8,9 +8,9 @@ use crate::verdict::lower;
 
 exported!(
     "export_site",
-    "package linegate:sdk-site; world only-site { export linegate:rules/site-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/site@1.0.0": crate::bindings::wit::site,
+    "package linegate:sdk-site; world only-site { export linegate:rules/site-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/site@1.1.0": crate::bindings::wit::site,
 );
 pub use export_site as export;
 

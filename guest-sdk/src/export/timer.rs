@@ -6,9 +6,9 @@ use crate::verdict::lower;
 
 exported!(
     "export_timer",
-    "package linegate:sdk-timer; world only-timer { export linegate:rules/timer-handler@1.0.0; }",
-    "linegate:rules/types@1.0.0": crate::bindings::wit::types,
-    "linegate:rules/timers@1.0.0": crate::bindings::wit::timers,
+    "package linegate:sdk-timer; world only-timer { export linegate:rules/timer-handler@1.1.0; }",
+    "linegate:rules/types@1.1.0": crate::bindings::wit::types,
+    "linegate:rules/timers@1.1.0": crate::bindings::wit::timers,
 );
 pub use export_timer as export;
 

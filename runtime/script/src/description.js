@@ -1,11 +1,10 @@
 // What a script says of itself with `rule()`, and its settings.
 
+import { declareColumns, forgetColumns } from "./columns.js";
 import { explain } from "./errors.js";
 import { subscriptions } from "./handlers.js";
 import { parse } from "./json.js";
 import { isObject, json, record, text, wrong } from "./values.js";
-
-const COLUMN_KINDS = ["text", "integer", "number", "flag", "time"];
 
 const description = { name: "", version: "0.0.0", tables: [], settings: [] };
 let declared;
@@ -14,15 +13,11 @@ let settings;
 function table([name, use]) {
   const { write, optional, columns = {} } =
     record(use, `table ${name}`, ["write", "optional", "columns"]);
-  const column = ([name, kind]) => {
-    if (COLUMN_KINDS.includes(kind)) return { name, kind };
-    throw wrong(`column ${name}`, `one of ${COLUMN_KINDS.join(", ")}`, kind);
-  };
   return {
     name,
     writes: Boolean(write),
     optional: Boolean(optional),
-    columns: Object.entries(columns).map(column),
+    columns: declareColumns(name, columns),
   };
 }
 
@@ -37,6 +32,7 @@ export function nameRule(name) {
 
 export function declare(about) {
   declared = record(about, "rule()", ["name", "version", "tables", "settings", "check"]);
+  forgetColumns();
   Object.assign(description, {
     name: text(about.name ?? description.name, "name"),
     version: text(about.version ?? description.version, "version"),

@@ -1,6 +1,6 @@
 // The script's handlers, and an event's way through them.
 
-import log from "linegate:rules/log@1.0.0";
+import log from "linegate:rules/log@1.1.0";
 import { explain, lineOf } from "./errors.js";
 import { turn } from "./turn.js";
 import { json, text, withFields, wrong } from "./values.js";

@@ -12,6 +12,7 @@ import { secs } from "./links/secs.js";
 import { alarms, clock, deferred, event, log, state, timers } from "./services.js";
 import { answer, defer, next, refuse } from "./verdicts.js";
 
+export { columns } from "./columns.js";
 export { rule } from "./description.js";
 export { alcHandler } from "./links/alc.js";
 export { cableHandler } from "./links/cable.js";

@@ -1,12 +1,12 @@
 // State, time, timers, alarms and the log, with plain values.
 
-import hostAlarms from "linegate:rules/alarms@1.0.0";
-import hostClock from "linegate:rules/clock@1.0.0";
-import hostDeferred from "linegate:rules/deferred@1.0.0";
-import hostEvent from "linegate:rules/event@1.0.0";
-import hostLog from "linegate:rules/log@1.0.0";
-import hostState from "linegate:rules/state@1.0.0";
-import hostTimers from "linegate:rules/timers@1.0.0";
+import hostAlarms from "linegate:rules/alarms@1.1.0";
+import hostClock from "linegate:rules/clock@1.1.0";
+import hostDeferred from "linegate:rules/deferred@1.1.0";
+import hostEvent from "linegate:rules/event@1.1.0";
+import hostLog from "linegate:rules/log@1.1.0";
+import hostState from "linegate:rules/state@1.1.0";
+import hostTimers from "linegate:rules/timers@1.1.0";
 import { show } from "./errors.js";
 import { parse } from "./json.js";
 import { duringEvents, needEvent } from "./turn.js";

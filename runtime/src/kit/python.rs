@@ -56,7 +56,7 @@ pub(super) fn build(dir: &Path, source: &Path) -> Result<RuleFile> {
 
 fn componentize(work: &Path, args: &[&str]) -> Result<()> {
     let mut command = Command::new("componentize-py");
-    command.current_dir(work).args(["--quiet", "--wit-path", "sdk/wit", "--world", "full"]);
+    command.current_dir(work).args(["--quiet", "--wit-path", "sdk/wit", "--world", "latest"]);
     let output = match command.args(args).output() {
         Err(error) if error.kind() == ErrorKind::NotFound => {
             bail!("componentize-py is not on the PATH; run `{INSTALL}`")

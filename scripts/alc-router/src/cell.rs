@@ -4,10 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::alc::Message;
-use linegate_sdk::{Result, Row, Table};
+use linegate_sdk::{Choice, Column, Result, Row, Table};
 use serde::{Deserialize, Serialize};
 
-pub const CELL: Table<Cell> = Table::new("cell", "Name");
+pub const CELL: Table<Cell> =
+    Table::new("cell", "Name").declare(&[Column::text("State").choices(&[
+        Choice::word("Idle"),
+        Choice::word("Ready"),
+        Choice::word("Running"),
+        Choice::word("Paused"),
+        Choice::word("Stopped"),
+        Choice::word("Aborted"),
+    ])]);
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]

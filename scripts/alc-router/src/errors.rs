@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use linegate_sdk::alarms::Severity;
 use linegate_sdk::alc::Message;
-use linegate_sdk::{ColumnKind, Result, Table, log};
+use linegate_sdk::{Column, Result, Table, log};
 use serde::Deserialize;
 
 use crate::cell;
@@ -16,8 +16,8 @@ pub const NO_ANSWER: i64 = 9_000_000_008;
 pub const UNFIT: i64 = 9_000_000_009;
 
 /// By a code with `x` for the digits that do not matter, as `x01xxxxxxx` for station 1.
-pub const NAMES: Table<Name> =
-    Table::new("error-names", "Code").columns(&[("Name", ColumnKind::Text)]);
+pub const NAMES: Table<Name> = Table::new("error-names", "Code")
+    .declare(&[Column::text("Code").aliases(&["错误代码"]), Column::text("Name").required()]);
 
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]

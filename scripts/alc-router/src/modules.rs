@@ -4,7 +4,7 @@ use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::alc::{self, Request};
 use linegate_sdk::effects::SendOptions;
 use linegate_sdk::site::LinkState;
-use linegate_sdk::{Result, Row, Table, event};
+use linegate_sdk::{Column, Result, Row, Table, event};
 use serde::{Deserialize, Serialize};
 
 use crate::cell::{self, Cell};
@@ -12,7 +12,11 @@ use crate::translate::Form;
 use crate::{AlcRouter, commands};
 
 /// By `TYPE/ID` in upper case, as the links name their peers.
-pub const MODULES: Table<Module> = Table::new("modules", "Module");
+pub const MODULES: Table<Module> = Table::new("modules", "Module").declare(&[
+    Column::text("Link").link(&["alc-binary", "alc-json"]),
+    Column::flag("Connected"),
+    Column::flag("LeftAtWork"),
+]);
 
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "PascalCase")]

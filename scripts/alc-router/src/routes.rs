@@ -3,10 +3,9 @@
 //! All that the answer needs travels in the effect's tag, so a request writes no row and outlasts
 //! a swap.
 
-use linegate_sdk::ColumnKind::{Integer, Text};
 use linegate_sdk::alc::{self, Message, Request};
 use linegate_sdk::effects::{Outcome, SendOptions, Status};
-use linegate_sdk::{Duration, Result, Row, Table, Verdict, answer, defer, event, log};
+use linegate_sdk::{Column, Duration, Result, Row, Table, Verdict, answer, defer, event, log};
 use serde::Deserialize;
 
 use crate::errors::{NO_ANSWER, NO_ROUTE, NO_TARGET, UNFIT};
@@ -14,11 +13,14 @@ use crate::translate::Form;
 use crate::{AlcRouter, check_timeout, modules, patience};
 
 /// By the asker's type and its command or name, as `PLC/60`.
-pub const ROUTES: Table<Route> = Table::new("routes", "Route").columns(&[
-    ("To", Text),
-    ("Name", Text),
-    ("Command", Integer),
-    ("Timeout", Text),
+pub const ROUTES: Table<Route> = Table::new("routes", "Route").declare(&[
+    Column::text("To").required(),
+    Column::text("Name").aliases(&["msgName", "消息名称"]),
+    Column::integer("Command")
+        .aliases(&["CommandId", "指令编号"])
+        .min(i32::MIN as f64)
+        .max(i32::MAX as f64),
+    Column::text("Timeout"),
 ]);
 
 #[derive(Deserialize)]

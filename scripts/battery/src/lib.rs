@@ -2,28 +2,37 @@
 
 use std::fmt;
 
-use linegate_sdk::ColumnKind::{Integer, Text, Time};
-use linegate_sdk::{Result, Row, Table, refuse};
+use linegate_sdk::{Choice, Column, Result, Row, Table, refuse};
 use serde::{Deserialize, Serialize};
 
-pub const CELLS: Table<Cell> = Table::new("cells", "SerialNo").columns(&[
-    ("Status", Integer),
-    ("BindCode", Text),
-    ("FilledAt", Time),
-    ("Ocv1ExitAt", Time),
-    ("ProductNo", Text),
-    ("WipOrderNo", Text),
+pub const CELLS: Table<Cell> = Table::new("cells", "SerialNo").declare(&[
+    Column::text("SerialNo").aliases(&["电芯号", "电芯条码", "电芯码"]),
+    Column::integer("Status").aliases(&["SerialNoStatus", "电芯状态"]).choices(&[
+        Choice::new("0", "Unknown"),
+        Choice::new("1", "OK"),
+        Choice::new("2", "NG").kept(),
+        Choice::new("4", "Rework"),
+        Choice::new("5", "Hold"),
+    ]),
+    Column::text("BindCode").aliases(&["绑定代码"]),
+    Column::time("FilledAt").aliases(&["注液时间"]),
+    Column::time("Ocv1ExitAt").aliases(&["OCV1出站时间"]),
+    Column::text("ProductNo").aliases(&["产品号"]).children_in("routes"),
+    Column::text("WipOrderNo").aliases(&["工单号", "工单编号"]).row_of("orders"),
+    Column::text("StatusReason").goes_with("Status"),
 ]);
 
 pub const TRAYS: Table<Tray> = Table::new("trays", "TrayBarcode");
 
-pub const EQUIPMENT: Table<Equipment> = Table::new("equipment", "EquipmentCode").columns(&[
-    ("Stage", Text),
-    ("ProcessCode", Text),
-    ("ProductDesc", Text),
-    ("FirstArticleNum", Text),
-    ("DebugNum", Text),
-    ("TrayBarcodeProperty", Text),
+pub const EQUIPMENT: Table<Equipment> = Table::new("equipment", "EquipmentCode").declare(&[
+    Column::text("EquipmentCode").aliases(&["设备编号"]),
+    Column::text("Name"),
+    Column::text("Stage"),
+    Column::text("ProcessCode").aliases(&["工艺工序代码"]),
+    Column::text("ProductDesc").aliases(&["产品名称"]),
+    Column::text("FirstArticleNum").aliases(&["首件数量"]),
+    Column::text("DebugNum").aliases(&["调机数量"]),
+    Column::text("TrayBarcodeProperty").aliases(&["料框属性"]),
 ]);
 
 #[derive(Default, Deserialize, Serialize)]

@@ -1,14 +1,33 @@
 //! The record of each job.
 
 use linegate_sdk::cable::{Happening, Production};
-use linegate_sdk::{Result, Table, Time, event};
+use linegate_sdk::{Choice, Column, Result, Table, Time, event};
 use serde::{Deserialize, Serialize};
 
 use crate::{MACHINES, filled, fold};
 
-pub const JOBS: Table<Job> = Table::new("jobs", "job");
+pub const JOBS: Table<Job> = Table::new("jobs", "job").declare(&[
+    Column::text("job").aliases(&["JobName", "Auftragsnummer"]),
+    Column::text("state").choices(&[
+        Choice::word("loaded"),
+        Choice::word("running"),
+        Choice::word("paused"),
+        Choice::word("waiting"),
+        Choice::word("interrupted"),
+        Choice::word("aborted"),
+        Choice::word("terminated"),
+    ]),
+    Column::integer("count").aliases(&["Stückzahl"]).min(0.0),
+    Column::number("material_mm"),
+    Column::integer("pauses").min(0.0),
+    Column::integer("aborts").min(0.0),
+    Column::integer("earlier_count").min(0.0),
+    Column::text("cable").aliases(&["CableName", "Name des Kabels"]),
+    Column::text("link").link(&["cable"]),
+]);
 /// Leads from any spelling of a name to the first, under which the job is kept.
-pub const NAMES: Table<Name> = Table::new("job-names", "name");
+pub const NAMES: Table<Name> =
+    Table::new("job-names", "name").declare(&[Column::text("job").required().row_of("jobs")]);
 
 #[derive(Serialize, Deserialize)]
 pub struct Name {

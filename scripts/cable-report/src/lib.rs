@@ -9,11 +9,13 @@ use linegate_sdk::cable::{Happening, Production, Subfeedback};
 use linegate_sdk::site::Message;
 use linegate_sdk::timers::{self, Timer};
 use linegate_sdk::{
-    Duration, Result, Rule, Setting, Table, TableUse, Time, Verdict, answer, clock, handlers, next,
+    Column, Duration, Result, Rule, Setting, Table, TableUse, Time, Verdict, answer, clock,
+    handlers, next,
 };
 use serde::{Deserialize, Serialize};
 
-const MACHINES: Table<Machine> = Table::new("machines", "link");
+const MACHINES: Table<Machine> =
+    Table::new("machines", "link").declare(&[Column::text("link").link(&["cable"])]);
 
 /// What outlasts a job.
 #[derive(Default, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! Devices' alarms, from Begin to End.
 
 use linegate_sdk::secs::Item;
-use linegate_sdk::{Result, Row, Table, Time, alarms, clock, event, refuse};
+use linegate_sdk::{Column, Result, Row, Table, Time, alarms, clock, event, refuse};
 use serde::{Deserialize, Serialize};
 use subfab::line::{MAX_ID, word};
 use subfab::{Device, gem, same_word};
@@ -9,7 +9,8 @@ use subfab::{Device, gem, same_word};
 use crate::CmsCore;
 
 /// The alarms that have begun and not ended, under `DEVICE CODE`.
-pub const OPEN: Table<Open> = Table::new("device-alarms", "Alarm");
+pub const OPEN: Table<Open> =
+    Table::new("device-alarms", "Alarm").declare(&[Column::integer("Id")]);
 
 const SEVERITIES: [&str; 4] = ["Major Alarm", "Minor Alarm", "Major Warning", "Minor Warning"];
 

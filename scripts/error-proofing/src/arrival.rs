@@ -1,7 +1,7 @@
 //! A new engine: its EID, its record, and each box's part.
 
 use linegate_sdk::plc::Order;
-use linegate_sdk::{Result, Row, Table, event, log, refuse};
+use linegate_sdk::{Column, Result, Row, Table, event, log, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::feed::Feed;
@@ -10,7 +10,9 @@ use crate::record::{self, ENGINES, Engine, Outcome, Part};
 use crate::slot::{self, Job, SLOTS};
 use crate::{ErrorProofing, barcode};
 
-pub const COUNTERS: Table<Counter> = Table::new("counters", "Counter");
+pub const COUNTERS: Table<Counter> =
+    Table::new("counters", "Counter")
+        .declare(&[Column::integer("Last").min(0.0).max(LAST_EID as f64)]);
 
 const LAST_EID: u8 = 127;
 const LONGEST_BARCODE: usize = 200;

@@ -2,23 +2,32 @@
 
 use std::collections::BTreeMap;
 
-use linegate_sdk::ColumnKind::{Integer, Text};
 use linegate_sdk::effects::SendOptions;
 use linegate_sdk::plc::{self, Assignment, Order, Pick};
 use linegate_sdk::site::Change;
-use linegate_sdk::{Result, Table, fault, refuse};
+use linegate_sdk::{Choice, Column, Result, Table, fault, refuse};
 use serde::Deserialize;
 
-pub const BOXES: Table<BoxRow> =
-    Table::new("boxes", "Box").columns(&[("Kind", Text), ("Link", Text), ("Address", Integer)]);
-pub const LAYOUTS: Table<Cells> = Table::new("layouts", "Box").columns(&[
-    ("Level1", Text),
-    ("Level2", Text),
-    ("Level3", Text),
-    ("Level4", Text),
+pub const BOXES: Table<BoxRow> = Table::new("boxes", "Box").declare(&[
+    Column::text("Kind").required().choices(&[
+        Choice::word("rack"),
+        Choice::word("tool"),
+        Choice::word("vision"),
+        Choice::word("feed"),
+    ]),
+    Column::text("Link").required().link(&["plc"]),
+    Column::integer("Address").aliases(&["地址", "PPI地址"]).required().min(1.0).max(255.0),
+]);
+pub const LAYOUTS: Table<Cells> = Table::new("layouts", "Box").declare(&[
+    Column::text("Box").row_of("boxes"),
+    Column::text("Level1").aliases(&["1层"]),
+    Column::text("Level2").aliases(&["2层"]),
+    Column::text("Level3").aliases(&["3层"]),
+    Column::text("Level4").aliases(&["4层"]),
 ]);
 /// A column for each box.
-pub const RECIPES: Table<Cells> = Table::new("recipes", "Type").columns(&[("Remarks", Text)]);
+pub const RECIPES: Table<Cells> =
+    Table::new("recipes", "Type").declare(&[Column::text("Remarks").aliases(&["备注", "说明"])]);
 
 type Cells = BTreeMap<String, Option<String>>;
 

@@ -2,10 +2,19 @@
 
 use std::collections::BTreeMap;
 
-use linegate_sdk::{Result, Row, Table, alarms, clock, event, log, refuse};
+use linegate_sdk::{Choice, Column, Result, Row, Table, alarms, clock, event, log, refuse};
 use serde::{Deserialize, Serialize};
 
-pub const ENGINES: Table<Engine> = Table::new("engines", "Engine");
+pub const ENGINES: Table<Engine> = Table::new("engines", "Engine").declare(&[
+    Column::integer("Eid"),
+    Column::text("Result").choices(&[
+        Choice::word("untested"),
+        Choice::word("passed"),
+        Choice::word("failed"),
+        Choice::word("forced"),
+        Choice::word("open"),
+    ]),
+]);
 
 /// An engine's is the greatest of its parts'.
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]

@@ -2,7 +2,7 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::timers::{self, Timer};
-use linegate_sdk::{Duration, Result, Row, Table, clock, event};
+use linegate_sdk::{Column, Duration, Result, Row, Table, clock, event};
 use serde::{Deserialize, Serialize};
 
 use crate::ErrorProofing;
@@ -10,7 +10,7 @@ use crate::master::{self, ControlBox};
 use crate::record::{ENGINES, Engine, Outcome};
 
 /// By [`ControlBox::id`].
-pub const SLOTS: Table<Slot> = Table::new("slots", "Slot");
+pub const SLOTS: Table<Slot> = Table::new("slots", "Slot").declare(&[Column::integer("Reported")]);
 
 #[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]

@@ -2,14 +2,25 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::effects::SendOptions;
-use linegate_sdk::{Result, Row, Table, Time, clock, event, frames, list, timers};
+use linegate_sdk::{Choice, Column, Result, Row, Table, Time, clock, event, frames, list, timers};
 use serde::{Deserialize, Serialize};
 use subfab::{Device, MODES_TABLE, State, gem};
 
 use crate::GreenMode;
 use crate::commands::{Command, Hcack};
 
-pub const MODES: Table<Mode> = Table::new(MODES_TABLE, "DeviceId");
+pub const MODES: Table<Mode> = Table::new(MODES_TABLE, "DeviceId").declare(&[
+    Column::text("DeviceId").row_of("devices"),
+    Column::text("State").choices(&[
+        Choice::word("RUN"),
+        Choice::word("ALARM"),
+        Choice::word("PM"),
+        Choice::word("IDLE"),
+        Choice::word("OFFLINE"),
+        Choice::word("GREEN"),
+        Choice::word("OFF"),
+    ]),
+]);
 
 /// With a device's id, the key of its timer, its alarm and its commands, and their tag.
 pub const SWITCH: &str = "switch:";

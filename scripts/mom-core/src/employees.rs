@@ -1,13 +1,15 @@
 //! Who may do what.
 
-use linegate_sdk::ColumnKind::Flag;
 use linegate_sdk::mom::{Password, Request};
-use linegate_sdk::{Result, Table, refuse};
+use linegate_sdk::{Column, Result, Table, refuse};
 
-pub const EMPLOYEES: Table<Employee> = Table::new("employees", "EmployeeNo").columns(&[
-    ("Production", Flag),
-    ("Tuning", Flag),
-    ("Unbind", Flag),
+pub const EMPLOYEES: Table<Employee> = Table::new("employees", "EmployeeNo").declare(&[
+    Column::text("EmployeeNo").aliases(&["人员工号"]),
+    Column::text("Name"),
+    Column::text("Password").aliases(&["人员密码"]),
+    Column::flag("Production"),
+    Column::flag("Tuning"),
+    Column::flag("Unbind"),
 ]);
 
 #[derive(serde::Deserialize)]

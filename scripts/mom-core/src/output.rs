@@ -4,13 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use battery::{is_tuning, reject};
 use linegate_sdk::mom::{self, AgingOutput, CellResult};
-use linegate_sdk::{Result, Table, clock, event, refuse};
+use linegate_sdk::{Column, Result, Table, clock, event, refuse};
 use serde::Serialize;
 
 use crate::trays;
 
 /// The key is `SERIALNO/EQUIPMENT`.
-pub const RESULTS: Table<Record> = Table::new("results", "Result");
+pub const RESULTS: Table<Record> = Table::new("results", "Result")
+    .declare(&[Column::integer("SlotNo"), Column::flag("SerialNoResult")]);
 
 #[derive(Serialize)]
 #[serde(rename_all = "PascalCase")]

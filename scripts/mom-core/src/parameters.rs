@@ -1,19 +1,19 @@
 //! The process parameters that EqptRun hands out.
 
-use linegate_sdk::ColumnKind::{Flag, Text};
-use linegate_sdk::{Result, Table, mom};
+use linegate_sdk::{Column, Result, Table, mom};
 
 /// The key is `EQUIPMENT/PARAMETERCODE`.
-pub const PARAMETERS: Table<Parameter> = Table::new("parameters", "Parameter").columns(&[
-    ("ParameterType", Text),
-    ("TargetValue", Text),
-    ("UOMCode", Text),
-    ("UpperControlLimit", Text),
-    ("LowerControlLimit", Text),
-    ("UpperSpecificationsLimit", Text),
-    ("LowerSpecificationsLimit", Text),
-    ("Description", Text),
-    ("EquipmentAvailabilityFlag", Flag),
+pub const PARAMETERS: Table<Parameter> = Table::new("parameters", "Parameter").declare(&[
+    Column::text("Parameter").parent_in("equipment"),
+    Column::text("ParameterType").aliases(&["参数类型"]),
+    Column::number("TargetValue").aliases(&["推荐值", "目标值"]),
+    Column::text("UOMCode").aliases(&["单位"]),
+    Column::number("UpperControlLimit").aliases(&["控制上限值"]),
+    Column::number("LowerControlLimit").aliases(&["控制下限值"]),
+    Column::number("UpperSpecificationsLimit").aliases(&["规格上限值", "UpperLimit"]),
+    Column::number("LowerSpecificationsLimit").aliases(&["规格下限值", "LowerLimit"]),
+    Column::text("Description").aliases(&["参数描述"]),
+    Column::flag("EquipmentAvailabilityFlag"),
 ]);
 
 #[derive(Default, serde::Deserialize)]

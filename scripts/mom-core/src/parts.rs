@@ -1,15 +1,17 @@
 //! PartUpLoad and PartDownLoad: key parts and their remaining life.
 
-use linegate_sdk::ColumnKind::{Number, Text};
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::mom::{self, Reply, ReplyBody};
-use linegate_sdk::{Result, Row, Table, event, refuse};
+use linegate_sdk::{Column, Result, Row, Table, event, refuse};
 use serde::{Deserialize, Serialize};
 
-pub const PARTS: Table<Part> = Table::new("parts", "PartNo").columns(&[
-    ("PartName", Text),
-    ("UseLifetime", Number),
-    ("WarningLife", Number),
+pub const PARTS: Table<Part> = Table::new("parts", "PartNo").declare(&[
+    Column::text("PartNo").aliases(&["零部件流水号"]),
+    Column::text("PartName").aliases(&["零部件名称"]),
+    Column::number("UseLifetime").aliases(&["剩余寿命"]),
+    Column::number("WarningLife").aliases(&["预警寿命"]),
+    Column::text("EquipmentCode").aliases(&["设备编号"]).row_of("equipment"),
+    Column::text("Location"),
 ]);
 
 #[derive(Default, Deserialize, Serialize)]

@@ -1,15 +1,19 @@
 //! ProcessApply: from an order to its product's route.
 
 use battery::CELLS;
-use linegate_sdk::ColumnKind::Text;
 use linegate_sdk::mom::{ProcessApply, ProcessStep, ReplyBody, RouteReply};
-use linegate_sdk::{Refusal, Result, Table, event, fault, refuse};
+use linegate_sdk::{Column, Refusal, Result, Table, event, fault, refuse};
 use serde::Deserialize;
 
-pub const ORDERS: Table<Order> = Table::new("orders", "WipOrderNo").columns(&[("ProductNo", Text)]);
+pub const ORDERS: Table<Order> = Table::new("orders", "WipOrderNo").declare(&[
+    Column::text("WipOrderNo").aliases(&["工单号", "工单编号"]),
+    Column::text("ProductNo").aliases(&["产品号"]).required().children_in("routes"),
+]);
 /// The key is `PRODUCTNO/NUMBER`.
-pub const ROUTES: Table<Step> =
-    Table::new("routes", "Step").columns(&[("ProcessCode", Text), ("ProcessName", Text)]);
+pub const ROUTES: Table<Step> = Table::new("routes", "Step").declare(&[
+    Column::text("ProcessCode").aliases(&["工艺工序代码"]).required(),
+    Column::text("ProcessName").aliases(&["工艺工序描述"]),
+]);
 
 #[derive(Deserialize)]
 #[serde(rename_all = "PascalCase")]

@@ -4,13 +4,19 @@ use battery::{Equipment, TUNING};
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::mom::{EqptRun, ReplyBody, Request, RunReply};
 use linegate_sdk::timers::{self, Timer};
-use linegate_sdk::{Result, Row, Table, Time, clock, event, refuse};
+use linegate_sdk::{Choice, Column, Result, Row, Table, Time, clock, event, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::employees::{self, Right};
 use crate::{MomCore, parameters};
 
-pub const SESSIONS: Table<Session> = Table::new("sessions", "EquipmentCode");
+pub const SESSIONS: Table<Session> = Table::new("sessions", "EquipmentCode").declare(&[
+    Column::text("EquipmentCode").row_of("equipment"),
+    Column::flag("Online"),
+    Column::integer("EquipmentModel")
+        .choices(&[Choice::new("0", "Production"), Choice::new("1", "Tuning")]),
+    Column::text("EmployeeNo").row_of("employees"),
+]);
 
 const PRODUCTION: u32 = 0;
 

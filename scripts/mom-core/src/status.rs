@@ -1,13 +1,14 @@
 //! EqptStatus and EqptAlert: what equipment says about itself.
 
 use linegate_sdk::alarms::{self, Severity};
-use linegate_sdk::{Result, Table, Time, clock, mom, refuse};
+use linegate_sdk::{Column, Result, Table, Time, clock, mom, refuse};
 use serde::{Deserialize, Serialize};
 
 /// The key is `EQUIPMENT/LOCATIONID`.
 pub const STATUSES: Table<Status> = Table::new("statuses", "Location");
 /// The key is `EQUIPMENT/ALERTCODE`.
-pub const ALERTS: Table<Alert> = Table::new("alerts", "Alert");
+pub const ALERTS: Table<Alert> = Table::new("alerts", "Alert")
+    .declare(&[Column::text("Alert").parent_in("equipment"), Column::flag("Active")]);
 
 /// What clients send, and what it means.
 const STATUS_CODES: [(&str, &str); 7] = [

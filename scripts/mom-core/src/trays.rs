@@ -6,14 +6,17 @@ use battery::{CELLS, Slot, Status, TRAYS, Tray};
 use linegate_sdk::mom::{
     CellState, ReplyBody, Request, TrayCell, TrayCellUnbind, TrayCells, TrayReply, TrayUnbind,
 };
-use linegate_sdk::{Result, Row, Table, event, refuse};
+use linegate_sdk::{Column, Result, Row, Table, event, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::MomCore;
 use crate::employees::{self, Right};
 
 /// Finds a cell's tray. It is apart from `cells` so that rewriting master data cannot lose it.
-pub const PLACEMENTS: Table<Placement> = Table::new("placements", "SerialNo");
+pub const PLACEMENTS: Table<Placement> = Table::new("placements", "SerialNo").declare(&[
+    Column::text("SerialNo").row_of("cells"),
+    Column::text("TrayBarcode").required().row_of("trays"),
+]);
 
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "PascalCase")]

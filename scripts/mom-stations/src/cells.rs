@@ -1,11 +1,12 @@
 //! CellInput and CellOutput: a cell's visit to a station.
 
 use battery::{Stage, Status};
-use linegate_sdk::{Result, Row, Table, Time, clock, event, refuse};
+use linegate_sdk::{Column, Result, Row, Table, Time, clock, event, refuse};
 use serde::{Deserialize, Serialize};
 
 /// The key is `SERIALNO/EQUIPMENT`.
-pub const VISITS: Table<Visit> = Table::new("visits", "Visit");
+pub const VISITS: Table<Visit> =
+    Table::new("visits", "Visit").declare(&[Column::text("Visit").parent_in("cells")]);
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]
@@ -68,7 +69,8 @@ pub fn output(equipment: &str, cells: Cells, stage: Option<Stage>) -> Result<()>
         if visit.output_at.is_none() {
             visit.output_at = Some(clock::now());
             visit.save()?;
-            let now = Some(clock::now().format("%Y-%m-%dT%H:%M:%S%.3f%:z"));
+            // As `import` stores a time.
+            let now = Some(clock::now().format("%Y-%m-%d %H:%M:%S%.f%:z").replace("+00:00", "Z"));
             match stage.as_deref() {
                 Some("filling") => cell.filled_at = now,
                 Some("ocv1") => cell.ocv1_exit_at = now,

@@ -1,9 +1,10 @@
 //! MaterialUpLoad and MaterialDownLoad: which lot of material is on which equipment.
 
-use linegate_sdk::{Result, Row, Table, Time, clock, event, refuse};
+use linegate_sdk::{Column, Result, Row, Table, Time, clock, event, refuse};
 use serde::{Deserialize, Serialize};
 
-pub const MATERIALS: Table<Material> = Table::new("materials", "LabelNo");
+pub const MATERIALS: Table<Material> = Table::new("materials", "LabelNo")
+    .declare(&[Column::text("EquipmentCode").row_of("equipment"), Column::number("Quantity")]);
 
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]

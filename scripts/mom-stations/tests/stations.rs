@@ -28,12 +28,12 @@ fn an_output_stamps_its_stage_once_for_each_visit() {
         let mut area = area();
         for name in ["CellOutput", "celloutput"] {
             call(&mut area, equipment, name, cell("C1")).reply();
-            assert_eq!(area.get("cells", "C1")[field], "2025-01-06T08:00:00.000+08:00");
+            assert_eq!(area.get("cells", "C1")[field], "2025-01-06 08:00:00+08:00");
             area.advance("1h");
         }
         call(&mut area, equipment, "CellInput", cell("C1")).reply();
         call(&mut area, equipment, "CellOutput", cell("C1")).reply();
-        assert_eq!(area.get("cells", "C1")[field], "2025-01-06T10:00:00.000+08:00");
+        assert_eq!(area.get("cells", "C1")[field], "2025-01-06 10:00:00+08:00");
     }
 }
 

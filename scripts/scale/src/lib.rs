@@ -7,12 +7,13 @@ use linegate_sdk::effects::SendOptions;
 use linegate_sdk::frames::{self, Frame};
 use linegate_sdk::site::{LinkState, Message};
 use linegate_sdk::{
-    Content, Duration, Result, Rule, Setting, Table, TableUse, Verdict, answer, event, handlers,
-    next, refuse,
+    Column, Content, Duration, Result, Rule, Setting, Table, TableUse, Verdict, answer, event,
+    handlers, next, refuse,
 };
 use serde::{Deserialize, Serialize};
 
-const WEIGHTS: Table<Weight> = Table::new("weights", "Barcode");
+const WEIGHTS: Table<Weight> =
+    Table::new("weights", "Barcode").declare(&[Column::integer("Grams").min(0.0)]);
 
 /// A tare that came much later would zero whatever lies on the scale by then.
 const TTL: Duration = Duration::from_secs(10);

@@ -6,24 +6,27 @@ pub mod manual;
 mod state;
 pub mod variables;
 
-use linegate_sdk::ColumnKind::Text;
-use linegate_sdk::{Result, Row, Table, refuse};
+use linegate_sdk::{Choice, Column, Result, Row, Table, refuse};
 use serde::Deserialize;
 
 pub use state::{State, StateNumbers};
 
 /// A chamber that switches by itself has a row of its own, under `DEVICE/CHAMBER`.
-pub const DEVICES: Table<Device> = Table::new("devices", "DeviceId").columns(&[
-    ("Name", Text),
-    ("Type", Text),
-    ("Model", Text),
-    ("SerialNo", Text),
-    ("Address", Text),
-    ("Tool", Text),
-    ("ToolChamber", Text),
-    ("Position", Text),
-    ("Link", Text),
-    ("Peer", Text),
+pub const DEVICES: Table<Device> = Table::new("devices", "DeviceId").declare(&[
+    Column::text("Name"),
+    Column::text("Type").aliases(&["附属设备类型", "设备类型"]),
+    Column::text("Model").aliases(&["设备型号"]),
+    Column::text("SerialNo").aliases(&["设备SN", "设备SN号"]),
+    Column::text("Address").aliases(&["附属设备IP+端口"]),
+    Column::text("Tool").aliases(&["主机台名称"]),
+    Column::text("ToolChamber").aliases(&["主腔体名称", "主机台腔体名称"]),
+    Column::text("Position").aliases(&["腔体位置"]).choices(&[
+        Choice::word("LEFT"),
+        Choice::word("RIGHT"),
+        Choice::word("ALL"),
+    ]),
+    Column::text("Link").link(&["tcp", "serial"]),
+    Column::text("Peer"),
 ]);
 
 /// The table in which green-mode keeps each device's `State`. A device without a row is in RUN.

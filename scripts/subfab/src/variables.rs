@@ -1,24 +1,37 @@
 //! Status variables: what each SVID stands for, and its present value.
 
-use linegate_sdk::ColumnKind::{Number, Text};
 use linegate_sdk::secs::Item;
-use linegate_sdk::{Result, Row, Table, list, refuse};
+use linegate_sdk::{Choice, Column, Result, Row, Table, list, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::line::MAX_ID;
 use crate::{DEVICES, MODES_TABLE, State};
 
-pub const SVIDS: Table<Variable> = Table::new("svids", "SVID").columns(&[
-    ("DeviceId", Text),
-    ("Variable", Text),
-    ("Name", Text),
-    ("Unit", Text),
-    ("Format", Text),
+pub const SVIDS: Table<Variable> = Table::new("svids", "SVID").declare(&[
+    Column::text("DeviceId").required().row_of("devices"),
+    Column::text("Variable").required(),
+    Column::text("Name"),
+    Column::text("Unit"),
+    Column::text("Format").choices(&[
+        Choice::word("U1"),
+        Choice::word("U2"),
+        Choice::word("U4"),
+        Choice::word("U8"),
+        Choice::word("I1"),
+        Choice::word("I2"),
+        Choice::word("I4"),
+        Choice::word("I8"),
+        Choice::word("F4"),
+        Choice::word("F8"),
+        Choice::word("A"),
+    ]),
 ]);
 
 /// Under [`reading_key`].
-pub const READINGS: Table<Reading> =
-    Table::new("readings", "Reading").columns(&[("Value", Number)]);
+pub const READINGS: Table<Reading> = Table::new("readings", "Reading").declare(&[
+    Column::text("Reading").parent_in("devices"),
+    Column::number("Value").aliases(&["参数值"]),
+]);
 
 pub const STATES: Table<Current> = Table::new(MODES_TABLE, "DeviceId");
 

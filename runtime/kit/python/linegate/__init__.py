@@ -6,11 +6,13 @@ Events, typed replies and effects are the records of the contract in `wit/`, in 
 from wit_world.imports import alc, cable, clock, effects, event, frames, http, mom, mqtt, plc, secs
 
 from . import alarms, deferred, log, state, timers
+from ._columns import Column
 from ._events import Message, Timer
 from ._rule import Setting, Table, on, rule, settings
 from ._values import Verdict, answer, content, defer, next_, options, refuse
 
 __all__ = [
+    "Column",
     "Message",
     "Setting",
     "Table",

@@ -13,6 +13,7 @@ from componentize_py_types import Err
 from wit_world.exports import rule as contract
 from wit_world.imports import clock, event, log
 
+from ._columns import Column, details, kind_of
 from ._events import KINDS
 from ._rule import Handler, declared, settings
 from ._values import Verdict, next_, to_json
@@ -45,7 +46,10 @@ def _describe(name: str) -> contract.Description:
             table,
             use.writes,
             use.optional,
-            [contract.Column(it, contract.ColumnKind[k.upper()]) for it, k in use.columns.items()],
+            [
+                contract.Column(name, contract.ColumnKind[kind_of(column).upper()])
+                for name, column in use.columns.items()
+            ],
         )
         for table, use in declared.tables.items()
     ]
@@ -128,8 +132,15 @@ def load(name: str, source: str) -> dict[str, type]:
     _flush()
 
     description = _describe(name)
+    columns = [
+        details(table, column_name, column)
+        for table, use in declared.tables.items()
+        for column_name, column in use.columns.items()
+        if isinstance(column, Column)
+    ]
     exports: dict[str, dict[str, Callable[..., Any]]] = {
-        "Rule": {"describe": lambda: description, "init": _init}
+        "Rule": {"describe": lambda: description, "init": _init},
+        "Columns": {"describe": lambda: columns},
     }
     for kind_name, kind in KINDS.items():
         exports.setdefault(kind.interface, {})[kind.function] = partial(_handle, kind_name)

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, TypeVar
+from typing import Any, TypeVar
 
+from ._columns import Column, Kind
 from ._events import KINDS
 from ._values import Verdict
 
@@ -18,9 +19,7 @@ class Table:
     writes: bool = False
     optional: bool = False
     # For `linegate import`, the key's column first.
-    columns: Mapping[str, Literal["text", "integer", "number", "flag", "time"]] = field(
-        default_factory=dict
-    )
+    columns: Mapping[str, Kind | Column] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

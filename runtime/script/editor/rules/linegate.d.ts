@@ -128,13 +128,40 @@ declare namespace Linegate {
     subfeedback: CableRow & { serial: string };
   }
 
+  type ColumnKind = "text" | "integer" | "number" | "flag" | "time";
+
+  /** The terms to which the host holds people's changes. */
+  interface Column {
+    /** Text if left out. */
+    kind?: ColumnKind;
+    /** Other names that its header may have. */
+    aliases?: string[];
+    required?: boolean;
+    /** The only values allowed, alone or each with its label: `{ 1: "OK", 2: "NG" }`. */
+    choices?: (string | number)[] | Record<string, string>;
+    /** The choices that an import leaves, once a rule has written them. */
+    kept?: (string | number)[];
+    /** Where an import leaves a kept value in that column, it leaves this one too. */
+    goesWith?: string;
+    min?: number;
+    max?: number;
+    /** The value is a key of this table. */
+    rowOf?: string;
+    /** The value is a key of this table, then a `/` and more. */
+    parentIn?: string;
+    /** The value is what keys of this table have before a `/`. */
+    childrenIn?: string;
+    /** The value names a link of the area: any, or one of these kinds. */
+    link?: boolean | string[];
+  }
+
   interface Description {
     name?: string;
     version?: string;
     /** Declaring a table grants nothing: the site file does. The key's column comes first. */
     tables?: Record<string, {
       write?: boolean; optional?: boolean;
-      columns?: Record<string, "text" | "integer" | "number" | "flag" | "time">;
+      columns?: Record<string, ColumnKind | Column>;
     }>;
     /** A setting with no default must be given. */
     settings?: Record<string, { default?: unknown; help?: string }>;

@@ -1,6 +1,6 @@
 // The modules of an automated cell.
 
-import host from "linegate:rules/alc@1.0.0";
+import host from "linegate:rules/alc@1.1.0";
 import { dispatch } from "../handlers.js";
 import { parse } from "../json.js";
 import { duringEvents } from "../turn.js";

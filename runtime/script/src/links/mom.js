@@ -1,6 +1,6 @@
 // MOM calls, spelled again as the wire spells them.
 
-import host from "linegate:rules/mom@1.0.0";
+import host from "linegate:rules/mom@1.1.0";
 import { dispatch } from "../handlers.js";
 import { parse } from "../json.js";
 import { duringEvents } from "../turn.js";

@@ -1,8 +1,8 @@
 // Frames, HTTP and MQTT.
 
-import hostFrames from "linegate:rules/frames@1.0.0";
-import hostHttp from "linegate:rules/http@1.0.0";
-import hostMqtt from "linegate:rules/mqtt@1.0.0";
+import hostFrames from "linegate:rules/frames@1.1.0";
+import hostHttp from "linegate:rules/http@1.1.0";
+import hostMqtt from "linegate:rules/mqtt@1.1.0";
 import { dispatch } from "../handlers.js";
 import { duringEvents } from "../turn.js";
 import { content, list, record, sendOptions, text, whole, withFields } from "../values.js";

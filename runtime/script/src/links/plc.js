@@ -1,6 +1,6 @@
 // The control boxes of assembly error-proofing.
 
-import host from "linegate:rules/plc@1.0.0";
+import host from "linegate:rules/plc@1.1.0";
 import { dispatch } from "../handlers.js";
 import { duringEvents } from "../turn.js";
 import { bytes, isObject, list, record, sendOptions, text, whole } from "../values.js";

@@ -1,6 +1,6 @@
 // SECS items as trees: an array is a list, a string is text, and `{ U4: 7 }` is any other type.
 
-import host from "linegate:rules/secs@1.0.0";
+import host from "linegate:rules/secs@1.1.0";
 import { dispatch } from "../handlers.js";
 import { duringEvents } from "../turn.js";
 import { bytes, isObject, list, plain, real, sendOptions, text, whole, wrong } from "../values.js";
