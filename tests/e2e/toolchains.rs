@@ -174,6 +174,7 @@ fn what_this_linegate_lacks_is_called_by_its_name() {
     for (text, words) in [
         (importing("linegate:rules/clock@1.99.0"), "newer contract linegate:rules@1.99.0"),
         (importing("linegate:rules/lasers@1.99.0"), "newer contract linegate:rules@1.99.0"),
+        (importing("linegate:rules/lasers@1.1.0"), "newer contract that has lasers."),
         (later_export.to_owned(), "newer contract linegate:rules@2.0.0"),
         (importing("wasi:cli/stdout@0.3.0"), "imports wasi:cli/stdout@0.3.0"),
         // Any patch version links, so the next thing is missed.

@@ -52,12 +52,30 @@ impl Contract {
         Some(since(&interface.stability).max(since(&interface.functions.get(function)?.stability)))
     }
 
+    /// A function that the component imports under this contract's own version, and that is not in it.
+    fn lacks(&self, component: &Component) -> Option<String> {
+        let (engine, shape) = (component.engine(), component.component_type());
+        shape.imports(engine).find_map(|(name, item)| {
+            let (interface, _) = interface(name).filter(|(_, it)| *it == self.version)?;
+            let ComponentItem::ComponentInstance(instance) = item.ty else { return None };
+            let mut functions = instance.exports(engine);
+            let (function, _) = functions.find(|(function, item)| {
+                matches!(item.ty, ComponentItem::ComponentFunc(_))
+                    && self.brought(interface, function).is_none()
+            })?;
+            Some(format!("{interface}.{function}"))
+        })
+    }
+
     /// The oldest version that has all that a component uses. That is often older than the one
     /// that it was built with.
     pub(super) fn needed_by(&self, component: &Component) -> Version {
         let (engine, shape) = (component.engine(), component.component_type());
         let mut needed = FIRST;
-        for (name, item) in shape.imports(engine).chain(shape.exports(engine)) {
+        // A host that does not know `columns` never asks for it.
+        let is_needed = |name: &str| interface(name).is_none_or(|(name, _)| name != "columns");
+        let exports = shape.exports(engine).filter(|(name, _)| is_needed(name));
+        for (name, item) in shape.imports(engine).chain(exports) {
             let (Some((interface, built_with)), ComponentItem::ComponentInstance(instance)) =
                 (interface(name), item.ty)
             else {
@@ -79,12 +97,14 @@ impl Contract {
 pub(super) fn too_new(component: &Component) -> Option<String> {
     let contract = Contract::read().ok()?;
     let (needed, ours) = (contract.needed_by(component), &contract.version);
-    (needed > *ours).then(|| {
-        format!(
-            "it needs the newer contract linegate:rules@{needed}, and this linegate has {ours}; \
-             upgrade linegate, or build the rule with the files of `linegate rule wit`"
-        )
-    })
+    let what = match needed > *ours {
+        true => format!("the newer contract linegate:rules@{needed}"),
+        false => format!("a newer contract that has {}", contract.lacks(component)?),
+    };
+    Some(format!(
+        "it needs {what}, and this linegate has {ours}; upgrade linegate, or build the rule with \
+         the files of `linegate rule wit`"
+    ))
 }
 
 /// Why a component cannot be linked.

@@ -7,9 +7,9 @@
 
 #define IMPORT(interface, name) __attribute__((import_module(interface), import_name(name)))
 #define EXPORT(name) __attribute__((export_name(name)))
-#define RULE "linegate:rules/rule@1.0.0#"
-#define SITE "linegate:rules/site-handler@1.0.0#"
-#define STATE "linegate:rules/state@1.0.0"
+#define RULE "linegate:rules/rule@1.1.0#"
+#define SITE "linegate:rules/site-handler@1.1.0#"
+#define STATE "linegate:rules/state@1.1.0"
 
 typedef struct { const char *at; size_t length; } text;
 typedef struct { const void *at; size_t length; } list;
