@@ -9,11 +9,11 @@ use serde_json::Value;
 
 use crate::codec::cable::{self, Report, Row};
 use crate::codec::signature::{sign, signer};
-use crate::codec::table::{self, Layout};
+use crate::codec::table::{self, Column, Layout};
 use crate::codec::text::{self, Lines};
 use crate::codec::time::{DateOrder, Written};
 use crate::model::Payload;
-use crate::wit::rule::{Column, ColumnKind};
+use crate::wit::rule::ColumnKind;
 use crate::{however_split, journal};
 
 fn zone_with_summer_time() -> TimeZone {
@@ -51,9 +51,9 @@ pub fn table(data: &[u8]) {
     use ColumnKind::{Flag, Integer, Number, Text, Time};
     let declared =
         [("Id", Text), ("Slots", Integer), ("Volts", Number), ("Active", Flag), ("Since", Time)]
-            .map(|(name, kind)| Column { name: name.into(), kind });
+            .map(|(name, kind)| Column::new(name, kind));
     for columns in [&declared[..], &[]] {
-        let options = table::Options { columns, zone: &TimeZone::UTC, encoding: None, dates: None };
+        let options = table::Options { table: "t", columns, encoding: None, dates: None };
         let import = |file: &[u8]| {
             let documents = table::read(file, &options)?.into_iter().map(|mut row| {
                 row.fields.shift_remove("Password");

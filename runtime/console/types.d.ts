@@ -92,6 +92,24 @@ interface Journal {
   more: boolean;
 }
 
+/** A column as the rules declare it. */
+interface Column {
+  name: string;
+  kind: "Text" | "Integer" | "Number" | "Flag" | "Time";
+  required?: boolean;
+  choices?: { value: unknown; label: string }[];
+  min?: number;
+  max?: number;
+}
+
+interface ShownTable {
+  area: string;
+  name: string;
+  route: string;
+  declared: Column[];
+  refresh: () => Promise<void>;
+}
+
 interface Row {
   key: string;
   value: any;

@@ -192,13 +192,18 @@ export function ask(title, body, verb, act) {
   dialog.showModal();
 }
 
-/** Links to the first and the next page of rows. @type {(page: string, query: URLSearchParams, shown: {rows: Row[], more: boolean}) => Child} */
-export function pager(page, query, { rows, more }) {
-  /** @type {(label: string, after?: string) => HTMLElement} */
-  const link = (label, after) =>
-    h("a", { class: "button", href: address(page, { ...Object.fromEntries(query), after }) }, label);
+/** Links to other pages of rows. @type {(page: string, query: URLSearchParams, shown: {rows: Row[], earlier: boolean, more: boolean}) => Child} */
+export function pager(page, query, { rows, earlier, more }) {
+  /** @type {(label: string, place: {after?: string, before?: string}) => HTMLElement} */
+  const link = (label, { after, before }) =>
+    h("a", { class: "button", href: address(page, { ...Object.fromEntries(query), after, before }) }, label);
   return (
-    (more || query.has("after")) &&
-    h("div", "row end", query.has("after") && link(t("First page")), more && link(t("Next page"), rows.at(-1)?.key))
+    (earlier || more) &&
+    h(
+      "div",
+      "row end",
+      earlier && [link(t("First page"), {}), link(t("Previous page"), { before: rows[0]?.key })],
+      more && link(t("Next page"), { after: rows.at(-1)?.key }),
+    )
   );
 }

@@ -14,5 +14,5 @@ mod generated {
 }
 
 pub(crate) use generated::Latest as Imports;
-pub(crate) use generated::exports::linegate::rules::{migrate_handler, rule};
+pub(crate) use generated::exports::linegate::rules::{columns, migrate_handler, rule};
 pub(crate) use generated::linegate::rules::*;

@@ -113,9 +113,15 @@ fn a_new_rust_project_passes_and_holds_no_local_path() {
 const SERVICES: &str = r#"
 import os, random, socket, time, uuid
 from datetime import UTC, datetime
-from linegate import Setting, alarms, answer, clock, settings, timers
+from linegate import Column, Setting, alarms, answer, clock, settings, timers
 
-rule(version="2", tables={"holds": Table(writes=True)}, settings={"word": Setting("Any", "ja")})
+COLUMNS = {
+    "Tray": "text",
+    "Level": Column("integer", choices={1: "Low", 2: "High"}, kept=[2], aliases=["Stufe"]),
+    "Days": Column("number", min=0, max=9),
+    "Link": Column(link=["tcp"]),
+}
+rule(version="2", tables={"holds": Table(writes=True, columns=COLUMNS)}, settings={"word": Setting("Any", "ja")})
 
 @on("message", "divide")
 def divide(message):
@@ -178,6 +184,11 @@ fn a_new_python_project_passes_and_serves_within_the_default_limits() {
     assert_has(&journal, "reminding {'N': 1}");
     assert_has(&journal, "no line end");
     assert!(site.records(&["replay"]).is_empty());
+
+    assert_has(site.fail(&["state", "put", "holds", "T", r#"{"Days": 10}"#]), "write 0 to 9");
+    let stored = site.records(&["state", "put", "holds", "T", r#"{"Stufe": "high", "Link": "x"}"#]);
+    assert_has(&stored[0]["warnings"], "the area has no link");
+    assert_eq!(site.get("holds", "T"), json!({ "Tray": "T", "Level": 2, "Link": "x" }));
 
     project.append("hold.py", "on('mum')\n");
     let error = project.rule("build").unwrap_err();

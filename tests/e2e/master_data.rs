@@ -1,5 +1,9 @@
 //! `import` and `export`, with and without a running gateway.
 
+mod gate;
+mod site_file;
+mod workbooks;
+
 use serde_json::{Value, json};
 
 use crate::support::{Site, assert_has};
@@ -10,6 +14,15 @@ fn either_way(test: impl Fn(&Site)) {
         let _gateway = running.then(|| site.start());
         test(&site);
     }
+}
+
+/// What a command that succeeds writes to its standard error.
+#[track_caller]
+fn warnings(site: &Site, args: &[&str]) -> String {
+    let output = site.command(args).output().unwrap();
+    let said = String::from_utf8(output.stderr).unwrap();
+    assert!(output.status.success(), "{args:?} failed: {said}");
+    said
 }
 
 fn import(

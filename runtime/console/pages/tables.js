@@ -1,11 +1,13 @@
 // An area's tables: browse, correct, import and export.
 
-import { change, get, path, request, rowsByKey } from "../api.js";
+import { change, get, path, request } from "../api.js";
 import { json } from "../decode.js";
 import { h } from "../dom.js";
-import { isRecord, number, plain } from "../format.js";
+import { isRecord, plain } from "../format.js";
 import { gateway, mayChange } from "../gateway.js";
+import { importFile } from "../import.js";
 import { t } from "../language.js";
+import { editRow, labelOf } from "../row-form.js";
 import {
   address,
   ask,
@@ -15,119 +17,77 @@ import {
   fold,
   go,
   heading,
-  labelled,
   live,
   pager,
   row,
   searchForm,
   select,
   table,
-  toast,
   traceLink,
 } from "../widgets.js";
 
-/** @typedef {{area: string, name: string, route: string, columns: string[], refresh: () => Promise<void>}} Table */
-
 const PAGE = 50;
 
-/** Corrects a row as it is now, or adds one. @type {(table: Table, key?: string) => Promise<void>} */
-async function edit({ area, name, route, columns, refresh }, key) {
-  const current = async (/** @type {string} */ key) => (await rowsByKey(area, name, [key])).get(key);
-  const before = key === undefined ? undefined : await current(key);
-  const blank = Object.fromEntries(columns.slice(1).map((column) => [column, null]));
-  const keyField = h("input", { value: key, readonly: key !== undefined });
-  const text = h("textarea", { rows: 14, spellcheck: "false" }, JSON.stringify(before ?? blank, null, 2));
-  ask(
-    key === undefined ? t("Add a row") : t("Correct a row"),
-    [labelled(t("Key"), keyField), labelled(t("Document (JSON)"), text)],
-    t("Save"),
-    async () => {
-      const wanted = key ?? keyField.value.trim();
-      if (!wanted) throw new Error(t("A row needs a key."));
-      // The line goes on while the dialog is open, and saving replaces the whole row.
-      if (plain(await current(wanted)) !== plain(before)) {
-        throw new Error(
-          key === undefined
-            ? t("A row with this key exists.")
-            : t("The row has changed meanwhile. Cancel, and open it again."),
-        );
-      }
-      await change("PUT", `${route}/row`, { key: wanted }, text.value);
-      toast(t("Saved {0}.", wanted));
-      await refresh();
-    },
-  );
-}
-
-/** @type {(table: Table, key: string) => void} */
+/** @type {(table: ShownTable, key: string) => void} */
 function remove({ route, refresh }, key) {
   const note = h("p", "", t("The journal keeps what it held."));
   ask(t("Delete the row {0}?", key), note, t("Delete"), () => change("DELETE", `${route}/row`, { key }).then(refresh));
 }
 
-function importFile(/** @type {Table} */ { name, route, refresh }) {
-  const file = h("input", { type: "file", accept: ".csv,.tsv,.txt" });
-  const encoding = select(t("Encoding"), [
-    ["", t("Detect")],
-    ["utf-8"],
-    ["gb18030"],
-    ["big5"],
-    ["shift_jis"],
-    ["windows-1252"],
-  ]);
-  const dates = select(t("Order of dates"), [
-    ["", t("Detect")],
-    ["dmy", t("Day first")],
-    ["mdy", t("Month first")],
-  ]);
-  const body = [
-    h("p", "dim", t("The first column is the key. Rows are merged, and a file with a mistake changes nothing.")),
-    labelled(t("CSV file"), file),
-    h("div", "row", labelled(t("Encoding"), encoding), labelled(t("Order of dates"), dates)),
-  ];
-  ask(t("Import into {0}", name), body, t("Import"), async () => {
-    if (!file.files?.length) throw new Error(t("Choose a file first."));
-    const { rows } = await change(
-      "POST",
-      `${route}/import`,
-      { encoding: encoding.value, dates: dates.value },
-      file.files[0],
-    );
-    toast(t("Rows imported: {0}", number(rows)));
-    await refresh();
-  });
-}
-
-async function exportFile(/** @type {Table} */ { name, route }) {
-  const href = URL.createObjectURL(await (await request("GET", `${route}/export`)).blob());
-  h("a", { href, download: `${name}.csv` }).click();
+/** @type {(table: ShownTable, format: "csv" | "xlsx") => Promise<void>} */
+async function exportFile({ name, route }, format) {
+  const href = URL.createObjectURL(await (await request("GET", `${route}/export`, { format })).blob());
+  h("a", { href, download: `${name}.${format}` }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** @type {(shown: Table, rows: Row[]) => HTMLElement} */
+/** @type {(column: Column | undefined, value: unknown) => Node | string} */
+function drawValue(column, value) {
+  const label = labelOf(column, value);
+  if (label) return h("span", { title: plain(value) }, label);
+  return plain(value).length > 48 && typeof value === "object"
+    ? fold(plain(value), `${plain(value).slice(0, 48)}…`, () => json(value))
+    : plain(value ?? "");
+}
+
+/** @type {(shown: ShownTable, rows: Row[]) => HTMLElement} */
 function drawRows(shown, rows) {
   const fields = rows.map(({ value }) => new Map(Object.entries(isRecord(value) ? value : { [t("Value")]: value })));
   const names = [...new Set(fields.flatMap((it) => [...it.keys()]))];
-  const keyName = [shown.columns[0], names[0]].find((name) =>
+  const keyName = [shown.declared[0]?.name, names[0]].find((name) =>
     fields.every((it, place) => plain(it.get(name)) === rows[place].key),
   );
   const columns = names.filter((name) => name !== keyName);
-  const cell = (/** @type {unknown} */ value) =>
-    plain(value).length > 48 && typeof value === "object"
-      ? fold(plain(value), `${plain(value).slice(0, 48)}…`, () => json(value))
-      : plain(value ?? "");
+  const declared = new Map(shown.declared.map((column) => [column.name, column]));
   const lines = rows.map(({ key }, place) => {
     const tools =
       mayChange() &&
       h(
         "div",
         "row end tight",
-        button(t("Edit"), () => edit(shown, key), "quiet"),
+        button(t("Edit"), () => editRow(shown, key), "quiet"),
         button(t("Delete"), () => remove(shown, key), "quiet"),
       );
-    return row([traceLink(key), ...columns.map((name) => cell(fields[place].get(name))), tools], { "data-key": key });
+    const cells = columns.map((name) => drawValue(declared.get(name), fields[place].get(name)));
+    return row([traceLink(key), ...cells, tools], { "data-key": key });
   });
   return table([keyName ?? t("Key"), ...columns, ""], lines);
+}
+
+/** By the key's start, or by any field that is declared or on the page. @type {(shown: ShownTable, query: URLSearchParams, rows: Row[]) => HTMLElement} */
+function drawSearch({ area, name, declared }, query, rows) {
+  const chosen = query.get("field");
+  const names = new Set([
+    ...declared.map((column) => column.name).filter((name) => name !== "Password"),
+    ...rows.flatMap(({ value }) => (isRecord(value) ? Object.keys(value) : [])),
+    ...(chosen ? [chosen] : []),
+  ]);
+  const field = select(t("Search by"), [["", t("Key begins with")], ...[...names].map((name) => [name])], chosen);
+  const form = searchForm(t("Search for"), query.get(chosen ? "value" : "prefix") ?? "", (text) =>
+    go("tables", { area, table: name, ...(field.value ? { field: field.value, value: text } : { prefix: text }) }),
+  );
+  form.prepend(field);
+  return form;
 }
 
 /** @type {Page} */
@@ -138,33 +98,36 @@ export function tables(query, signal) {
     query.get("area"),
   );
   choice.onchange = () => go("tables", { area: choice.value });
-  const [area, prefix] = [choice.value, query.get("prefix") ?? ""];
+  const area = choice.value;
+  const wanted = Object.fromEntries(["prefix", "field", "value", "after", "before"].map((it) => [it, query.get(it)]));
   const view = live(signal, 0, async () => {
-    /** @type {{table: string, columns: string[]}[]} */
+    /** @type {{table: string, declared: Column[]}[]} */
     const all = area ? await get(path`areas/${area}/tables`) : [];
     const chosen = all.find((it) => it.table === query.get("table")) ?? all[0];
     if (!chosen) return empty(t("No tables"), t("A table appears once a rule is granted it."));
     const name = chosen.table;
-    /** @type {Table} */
+    /** @type {ShownTable} */
     const shown = {
       area,
       name,
       route: path`areas/${area}/tables/${name}`,
-      columns: chosen.columns,
+      declared: chosen.declared,
       refresh: view.refresh,
     };
-    const page = await get(shown.route, { prefix, after: query.get("after"), limit: PAGE });
+    const page = await get(shown.route, { ...wanted, limit: PAGE });
     const tools = [
-      searchForm(t("Key begins with"), prefix, (prefix) => go("tables", { area, table: name, prefix })),
-      mayChange() && [button(t("Add a row"), () => edit(shown)), button(t("Import"), () => importFile(shown))],
-      button(t("Export"), () => exportFile(shown)),
+      drawSearch(shown, query, page.rows),
+      mayChange() && [button(t("Add a row"), () => editRow(shown)), button(t("Import"), () => importFile(shown))],
+      button(t("Export"), () => exportFile(shown, "csv")),
+      button(t("Export a workbook"), () => exportFile(shown, "xlsx")),
     ];
     const menu = all.map(({ table }) =>
       h("a", { href: address("tables", { area, table }), "aria-current": table === name && "true" }, table),
     );
+    const isNarrowed = Object.values(wanted).some(Boolean);
     const rows = page.rows.length
       ? drawRows(shown, page.rows)
-      : empty(prefix ? t("No key begins with {0}", prefix) : t("This table is empty"));
+      : empty(isNarrowed ? t("No row matches") : t("This table is empty"));
     return h(
       "div",
       "with-menu",

@@ -11,7 +11,7 @@ const PAGE = 12;
 
 /** @type {Page} */
 export function trays(query, signal) {
-  const [prefix, after] = [query.get("prefix") ?? "", query.get("after")];
+  const [prefix, after, before] = [query.get("prefix") ?? "", query.get("after"), query.get("before")];
   const choice = select(
     t("Area"),
     areasWith("trays").map(({ area }) => [area]),
@@ -20,7 +20,7 @@ export function trays(query, signal) {
   choice.onchange = () => go("trays", { area: choice.value });
   const view = live(signal, 3000, async () => {
     const area = areasWith("trays").find((it) => it.area === choice.value);
-    const page = area && (await get(path`areas/${area.area}/tables/trays`, { prefix, after, limit: PAGE }));
+    const page = area && (await get(path`areas/${area.area}/tables/trays`, { prefix, after, before, limit: PAGE }));
     if (!area || !page.rows.length) return empty(t("No trays"), t("A tray appears here once cells are bound to it."));
     return [
       h(

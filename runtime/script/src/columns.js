@@ -52,6 +52,7 @@ function limit(value, what) {
 }
 
 function choices({ choices = [], kept = [] }, what) {
+  /** @type {any[][]} */
   const labelled = Array.isArray(choices)
     ? words(choices, what("choices")).map((value) => [value, value])
     : Object.entries(record(choices, what("choices")));

@@ -1,19 +1,17 @@
 //! Reading an area's tables.
 
-use std::io::Write;
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 use axum::Json;
 use axum::extract::{Path, Query, RawQuery, State};
-use axum::http::header;
-use axum::response::IntoResponse;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{Admin, Failure, repeated};
 use crate::area;
-use crate::codec::table::Layout;
+use crate::codec::table::{self, Column};
 use crate::site::Site;
 use crate::store::Store;
 
@@ -38,21 +36,6 @@ pub(crate) fn require_table(site: &Site, area: &str, store: &Store, table: &str)
     Ok(())
 }
 
-pub(crate) fn write_csv(store: &Store, table: &str, out: impl Write) -> Result<()> {
-    let mut layout = Layout::new(&area::columns(store, table)?);
-    store.scan(table, "", |key, document| {
-        layout.note(key, &serde_json::from_str(document)?);
-        Ok(true)
-    })?;
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(layout.header())?;
-    store.scan(table, "", |key, document| {
-        writer.write_record(layout.record(key, &serde_json::from_str(document)?))?;
-        Ok(true)
-    })?;
-    Ok(writer.flush()?)
-}
-
 pub(super) async fn tables(
     State(admin): State<Arc<Admin>>,
     Path(area): Path<String>,
@@ -60,9 +43,9 @@ pub(super) async fn tables(
     let site = admin.site();
     let list = move |area: &str, store: &Store| {
         let describe = |table: String| {
-            let columns =
-                Vec::from_iter(area::columns(store, &table)?.into_iter().map(|column| column.name));
-            Ok(json!({ "table": table, "columns": columns }))
+            let declared = area::columns(store, &table)?;
+            let names = Vec::from_iter(declared.iter().map(|column| &column.name));
+            Ok(json!({ "table": table, "columns": names, "declared": declared }))
         };
         known_tables(&site, area, store)?.into_iter().map(describe).collect()
     };
@@ -70,64 +53,98 @@ pub(super) async fn tables(
 }
 
 #[derive(Deserialize)]
-pub(super) struct Page {
+pub(super) struct Wanted {
     #[serde(default)]
     prefix: String,
     after: Option<String>,
+    before: Option<String>,
+    field: Option<String>,
+    #[serde(default)]
+    value: String,
     limit: Option<usize>,
+}
+
+/// Keys and documents, in the keys' order.
+#[derive(Default)]
+struct Page {
+    rows: VecDeque<(String, String)>,
+    bytes: usize,
+    /// Whether rows that are wanted may stand before the first, and after the last.
+    earlier: bool,
+    more: bool,
+}
+
+impl Page {
+    /// Returns whether there was room.
+    fn append(&mut self, key: &str, document: &str, limit: usize) -> bool {
+        self.more = self.rows.len() == limit || self.bytes > PAGE_BYTES;
+        if !self.more {
+            self.bytes += document.len();
+            self.rows.push_back((key.into(), document.into()));
+        }
+        !self.more
+    }
+
+    /// Makes room by dropping the first rows.
+    fn slide(&mut self, key: &str, document: &str, limit: usize) {
+        while !self.append(key, document, limit) {
+            self.bytes -= self.rows.pop_front().map_or(0, |(_, document)| document.len());
+            self.earlier = true;
+        }
+    }
+}
+
+impl Wanted {
+    fn page(&self, store: &Store, table: &str) -> Result<Page> {
+        let Self { prefix, after, before, .. } = self;
+        let limit = self.limit.unwrap_or(100).clamp(1, PAGE);
+        let columns = area::columns(store, table)?;
+        let mut page = Page { earlier: after.is_some(), ..Page::default() };
+        store.scan(table, after.as_deref().unwrap_or_default().max(prefix), |key, document| {
+            if !key.starts_with(prefix) {
+                return Ok(false);
+            }
+            if before.as_deref().is_some_and(|before| key >= before) {
+                page.more = true;
+                return Ok(false);
+            }
+            if after.as_deref() == Some(key) || !self.matches(&columns, document)? {
+                return Ok(true);
+            }
+            if before.is_none() {
+                return Ok(page.append(key, document, limit));
+            }
+            page.slide(key, document, limit);
+            Ok(true)
+        })?;
+        Ok(page)
+    }
+
+    fn matches(&self, columns: &[Column], document: &str) -> Result<bool> {
+        let Some(field) = &self.field else { return Ok(true) };
+        Ok(table::field_matches(columns, &serde_json::from_str(document)?, field, &self.value))
+    }
 }
 
 pub(super) async fn rows(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
-    Query(Page { prefix, after, limit }): Query<Page>,
+    Query(wanted): Query<Wanted>,
     RawQuery(query): RawQuery,
 ) -> Result<Json<Value>, Failure> {
-    let (keys, limit) = (repeated(query, "key"), limit.unwrap_or(100).clamp(1, PAGE));
+    let keys = repeated(query, "key");
     let read = move |_: &str, store: &Store| {
-        let (mut rows, mut bytes, mut more) = (Vec::new(), 0, false);
-        let mut add = |key: &str, document: &str, limit| {
-            more = rows.len() == limit || bytes > PAGE_BYTES;
-            if !more {
-                bytes += document.len();
-                rows.push(json!({ "key": key, "value": serde_json::from_str::<Value>(document)? }));
-            }
-            anyhow::Ok(!more)
-        };
+        let mut page = if keys.is_empty() { wanted.page(store, &table)? } else { Page::default() };
         for key in &keys {
-            store.get(&table, key)?.map(|document| add(key, &document, PAGE)).transpose()?;
+            if let Some(document) = store.get(&table, key)? {
+                page.append(key, &document, PAGE);
+            }
         }
-        if keys.is_empty() {
-            store.scan(
-                &table,
-                after.as_deref().unwrap_or_default().max(&prefix),
-                |key, document| {
-                    Ok(key.starts_with(&prefix)
-                        && (after.as_deref() == Some(key) || add(key, document, limit)?))
-                },
-            )?;
-        }
-        Ok(json!({ "rows": rows, "more": more }))
+        let row = |(key, document): (String, String)| {
+            Ok(json!({ "key": key, "value": serde_json::from_str::<Value>(&document)? }))
+        };
+        let rows = page.rows.into_iter().map(row).collect::<Result<Vec<_>>>()?;
+        Ok(json!({ "rows": rows, "more": page.more, "earlier": page.earlier }))
     };
     admin.read(&area, read).await.map(Json)
-}
-
-pub(super) async fn export(
-    State(admin): State<Arc<Admin>>,
-    Path((area, table)): Path<(String, String)>,
-) -> Result<impl IntoResponse, Failure> {
-    let site = admin.site();
-    let write = move |area: &str, store: &Store| {
-        if let Err(error) = require_table(&site, area, store, &table) {
-            return Ok(Err(Failure::missing(error.to_string())));
-        }
-        // Without the byte-order mark, spreadsheets take UTF-8 for the PC's code page.
-        let mut file = Vec::from("\u{feff}");
-        write_csv(store, &table, &mut file).map(|()| Ok(file))
-    };
-    let headers = [
-        (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
-        (header::CONTENT_DISPOSITION, "attachment"),
-    ];
-    Ok((headers, admin.read(&area, write).await??))
 }

@@ -8,6 +8,8 @@ mod alarms;
 pub(crate) mod browse;
 mod capture;
 mod console;
+pub(crate) mod export;
+pub(crate) mod import;
 pub(crate) mod journal;
 mod messages;
 mod metrics;
@@ -21,6 +23,7 @@ mod server;
 mod storage;
 pub(crate) mod tables;
 mod tokens;
+mod upload;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -2,7 +2,6 @@
 //! from this list, so no route can lack a guard or go undescribed.
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::extract::{DefaultBodyLimit, Path, Request, State};
 use axum::handler::Handler;
@@ -13,9 +12,10 @@ use axum::{Json, Router, middleware};
 use serde_json::{Value, json};
 
 use super::Role::{self, Engineer, Owner, Viewer};
+use super::upload::UPLOAD_TIME;
 use super::{
-    Admin, Failure, access, alarms, browse, capture, console, journal, messages, metrics, openapi,
-    overview, parked, replay, rules, storage, tables, tokens,
+    Admin, Failure, access, alarms, browse, capture, console, export, import, journal, messages,
+    metrics, openapi, overview, parked, replay, rules, storage, tables, tokens,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -38,9 +38,6 @@ pub(super) struct Route {
 
 const JSON: &str = "application/json";
 const FILE: &str = "application/octet-stream";
-
-/// How long a rule or a table may take to arrive.
-const UPLOAD_TIME: Duration = Duration::from_secs(600);
 
 fn route<T: 'static>(
     method: Method,
@@ -89,6 +86,11 @@ impl Route {
         Self { body: Some(kind), handler, ..self }
     }
 
+    /// A body that the handler reads for itself, a piece at a time.
+    fn stream(self, kind: &'static str) -> Self {
+        Self { body: Some(kind), ..self }
+    }
+
     fn gives(self, gives: &'static str) -> Self {
         Self { gives, ..self }
     }
@@ -120,10 +122,11 @@ pub(super) fn routes() -> Vec<Route> {
 
         read("areas/{area}/tables", browse::tables, "An area's tables, with their declared columns"),
         read("areas/{area}/tables/{table}", browse::rows, "A page of rows, or the rows with these keys")
-            .query(&["prefix?", "after?", "limit?", "key*"]),
-        read("areas/{area}/tables/{table}/export", browse::export, "A table as CSV").gives("text/csv"),
-        post("areas/{area}/tables/{table}/import", tables::import, "Merges a CSV file into a table")
-            .query(&["encoding?", "dates?"]).body("text/csv", tables::MAX_IMPORT),
+            .query(&["prefix?", "after?", "before?", "field?", "value?", "limit?", "key*"]),
+        read("areas/{area}/tables/{table}/export", export::export, "A table as CSV, or with format=xlsx as a workbook")
+            .query(&["format?"]).gives("text/csv"),
+        post("areas/{area}/tables/{table}/import", import::import, "Merges a CSV file or a workbook into a table")
+            .query(&["encoding?", "dates?", "dry_run?"]).stream("text/csv"),
         route(Method::PUT, ROW, Engineer, tables::put, "Replaces a row").query(&["key"]).body(JSON, DOCUMENT),
         route(Method::DELETE, ROW, Engineer, tables::delete, "Deletes a row").query(&["key"]),
 

@@ -1,79 +1,49 @@
-//! Importing into and correcting an area's tables.
+//! Correcting single rows of an area's tables, and what that shares with an import.
 
 use std::sync::Arc;
 
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
-use bytes::Bytes;
-use clap::ValueEnum;
-use jiff::tz::TimeZone;
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 use tokio::task::block_in_place;
 
 use super::{Admin, Caller, Failure, messages::accepted};
-use crate::area::{self, Area, RowChange, RowEdit};
-use crate::codec::table::{self, DateOrder};
-use crate::codec::text;
+use crate::area::{self, Area, Edit, Edited, RowEdit};
+use crate::codec::table::{self, Change, Column, Gate, Report};
 use crate::password;
-use crate::site::check_name;
+use crate::site::{Site, check_name};
 
-/// The largest file that `import` takes.
-pub(super) const MAX_IMPORT: usize = 512 << 20;
-
-/// An import commits this many rows at a time, so that machines are answered in between.
-const PART: usize = 2_000;
-
-#[derive(Default, Deserialize)]
-pub(crate) struct ImportOptions {
-    encoding: Option<String>,
-    dates: Option<String>,
+/// A table's terms: these columns, and what the site file says of the area.
+pub(crate) fn gate_of(site: &Site, area: &str, table: &str, columns: Vec<Column>) -> Gate {
+    let links = site.settings.links.iter().filter(|(_, link)| link.area == area);
+    let chain = site.settings.areas.get(area).into_iter().flat_map(|area| &area.rules);
+    let mut rules = chain.filter_map(|rule| site.settings.rules.get(rule));
+    Gate {
+        columns,
+        links: links.map(|(name, link)| (name.clone(), link.kind.clone())).collect(),
+        rules_write: rules.any(|rule| rule.write.iter().any(|granted| granted == table)),
+    }
 }
 
-/// Reads a whole CSV file and, if all of it is sound, merges it into a table. Returns the number
-/// of rows.
-pub(crate) async fn import_file(
-    area: &Area,
-    table: &str,
-    file: &[u8],
-    options: &ImportOptions,
-    zone: &TimeZone,
-    by: &str,
-) -> Result<usize, Failure> {
+/// A table's terms, as the rules that serve declare them.
+pub(super) async fn gate(site: &Site, area: &Area, table: &str) -> Result<Arc<Gate>, Failure> {
     check_name(table).map_err(Failure::bad)?;
     let name = table.to_owned();
     let columns = area.read(move |store| area::columns(store, &name)).await?;
-    let encoding = options.encoding.as_deref().map(text::encoding).transpose();
-    let dates = options.dates.as_deref().map(|order| DateOrder::from_str(order, true)).transpose();
-    let options = table::Options {
-        columns: &columns,
-        zone,
-        encoding: encoding.map_err(Failure::bad)?,
-        dates: dates.map_err(Failure::bad)?,
-    };
-    let rows = block_in_place(|| table::read(file, &options)).map_err(Failure::bad)?;
-    let total = rows.len();
-    let mut rows = rows.into_iter();
-    for done in (0..total).step_by(PART) {
-        let part = rows.by_ref().take(PART).map(|mut row| {
-            let secret = take_password(&mut row.fields)?;
-            Ok(RowEdit { key: row.key.clone(), change: RowChange::Merge(row), secret })
-        });
-        let part = block_in_place(|| part.collect::<Result<_, Failure>>())?;
-        let receipt = area.edit(table, part, by).await.map_err(Failure::from).and_then(accepted);
-        receipt.map_err(|Failure(status, why)| match done {
-            0 => Failure(status, why),
-            _ => Failure(status, format!("{why}; the first {done} of {total} rows were imported")),
-        })?;
-    }
-    Ok(total)
+    Ok(gate_of(site, area.name(), table, columns).into())
 }
 
-/// Takes the field `Password` out of a document, and gives its hash. Empty, it changes nothing.
-fn take_password(fields: &mut Map<String, Value>) -> Result<Option<String>, Failure> {
+pub(super) async fn submit(area: &Area, edit: Edit) -> Result<Report, Failure> {
+    let Edited { receipt, report } = area.edit(edit).await?;
+    accepted(receipt).map(|_| *report)
+}
+
+/// Takes the password out of a document. Empty, it changes nothing.
+pub(super) fn take_password(gate: &Gate, fields: &mut Map<String, Value>) -> Option<String> {
     let mut given = None;
     fields.retain(|name, value| {
-        let is_password = name.trim().eq_ignore_ascii_case("password");
+        let is_password = table::is_password(&gate.columns, name);
         match value {
             _ if !is_password => {}
             Value::Null => {}
@@ -82,27 +52,7 @@ fn take_password(fields: &mut Map<String, Value>) -> Result<Option<String>, Fail
         }
         !is_password
     });
-    let given = given.filter(|text| !text.is_empty());
-    given.map(|text| password::hash(&text).map_err(Failure::bad)).transpose()
-}
-
-pub(super) async fn import(
-    State(admin): State<Arc<Admin>>,
-    Path((area, table)): Path<(String, String)>,
-    Query(options): Query<ImportOptions>,
-    Extension(Caller(by)): Extension<Caller>,
-    file: Bytes,
-) -> Result<Json<Value>, Failure> {
-    let rows = import_file(
-        admin.area(&area)?,
-        &table,
-        &file,
-        &options,
-        &admin.site().settings.site.zone,
-        &by,
-    )
-    .await?;
-    Ok(Json(json!({ "rows": rows })))
+    given.filter(|text| !text.is_empty())
 }
 
 #[derive(Deserialize)]
@@ -128,12 +78,13 @@ pub(super) async fn put(
     if document.is_null() {
         return Err(Failure::bad("a row cannot be null; delete it instead"));
     }
-    let secret = match document.as_object_mut() {
-        Some(fields) => block_in_place(|| take_password(fields))?,
-        None => None,
-    };
-    edit(&admin, &area, &table, &by, RowEdit { key, change: RowChange::Put(document), secret })
-        .await
+    let area = admin.area(&area)?;
+    let gate = gate(&admin.site(), area, &table).await?;
+    let secret = document.as_object_mut().and_then(|fields| take_password(&gate, fields));
+    let secret = block_in_place(|| secret.map(|text| password::hash(&text)).transpose());
+    let secret = secret.map_err(Failure::bad)?;
+    let rows = vec![RowEdit { key, change: Some(Change::Put(document)), secret }];
+    change_row(area, Edit { table, gate, rows, by, dry_run: false }).await
 }
 
 pub(super) async fn delete(
@@ -142,21 +93,17 @@ pub(super) async fn delete(
     Query(Key { key }): Query<Key>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
+    let area = admin.area(&area)?;
     let (name, wanted) = (table.clone(), key.clone());
-    if admin.area(&area)?.read(move |store| store.get(&name, &wanted)).await?.is_none() {
+    if area.read(move |store| store.get(&name, &wanted)).await?.is_none() {
         return Err(Failure::missing(format!("table {table} has no row {key}")));
     }
-    edit(&admin, &area, &table, &by, RowEdit { key, change: RowChange::Delete, secret: None }).await
+    let gate = gate(&admin.site(), area, &table).await?;
+    let rows = vec![RowEdit { key, change: None, secret: None }];
+    change_row(area, Edit { table, gate, rows, by, dry_run: false }).await
 }
 
-async fn edit(
-    admin: &Admin,
-    area: &str,
-    table: &str,
-    by: &str,
-    row: RowEdit,
-) -> Result<Json<Value>, Failure> {
-    check_name(table).map_err(Failure::bad)?;
-    accepted(admin.area(area)?.edit(table, vec![row], by).await?)?;
-    Ok(Json(json!({ "rows": 1 })))
+async fn change_row(area: &Area, edit: Edit) -> Result<Json<Value>, Failure> {
+    let report = submit(area, edit).await?;
+    Ok(Json(json!({ "rows": 1, "warnings": report.warnings() })))
 }

@@ -2,18 +2,18 @@
 //!
 //! This reads through a view and fills in a journal entry. It changes nothing.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::neighbours::FieldOwners;
+use crate::codec::table::{self, Declared};
 use crate::model::{
     AlarmChange, Entry, Millis, Mode, OnFault, Payload, Reply, Serving, Step, StepVerdict, Verdict,
 };
 use crate::sandbox::{self, ChainFacts, Decision, Rule, Turn, View};
 use crate::wit::mom;
-use crate::wit::rule::{Column, Subscription};
+use crate::wit::rule::Subscription;
 
 /// A timer that a timer sets is due no sooner than this, so that none can keep the area spinning.
 const MIN_TIMER_PERIOD: Millis = 10;
@@ -81,17 +81,10 @@ impl Chain {
     }
 
     /// The columns that the rules declare, by table. Where two declare one, the earlier counts.
-    pub(crate) fn columns(&self) -> BTreeMap<String, Vec<Column>> {
-        let mut tables: BTreeMap<String, Vec<Column>> = BTreeMap::new();
+    pub(crate) fn columns(&self) -> Declared {
+        let mut tables = Declared::new();
         let rules = self.slots.iter().filter_map(|slot| slot.rule.as_ref().ok());
-        for table in rules.flat_map(|rule| &rule.description.tables) {
-            let columns = tables.entry(table.name.clone()).or_default();
-            for column in &table.columns {
-                if !columns.iter().any(|known| known.name.eq_ignore_ascii_case(&column.name)) {
-                    columns.push(column.clone());
-                }
-            }
-        }
+        rules.for_each(|rule| table::combine(&mut tables, &rule.columns));
         tables
     }
 

@@ -13,10 +13,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::budget::Budget;
 use super::chain::Chain;
-use super::edit::RowEdit;
+use super::edit::Edit;
 use super::inbox::{Inbox, Letter, Reply};
 use super::job::{
-    Answer, Cause, Compacted, Job, Receipt, Submission, Swapped, Ticket, Unavailable,
+    Answer, Cause, Compacted, Edited, Job, Receipt, Submission, Swapped, Ticket, Unavailable,
 };
 use super::queue::Lane;
 use super::readers::Readers;
@@ -215,13 +215,8 @@ impl Area {
     }
 
     /// Changes rows as one event, made by the person `by`.
-    pub(crate) async fn edit(
-        &self,
-        table: &str,
-        rows: Vec<RowEdit>,
-        by: &str,
-    ) -> Result<Receipt, Unavailable> {
-        self.ask(Job::Edit { table: table.into(), rows, by: by.into() }, contents!(Receipt)).await
+    pub(crate) async fn edit(&self, edit: Edit) -> Result<Edited, Unavailable> {
+        self.ask(Job::Edit(edit), contents!(Edited)).await
     }
 
     /// Reads what is on disk, which has every change that has been answered. It is no job, so

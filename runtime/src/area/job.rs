@@ -5,7 +5,8 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::chain::Chain;
-use super::edit::RowEdit;
+use super::edit::Edit;
+use crate::codec::table::Report;
 use crate::model::{Event, How, Reply};
 use crate::site::{AreaSettings, Journalled};
 use crate::store::Queued;
@@ -30,12 +31,8 @@ pub(crate) enum Job {
     Submit(Box<Submission>),
     /// An event that nobody will bring again, such as a link's coming or going.
     Announce(Box<Event>),
-    /// Changes rows as one event, made by the person `by`. Gives a [`Answer::Receipt`].
-    Edit {
-        table: String,
-        rows: Vec<RowEdit>,
-        by: String,
-    },
+    /// Gives what was [`Answer::Edited`].
+    Edit(Edit),
 
     /// Gives the oldest [`Answer::Effects`] of a link for these peers, as soon as there are any.
     TakeEffects {
@@ -129,6 +126,7 @@ pub(crate) enum Job {
 pub(crate) enum Answer {
     Done,
     Receipt(Receipt),
+    Edited(Edited),
     Whether(bool),
     Effects(Vec<Queued>),
     Swapped(Swapped),
@@ -146,6 +144,12 @@ pub(crate) struct Compacted {
     pub after: u64,
     /// Why it is not as small as it could be.
     pub left_undone: Option<String>,
+}
+
+#[derive(Debug)]
+pub(crate) struct Edited {
+    pub receipt: Receipt,
+    pub report: Box<Report>,
 }
 
 /// The area could not take a job. It may be tried again.

@@ -9,9 +9,12 @@ use anyhow::{Result, bail, ensure};
 use super::chain::Chain;
 use super::clock::{Clock, FalseClock};
 use super::driver::{Driver, advance};
-use super::edit::RowEdit;
-use super::job::{Answer, Cause, Job, Receipt, Request, Submission, Swapped, Ticket, Unavailable};
-use super::state_machine::{Options, Output, StateMachine};
+use super::edit::{Edit, RowEdit};
+use super::job::{
+    Answer, Cause, Edited, Job, Receipt, Request, Submission, Swapped, Ticket, Unavailable,
+};
+use super::state_machine::{Options, Output, StateMachine, columns};
+use crate::codec::table::Gate;
 use crate::model::{Effect, Entry, How, Millis};
 use crate::sandbox::Waiter;
 use crate::site::AreaSettings;
@@ -109,13 +112,16 @@ impl Rehearsal {
     }
 
     pub(crate) fn edit(&mut self, table: &str, rows: Vec<RowEdit>) -> Result<Ticket> {
-        self.run(Job::Edit { table: table.to_owned(), rows, by: BY.into() })
+        let gate = Gate { columns: columns(self.store(), table)?, ..Gate::default() }.into();
+        self.run(Job::Edit(Edit { table: table.into(), gate, rows, by: BY.into(), dry_run: false }))
     }
 
     /// Gives an event's receipt once, when it has one.
     pub(crate) fn receipt(&mut self, ticket: Ticket) -> Result<Option<Receipt>> {
         match self.desk.answers.remove(&ticket).transpose()? {
-            Some(Answer::Receipt(receipt)) => Ok(Some(receipt)),
+            Some(Answer::Receipt(receipt) | Answer::Edited(Edited { receipt, .. })) => {
+                Ok(Some(receipt))
+            }
             _ => Ok(None),
         }
     }

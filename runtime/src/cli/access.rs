@@ -8,9 +8,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, bail};
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderName, Method, Request, header};
+use futures_util::TryStreamExt;
+use http_body_util::StreamBody;
+use hyper::body::Frame;
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use reqwest::Url;
 use serde_json::Value;
+use tokio::fs::File;
+use tokio_util::codec::{BytesCodec, FramedRead};
 use tower::ServiceExt;
 
 use crate::admin;
@@ -25,7 +30,26 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub(super) struct Call {
     method: Method,
     url: Url,
-    body: Vec<u8>,
+    body: Content,
+}
+
+enum Content {
+    Bytes(Vec<u8>),
+    /// It is sent a piece at a time.
+    File(File),
+}
+
+impl Content {
+    fn into_body(self) -> reqwest::Body {
+        match self {
+            Self::Bytes(bytes) => bytes.into(),
+            Self::File(file) => {
+                let pieces = FramedRead::with_capacity(file, BytesCodec::new(), 64 << 10);
+                let frames = pieces.map_ok(|piece| Frame::data(piece.freeze()));
+                reqwest::Body::wrap(StreamBody::new(frames))
+            }
+        }
+    }
 }
 
 impl Call {
@@ -33,7 +57,7 @@ impl Call {
     pub(super) fn new(method: Method, path: &[&str]) -> Result<Self> {
         let mut url = Url::parse("http://localhost/api/v1")?;
         url.path_segments_mut().map_err(|()| anyhow!("the URL has no path"))?.extend(path);
-        Ok(Self { method, url, body: Vec::new() })
+        Ok(Self { method, url, body: Content::Bytes(Vec::new()) })
     }
 
     pub(super) fn query(mut self, name: &str, value: Option<&str>) -> Self {
@@ -44,7 +68,11 @@ impl Call {
     }
 
     pub(super) fn body(self, body: impl Into<Vec<u8>>) -> Self {
-        Self { body: body.into(), ..self }
+        Self { body: Content::Bytes(body.into()), ..self }
+    }
+
+    pub(super) fn file(self, file: File) -> Self {
+        Self { body: Content::File(file), ..self }
     }
 
     pub(super) async fn send(self, site: &Site) -> Result<Value> {
@@ -76,7 +104,7 @@ impl Call {
         let request =
             client.request(self.method, self.url).bearer_auth(&running.token).headers(user());
         let exchange = async {
-            let response = request.body(self.body).send().await?;
+            let response = request.body(self.body.into_body()).send().await?;
             reqwest::Result::Ok((response.status().is_success(), response.bytes().await?))
         };
         exchange.await.with_context(|| format!("the gateway at {admin} did not answer; a change may have taken effect all the same, and an import in part"))
@@ -88,7 +116,7 @@ impl Call {
             .method(self.method)
             .uri(self.url.as_str())
             .header(header::AUTHORIZATION, format!("Bearer {token}"))
-            .body(Body::from(self.body))?;
+            .body(Body::new(self.body.into_body()))?;
         request.headers_mut().extend(user());
         let areas = Areas::open(site, claim, None).await?;
         let respond = async {

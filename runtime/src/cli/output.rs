@@ -47,3 +47,10 @@ pub(super) fn plain(text: &str) -> Cow<'_, str> {
         |c: char| if c.is_control() { c.escape_default().collect() } else { c.to_string() };
     text.chars().map(escape).collect::<String>().into()
 }
+
+/// Prints the warnings in the reply to a change.
+pub(super) fn print_warnings(reply: &serde_json::Value) {
+    for warning in reply["warnings"].as_array().into_iter().flatten() {
+        eprintln!("warning: {}", plain(warning.as_str().unwrap_or_default()));
+    }
+}

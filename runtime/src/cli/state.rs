@@ -122,5 +122,6 @@ async fn change(site: &Site, row: &Row, method: Method, document: String) -> Res
     } else {
         println!("{done} {} in {table}.", plain(key))
     }
+    output::print_warnings(&reply);
     Ok(())
 }

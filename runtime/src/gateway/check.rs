@@ -4,9 +4,8 @@ use std::net::SocketAddr;
 
 use anyhow::Result;
 
-use super::master_data;
+use super::audit::Findings;
 use crate::admin;
-use crate::codec::table;
 use crate::deploy::{Loader, Occasion, Past, conflicts, lints};
 use crate::link::{self, Link};
 use crate::site::Site;
@@ -39,7 +38,8 @@ fn clash(a: SocketAddr, b: SocketAddr) -> bool {
 /// The problems of a site's links, rules, grants and master data, each with its place and mend.
 /// Beside them, what is only warnings.
 pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
-    let mut warnings = Vec::new();
+    let mut warnings = site.slips();
+    let mut findings = Findings::default();
     let links = links(site).into_iter().filter_map(Result::err);
     let mut problems: Vec<String> = links.map(|error| format!("{error:#}")).collect();
     problems.extend(admin::Server::tls(site).err().map(|error| format!("{error:#}")));
@@ -67,22 +67,10 @@ pub(crate) fn check(site: &Site) -> Result<(Vec<String>, Vec<String>)> {
                 }
             }
         }
-        let mut declared = loaded.chain.columns();
-        for (table, path) in master_data::files(site, name)? {
-            let columns = &declared.remove(&table).unwrap_or_default();
-            let zone = &site.settings.site.zone;
-            let options = table::Options { columns, zone, encoding: None, dates: None };
-            let file = std::fs::read(&path).map_err(|error| error.to_string());
-            if let Err(why) = file.and_then(|file| table::read(&file, &options)) {
-                problems.push(format!("{}: {why}", path.display()));
-            }
-        }
+        findings.check_area(site, name, &loaded.chain.columns())?;
     }
-    let stray = std::fs::read_dir(site.dir.join("master-data")).into_iter().flatten().flatten();
-    for path in stray.map(|file| file.path()) {
-        if path.extension().is_some_and(|end| end.eq_ignore_ascii_case("csv")) {
-            problems.push(format!("{}: move it into the folder of its area", path.display()));
-        }
-    }
+    findings.check_top_folder(site)?;
+    problems.extend(findings.problems);
+    warnings.extend(findings.warnings);
     Ok((problems, warnings))
 }

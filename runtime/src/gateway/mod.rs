@@ -1,6 +1,7 @@
 //! Starts everything that a site file describes, and stops it in order.
 
 mod areas;
+mod audit;
 mod check;
 mod master_data;
 
@@ -41,6 +42,7 @@ pub(crate) struct Gateway {
 impl Gateway {
     /// Returns once every listener is bound.
     pub(crate) async fn start(site: Site) -> Result<Self> {
+        site.slips().iter().for_each(|slip| tracing::warn!("{slip}"));
         let links = check::links(&site).into_iter().collect::<Result<Vec<_>>>()?;
         let claim = claim(&site).await?;
         let server = admin::Server::bind(&site)?;

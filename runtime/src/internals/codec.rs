@@ -62,8 +62,7 @@ pub fn cable(file: &[u8]) -> usize {
 }
 
 pub fn table(file: &[u8]) -> usize {
-    let options =
-        table::Options { columns: &[], zone: &TimeZone::UTC, encoding: None, dates: None };
+    let options = table::Options { table: "cells", columns: &[], encoding: None, dates: None };
     table::read(file, &options).expect("a table").len()
 }
 

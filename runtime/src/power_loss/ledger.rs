@@ -7,7 +7,7 @@ use serde_json::Value;
 
 use super::traffic::Claim;
 use crate::area::by_hand::Answer;
-use crate::area::{Receipt, Swapped};
+use crate::area::{Edited, Receipt, Swapped};
 use crate::model::Reply;
 
 /// How often each thing has happened, to show that the simulation does what it says.
@@ -56,7 +56,11 @@ impl Ledger {
                 let reply: Value = serde_json::from_str(reply.text())?;
                 self.count = self.count.max(reply["results"][0].as_u64().unwrap_or(0));
             }
-            (Claim::Journalled(name), Answer::Receipt(Receipt::Accepted { .. })) => {
+            (
+                Claim::Journalled(name),
+                Answer::Receipt(Receipt::Accepted { .. })
+                | Answer::Edited(Edited { receipt: Receipt::Accepted { .. }, .. }),
+            ) => {
                 self.journalled.insert(name);
             }
             (Claim::Version(version), Answer::Swapped(Swapped::Serving)) => self.version = version,

@@ -9,7 +9,8 @@ use fastrand::Rng;
 use serde_json::{Value, json};
 
 use crate::area::by_hand::Job;
-use crate::area::{Cause, RowChange, RowEdit, Submission};
+use crate::area::{Cause, Edit, RowEdit, Submission};
+use crate::codec::table::Change;
 use crate::model::{Event, How, Mode, Payload};
 use crate::site::{AreaSettings, Journalled, Span};
 use crate::testing::{WIRE, message, probe_chain};
@@ -160,8 +161,13 @@ fn journalled(name: String) -> (Job, Claim) {
 }
 
 fn edit(name: String) -> (Job, Claim) {
-    let rows = vec![RowEdit { key: name.clone(), change: RowChange::Put(1.into()), secret: None }];
-    (Job::Edit { table: "edited".into(), rows, by: "test".into() }, Claim::Journalled(name))
+    let rows =
+        vec![RowEdit { key: name.clone(), change: Some(Change::Put(1.into())), secret: None }];
+    let (table, gate) = ("edited".into(), Default::default());
+    (
+        Job::Edit(Edit { table, gate, rows, by: "test".into(), dry_run: false }),
+        Claim::Journalled(name),
+    )
 }
 
 fn link_event(up: bool) -> Job {

@@ -9,6 +9,7 @@ use super::bindings::{self, Decision, Handlers};
 use super::host::{Host, MAX_TEXT, RuleConfig, clip};
 use super::wasi::Origin;
 use super::{Code, Turn, contract, fault};
+use crate::codec::table::Declared;
 use crate::model::{LogLine, Payload};
 use crate::wit::log::Level;
 use crate::wit::rule::Description;
@@ -92,6 +93,10 @@ impl Described {
 
     pub(super) fn memory(&self) -> usize {
         self.store.data().memory
+    }
+
+    pub(super) fn columns(&mut self) -> Result<Declared> {
+        bindings::columns::declared_columns(&mut self.store, &self.instance, &self.description)
     }
 
     pub(super) fn init(self) -> Result<(Instance, Description)> {

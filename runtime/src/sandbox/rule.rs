@@ -8,6 +8,7 @@ use super::host::RuleConfig;
 use super::instance::{Called, Described, Instance};
 use super::wasi::Origin;
 use super::{Code, Turn};
+use crate::codec::table::Declared;
 use crate::model::{Payload, short_hash};
 use crate::wit::rule::Description;
 
@@ -17,6 +18,7 @@ pub(crate) struct Rule {
     /// The start of the code's hash.
     pub version: Arc<str>,
     pub description: Description,
+    pub columns: Declared,
     /// None if the next event is to meet a new one.
     instance: Option<Instance>,
     /// Whether each event meets a new instance, which starts with that event's random numbers.
@@ -31,14 +33,26 @@ impl Rule {
     /// Instantiates and initialises the code. The error says why it cannot serve.
     pub(crate) fn start(code: Code, config: RuleConfig) -> Result<Self> {
         let config = Arc::new(config);
-        let (instance, description) = Described::new(&code, &config, Origin::default())?.init()?;
+        let mut described = Described::new(&code, &config, Origin::default())?;
+        let columns = described.columns()?;
+        let (instance, description) = described.init()?;
         ensure!(!description.events.is_empty(), "it handles no event");
         let version = short_hash(&code.hash).into();
         let memory = instance.memory();
         // It has seeded a generator or a hash table, whose later use the host cannot see.
         let is_fresh = config.settings.fresh.unwrap_or(instance.has_drawn());
         let instance = Some(instance).filter(|_| !is_fresh);
-        Ok(Self { config, code, version, description, instance, is_fresh, memory, renewals: 0 })
+        Ok(Self {
+            config,
+            code,
+            version,
+            description,
+            columns,
+            instance,
+            is_fresh,
+            memory,
+            renewals: 0,
+        })
     }
 
     /// What the code says of itself, without initialising it, and the bytes of memory that it takes

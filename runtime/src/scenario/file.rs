@@ -20,7 +20,6 @@ use crate::codec::{table, text, time};
 use crate::model::{Entry, Event, Json, Millis, Mode, Payload, Write};
 use crate::site::{SITE_FILE, Site, check_name};
 use crate::store::Store;
-use crate::wit::rule::Column;
 use crate::wit::state::Access;
 
 /// When a scenario begins unless it says so: a Monday morning.
@@ -169,11 +168,7 @@ impl Scenario {
     }
 
     /// The given rows, less their passwords.
-    fn rows(
-        &self,
-        columns: &BTreeMap<String, Vec<Column>>,
-        passwords: &mut Passwords,
-    ) -> Result<Vec<Write>> {
+    fn rows(&self, columns: &table::Declared, passwords: &mut Passwords) -> Result<Vec<Write>> {
         let mut writes = Vec::new();
         for (table, given) in &self.tables {
             check_name(table).map_err(|why| anyhow!("tables: {why}"))?;
@@ -181,7 +176,7 @@ impl Scenario {
                 Value::Object(rows) => rows.clone(),
                 Value::String(csv) => {
                     let columns = columns.get(table).map_or(&[][..], Vec::as_slice);
-                    self.csv(csv, columns).with_context(|| format!("tables.{table}"))?
+                    self.csv(table, csv, columns).with_context(|| format!("tables.{table}"))?
                 }
                 _ => bail!("tables.{table}: give rows by their keys, CSV, or a CSV file's name"),
             };
@@ -208,14 +203,19 @@ impl Scenario {
     }
 
     /// Text of several lines is the CSV itself, and one line names its file.
-    fn csv(&self, given: &str, columns: &[Column]) -> Result<Map<String, Value>> {
+    fn csv(
+        &self,
+        table: &str,
+        given: &str,
+        columns: &[table::Column],
+    ) -> Result<Map<String, Value>> {
         let bytes = if given.contains('\n') {
             given.into()
         } else {
             let path = self.folder().join(given);
             std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))?
         };
-        let options = table::Options { columns, zone: &self.zone, encoding: None, dates: None };
+        let options = table::Options { table, columns, encoding: None, dates: None };
         let rows = table::read(&bytes, &options).map_err(|why| anyhow!(why))?;
         Ok(rows.into_iter().map(|row| (row.key.clone(), row.apply(None))).collect())
     }

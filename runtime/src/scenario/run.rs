@@ -10,7 +10,8 @@ use serde_json::{Map, Value, json};
 use super::shown::{self, Wording};
 use super::step::Action;
 use super::{RuleLoader, Scenario, pattern};
-use crate::area::{Receipt, Rehearsal, RowChange, RowEdit, Ticket};
+use crate::area::{Receipt, Rehearsal, RowEdit, Ticket};
+use crate::codec::table::Change;
 use crate::deploy::replay::{Difference, JournalRange};
 use crate::model::{Effect, Entry, Event, HOST, Mode, Payload};
 use crate::sandbox::Waiter;
@@ -190,7 +191,7 @@ impl<'a> Run<'a> {
             Action::Edit(table, rows) => {
                 let rows = rows.iter().cloned().map(|(key, row)| RowEdit {
                     key,
-                    change: row.map_or(RowChange::Delete, RowChange::Put),
+                    change: row.map(Change::Put),
                     secret: None,
                 });
                 return Ok(Some((self.area.edit(table, rows.collect())?, &Wording::Plain)));

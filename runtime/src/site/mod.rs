@@ -5,6 +5,7 @@ mod example;
 mod files;
 mod settings;
 mod signing;
+mod slips;
 mod source;
 mod span;
 
@@ -21,6 +22,7 @@ pub(crate) use files::{folder_of, make_data_folder, sync_folder, write_atomicall
 pub(crate) use settings::{
     AreaSettings, Journalled, LinkSettings, RetentionSettings, Settings, TrialSettings, check_name,
 };
+pub(crate) use slips::nearest;
 use source::Source;
 pub(crate) use span::Span;
 
@@ -151,6 +153,22 @@ impl Site {
             *new = old.iter().map(kept).collect();
         }
         Ok((Self::new(&self.dir, source)?, waiting))
+    }
+
+    /// What the site file allows, and was hardly meant.
+    pub(crate) fn slips(&self) -> Vec<String> {
+        let mut slips = self.source.mangled_paths();
+        let chained = || self.settings.areas.values().flat_map(|area| &area.rules);
+        for rule in self.settings.rules.keys() {
+            // A rule that is out of its chain for now keeps its section, and its file.
+            let has_file = |end| self.dir.join(format!("rules/{rule}.{end}")).exists();
+            if !chained().any(|it| it == rule) && !has_file("wasm") && !has_file("js") {
+                let hint = nearest(rule, chained());
+                let why = format!("there is no rule {rule}{hint}, so this section does nothing");
+                slips.push(self.problem(&["rules", rule], why).to_string());
+            }
+        }
+        slips
     }
 
     /// An error about a setting, which names where it was made.

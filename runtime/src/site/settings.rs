@@ -10,8 +10,8 @@ use ipnet::IpNet;
 use jiff::tz::TimeZone;
 use serde::{Deserialize, Deserializer};
 
-use super::Span;
 use super::signing::Signing;
+use super::{Span, nearest};
 use crate::model::{HOST, RuleSettings};
 
 #[derive(Clone, Default, Deserialize)]
@@ -220,8 +220,9 @@ impl Settings {
         for (name, link) in &self.links {
             named(&["links", name], name)?;
             if !self.areas.contains_key(&link.area) {
+                let (area, hint) = (&link.area, nearest(&link.area, self.areas.keys()));
                 let why =
-                    format!("there is no area {0}; add [areas.{0}] or name another", link.area);
+                    format!("there is no area {area}{hint}; add [areas.{area}] or name another");
                 return Err(problem(&["links", name, "area"], &why));
             }
         }
@@ -230,8 +231,10 @@ impl Settings {
             rule.read.iter().try_for_each(|table| named(&["rules", name, "read"], table))?;
             rule.write.iter().try_for_each(|table| named(&["rules", name, "write"], table))?;
             if let Some(link) = rule.send.iter().find(|link| !self.links.contains_key(*link)) {
-                let why =
-                    format!("there is no link {link}; add [links.{link}] or remove the grant");
+                let hint = nearest(link, self.links.keys());
+                let why = format!(
+                    "there is no link {link}{hint}; add [links.{link}] or remove the grant"
+                );
                 return Err(problem(&["rules", name, "send"], &why));
             }
         }

@@ -6,7 +6,7 @@ use serde_path_to_error::Segment;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
-use super::SITE_FILE;
+use super::{SITE_FILE, slips};
 
 #[derive(Clone)]
 pub(super) struct Source {
@@ -20,7 +20,11 @@ impl Source {
     pub(super) fn parse(text: &str, sets: &[String]) -> Result<Self> {
         let mut table: Table = text.parse().map_err(|error: toml::de::Error| {
             let line = line_of(text, error.span().map_or(0, |span| span.start));
-            anyhow!("{SITE_FILE}:{line}: {}", error.message().trim())
+            let message = error.message().trim();
+            match text.lines().nth(line - 1).is_some_and(slips::has_lone_backslash) {
+                true => anyhow!("{SITE_FILE}:{line}: {} ({message})", slips::BACKSLASH),
+                false => anyhow!("{SITE_FILE}:{line}: {message}"),
+            }
         })?;
         for set in sets {
             let (path, value) = parse_set(set)?;
@@ -38,8 +42,17 @@ impl Source {
                 _ => None,
             });
             let path: Vec<&str> = path.iter().copied().chain(inner).collect();
-            self.problem(&path, error.inner().message().trim())
+            self.problem(&path, &slips::with_nearest(error.inner().message().trim()))
         })
+    }
+
+    /// A warning about each path in which a backslash has become a control character.
+    pub(super) fn mangled_paths(&self) -> Vec<String> {
+        let warning = |path: Vec<String>| {
+            let why = format!("this is not read as it was typed: {}", slips::BACKSLASH);
+            self.problem(&Vec::from_iter(path.iter().map(String::as_str)), &why).to_string()
+        };
+        slips::mangled_paths(&self.text).into_iter().map(warning).collect()
     }
 
     pub(super) fn problem(&self, path: &[&str], problem: &str) -> anyhow::Error {

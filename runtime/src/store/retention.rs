@@ -25,7 +25,8 @@ pub(crate) struct Expiry {
 impl Store {
     /// Each reader that follows the journal, with the last entry that it has passed on.
     pub(crate) fn tails(&self) -> Result<Vec<(String, u64)>> {
-        let sql = "SELECT substr(key, length(?1) + 1), cast(value AS INTEGER) FROM marks WHERE key GLOB ?1 || '*'";
+        // A range, unlike a pattern, is found without reading the mark of every imported row.
+        let sql = "SELECT substr(key, length(?1) + 1), cast(value AS INTEGER) FROM marks WHERE key >= ?1 AND key < ?1 || char(0x10ffff)";
         self.collect(sql, [TAIL], |row| Ok((row.get(0)?, unsigned(row, 1)?)))
     }
 

@@ -6,7 +6,7 @@ use linegate_sdk::{Column, Result, Table, refuse};
 pub const EMPLOYEES: Table<Employee> = Table::new("employees", "EmployeeNo").declare(&[
     Column::text("EmployeeNo").aliases(&["人员工号"]),
     Column::text("Name"),
-    Column::text("Password").aliases(&["人员密码"]),
+    Column::text("Password").aliases(&["人员密码", "密码", "Passwort"]),
     Column::flag("Production"),
     Column::flag("Tuning"),
     Column::flag("Unbind"),

@@ -139,9 +139,9 @@ def load(name: str, source: str) -> dict[str, type]:
         if isinstance(column, Column)
     ]
     exports: dict[str, dict[str, Callable[..., Any]]] = {
-        "Rule": {"describe": lambda: description, "init": _init},
-        "Columns": {"describe": lambda: columns},
+        "Rule": {"describe": lambda: description, "init": _init}
     }
+    exports["Columns"] = {"describe": lambda: columns}
     for kind_name, kind in KINDS.items():
         exports.setdefault(kind.interface, {})[kind.function] = partial(_handle, kind_name)
     return {

@@ -16,7 +16,7 @@ use crate::wit::log::Level;
 pub(super) struct Decided {
     pub entry: Entry,
     /// Whether the rules asked for anything, also where that was then dropped.
-    asked: bool,
+    pub asked: bool,
 }
 
 /// For an entry that the host has filled in.
@@ -185,7 +185,7 @@ impl StateMachine {
     }
 }
 
-fn receipt(entry: Entry, asked: bool) -> Receipt {
+pub(super) fn receipt(entry: Entry, asked: bool) -> Receipt {
     let Entry { verdict, reason, reply, fields, resumes_after, .. } = entry;
     match verdict {
         Verdict::Refuse => Receipt::Refused(reason.unwrap_or_default()),

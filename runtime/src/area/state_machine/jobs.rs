@@ -5,20 +5,20 @@
 
 use anyhow::Result;
 
+use super::events::receipt;
 use super::{Phase, StateMachine};
 use crate::area::deferrals::Sender;
-use crate::area::edit::{self, Edited, Prepared, RowEdit};
-use crate::area::job::{Advance, Answer, Job, Receipt, Submission, Ticket};
+use crate::area::edit::{self, Draft, Edit, Prepared};
+use crate::area::job::{Advance, Answer, Edited, Job, Receipt, Submission, Ticket};
 use crate::area::outbox::outcome_event;
 use crate::area::parking::MAX_PARKED;
 use crate::model::{Entry, Event, Mode, Payload, Verdict};
-use crate::site::Journalled;
 
 impl StateMachine {
     pub(super) fn do_job(&mut self, ticket: Ticket, job: Job) -> Result<()> {
         let answer = match job {
             Job::Submit(submission) => return self.submit(ticket, *submission),
-            Job::Edit { table, rows, by } => return self.edit(ticket, table, rows, by),
+            Job::Edit(edit) => Answer::Edited(self.edit(edit)?),
             Job::Retry { seq } => return self.retry(ticket, seq),
             Job::Dismiss { seq, by } => return self.dismiss(ticket, seq, &by),
             Job::BeginEffect { id, once } => Answer::Whether(self.begin_effect(id, once)?),
@@ -115,28 +115,30 @@ impl StateMachine {
         self.conclude(decided, Some(Sender { ticket, journal }))
     }
 
-    fn edit(
-        &mut self,
-        ticket: Ticket,
-        table: String,
-        rows: Vec<RowEdit>,
-        by: String,
-    ) -> Result<()> {
-        let Edited { rows, secrets } = match edit::prepare(&self.store, &table, rows)? {
-            Prepared::Sound(edited) => edited,
+    fn edit(&mut self, Edit { table, gate, rows, by, dry_run }: Edit) -> Result<Edited> {
+        let draft = match edit::prepare(&self.store, &table, &gate, rows)? {
+            Prepared::Sound(draft) => draft,
             Prepared::Refused(why) => {
-                self.answer(ticket, Answer::Receipt(Receipt::Refused(why)));
-                return Ok(());
+                return Ok(Edited { receipt: Receipt::Refused(why), report: Box::default() });
             }
         };
+        let Draft { rows, secrets, marks, report } = draft;
         let about = rows.iter().map(|(key, _)| key.clone()).collect();
         let event = Event::new(Payload::Edit { table: table.clone(), rows }, Mode::Offer);
-        let decided = self.decide(self.entry(event.with_peer(by).with_about(about)))?;
+        let mut entry = self.entry(event.with_peer(by).with_about(about));
+        if dry_run {
+            let asked = self.setup.chain.decide(self.view.clone(), &mut entry)?;
+            return Ok(Edited { receipt: receipt(entry, asked), report });
+        }
+        let mut decided = self.decide(entry)?;
         self.begin_change()?;
         if decided.entry.verdict != Verdict::Refuse {
             secrets.iter().try_for_each(|(key, hash)| self.store.set_secret(&table, key, hash))?;
+            decided.entry.marks.extend(marks);
         }
-        self.conclude(decided, Some(Sender { ticket, journal: Journalled::All }))
+        let receipt = receipt(decided.entry.clone(), decided.asked);
+        self.conclude(decided, None)?;
+        Ok(Edited { receipt, report })
     }
 
     fn begin_effect(&mut self, id: u64, once: bool) -> Result<bool> {

@@ -10,18 +10,18 @@ use crate::area::job::{Cause, Swapped};
 use crate::area::neighbours;
 use crate::area::stranded::{self, stranded_alarm};
 use crate::area::trials::{BlockedVersion, Replacement};
+use crate::codec::table::{Column, Declared};
 use crate::model::{AlarmChange, Entry, Event, Mode, Payload, Serving, Swap, Verdict};
 use crate::site::AreaSettings;
 use crate::store::Store;
 use crate::wit::migrate_handler::Previous;
-use crate::wit::rule::Column;
 
 /// The bookmark that holds the columns that the serving rules declare.
 const COLUMNS: &str = "columns";
 
 /// The columns that the area's rules declare for a table.
 pub(crate) fn columns(store: &Store, table: &str) -> Result<Vec<Column>> {
-    let mut tables: BTreeMap<String, Vec<Column>> =
+    let mut tables: Declared =
         serde_json::from_str(store.mark(COLUMNS)?.as_deref().unwrap_or("{}"))?;
     Ok(tables.remove(table).unwrap_or_default())
 }

@@ -9,6 +9,14 @@ use crate::wit::rule::ColumnKind;
 /// What makes a spreadsheet take a cell for a formula.
 const FORMULA: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 
+/// What a spreadsheet saves for a formula that has failed, in English and in German.
+const FORMULA_ERRORS: [&str; 12] = [
+    "#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#NV",
+    "#BEZUG!", "#WERT!", "#ZAHL!",
+];
+
+pub(super) const FORMULA_ERROR: &str = "is a spreadsheet's error; mend the cell's formula";
+
 /// What a column's other cells, the file and the user say about spellings with two readings.
 #[derive(Clone, Copy)]
 pub(super) struct Habits {
@@ -46,6 +54,7 @@ pub(crate) fn unguard(cell: &str) -> &str {
 pub(super) fn read(text: &str, kind: Option<ColumnKind>, habits: Habits) -> Result<Value, String> {
     match kind {
         Some(ColumnKind::Text | ColumnKind::Integer) if is_shortened(text) => Err(SHORTENED.into()),
+        Some(_) if FORMULA_ERRORS.contains(&text) => Err(FORMULA_ERROR.into()),
         None | Some(ColumnKind::Text) => Ok(text.into()),
         Some(ColumnKind::Integer) => number::integer(text, habits.decimal),
         Some(ColumnKind::Number) => number::number(text, habits.decimal),

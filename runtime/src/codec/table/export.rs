@@ -7,8 +7,8 @@ use serde_json::Value;
 
 use super::heading::{self, Heading, Role};
 use super::shape::SEPARATORS;
-use super::{PASSWORD, cell};
-use crate::wit::rule::{Column, ColumnKind};
+use super::{Column, PASSWORD, cell};
+use crate::wit::rule::ColumnKind;
 
 /// The columns of an export. Every document goes through `note`, and then through `record`.
 pub(crate) struct Layout {
@@ -16,6 +16,8 @@ pub(crate) struct Layout {
     fields: Vec<Field>,
     index: HashMap<String, usize>,
     declared: usize,
+    /// A field that no rule declares may still have one of these names.
+    aliases: Vec<String>,
     documents: usize,
     /// Some key would not be read back as written.
     odd_keys: bool,
@@ -44,13 +46,14 @@ impl Layout {
             fields: Vec::new(),
             index: HashMap::new(),
             declared: 0,
+            aliases: columns.iter().flat_map(|column| column.aliases.clone()).collect(),
             documents: 0,
             odd_keys: false,
             separators_in_keys: false,
             bare: false,
             headings: OnceLock::new(),
         };
-        for column in columns.iter().filter(|column| !heading::is_password(&column.name)) {
+        for column in columns.iter().filter(|column| !heading::is_password(&[], &column.name)) {
             layout.field(&column.name, Some(column.kind));
         }
         layout.declared = layout.fields.len();
@@ -81,6 +84,15 @@ impl Layout {
 
     pub(crate) fn header(&self) -> Vec<String> {
         self.headings().iter().map(Heading::spell).collect()
+    }
+
+    /// Whether each column's cells are numbers. A key is text whatever it looks like.
+    pub(super) fn numeric(&self) -> Vec<bool> {
+        let is_numeric = |(at, heading): (usize, &Heading)| {
+            let kind = heading.kind.filter(|_| at > 0 && !heading.json);
+            matches!(kind, Some(ColumnKind::Integer | ColumnKind::Number))
+        };
+        self.headings().iter().enumerate().map(is_numeric).collect()
     }
 
     pub(crate) fn record(&self, key: &str, document: &Value) -> Vec<String> {
@@ -144,7 +156,9 @@ impl Layout {
     fn heading(&self, at: usize) -> Heading {
         let field = &self.fields[at];
         let taken = self.fields[..at].iter().any(|other| heading::alike(&other.name, &field.name));
-        let exact = taken || !heading::is_plain(&field.name);
+        let is_alias =
+            field.kind.is_none() && self.aliases.iter().any(|it| heading::alike(it, &field.name));
+        let exact = taken || is_alias || !heading::is_plain(&field.name);
         Heading {
             name: field.name.clone(),
             role: Role::Field,

@@ -2,9 +2,10 @@
 
 use serde_json::Value;
 
+use super::column::{self, Column};
 use super::shape::SEPARATORS;
 use super::{PASSWORD, cell};
-use crate::wit::rule::{Column, ColumnKind};
+use crate::wit::rule::ColumnKind;
 
 const JSON: &str = ":json";
 const KEY: &str = ":key";
@@ -48,14 +49,11 @@ impl Heading {
             kind: None,
         };
         if role == Role::Field && !heading.exact {
-            let same = columns.iter().find(|column| column.name == text);
-            if let Some(column) =
-                same.or_else(|| columns.iter().find(|column| alike(&column.name, text)))
-            {
+            if let Some(column) = column::find(columns, text) {
                 heading.name.clone_from(&column.name);
                 heading.kind = Some(column.kind);
             }
-            if is_password(text) {
+            if is_password(columns, text) {
                 heading.name = PASSWORD.into();
             }
         }
@@ -98,8 +96,9 @@ pub(super) fn is_plain(name: &str) -> bool {
     !name.is_empty() && !disturbs && read.name == name && read.role == Role::Field
 }
 
-pub(super) fn is_password(name: &str) -> bool {
-    alike(name, PASSWORD)
+/// Whether a header or a field holds the password, by its own name or by a declared alias.
+pub(crate) fn is_password(columns: &[Column], name: &str) -> bool {
+    alike(column::find(columns, name).map_or(name, |column| &column.name), PASSWORD)
 }
 
 /// Names are the same whatever their letter case and the way their words are joined.

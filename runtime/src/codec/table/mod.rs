@@ -1,42 +1,57 @@
-//! Tables from and to CSV.
+//! Tables from and to CSV files and workbooks, and the terms that people's rows must meet.
 //!
-//! Reading goes `split` (text to cells), `shape` (which separator, which line is the header),
-//! `heading` (what each column is), `cell` and `number` (cells to values), and `import` (rows).
-//! `export` writes a value plainly only where those read it back the same.
+//! Reading goes `sheet` (a file to records, by `split` or `workbook`), `shape` (which separator,
+//! which line is the header), `heading` (what each column is), `survey` (what the rows say
+//! together), `cell`, `number` and `column` (cells to values), and `import` (rows). `gate` makes a
+//! document of a row, wherever that came from. `export` writes a value plainly only where it is
+//! read back the same.
 
 pub(super) mod cell;
+mod column;
 mod export;
+mod gate;
+mod given;
 pub(super) mod heading;
 mod import;
 pub(super) mod number;
+mod report;
 pub(super) mod shape;
+mod sheet;
 pub(super) mod split;
+mod survey;
 #[cfg(test)]
 mod tests;
+mod workbook;
 
 use encoding_rs::Encoding;
-use jiff::tz::TimeZone;
 use serde_json::{Map, Value};
 
 pub(crate) use super::time::DateOrder;
-use crate::wit::rule::Column;
+pub(crate) use column::{Choice, Column, Declared, Reference, combine, field_matches, tidy};
 pub(crate) use export::Layout;
-pub(crate) use import::read;
+pub(crate) use gate::{Change, Gate, Stored};
+pub(crate) use given::Given;
+pub(crate) use heading::is_password;
+use heading::{Heading, Role};
+pub(crate) use import::{Import, read};
+pub(crate) use report::Report;
+pub(crate) use workbook::write_workbook;
 
 /// The column that no message quotes and no export holds.
 const PASSWORD: &str = "Password";
 
 /// How to read a file.
 pub(crate) struct Options<'a> {
+    /// The table's name, by which a workbook's sheet is chosen.
+    pub table: &'a str,
     /// What the rules declared, the key's column first. A file may have further columns.
     pub columns: &'a [Column],
-    pub zone: &'a TimeZone,
     pub encoding: Option<&'static Encoding>,
     pub dates: Option<DateOrder>,
 }
 
 /// One line of a file: a change to the document under `key`.
-#[derive(Default, PartialEq)]
+#[derive(Default)]
 #[cfg_attr(test, derive(Debug))]
 pub(crate) struct Row {
     pub key: String,
@@ -47,25 +62,42 @@ pub(crate) struct Row {
     nulls: Vec<String>,
     /// The cell of a `:document` column, which replaces the stored document.
     document: Option<Value>,
+    line: usize,
+    /// The key's column is marked `:key`, so it is no field.
+    key_apart: bool,
+    /// The password may have slipped under another header, so no message quotes a value.
+    may_be_shifted: bool,
 }
 
 impl Row {
-    /// The document to store in place of `old`. Fields that the file has no column for stay.
-    pub(crate) fn apply(self, old: Option<Value>) -> Value {
-        if let Some(document) = self.document {
-            return document;
+    /// The row's fields laid over `old`. Those that the file has no column for stay.
+    pub(crate) fn apply(&self, old: Option<Value>) -> Value {
+        if let Some(document) = &self.document {
+            return document.clone();
         }
         let mut merged = match old {
             Some(Value::Object(fields)) => fields,
             _ => Map::new(),
         };
-        for (name, value) in self.fields {
-            if value.is_null() && !self.nulls.contains(&name) {
-                merged.shift_remove(&name);
+        for (name, value) in &self.fields {
+            if value.is_null() && !self.nulls.contains(name) {
+                merged.shift_remove(name);
             } else {
-                merged.insert(name, value);
+                merged.insert(name.clone(), value.clone());
             }
         }
         Value::Object(merged)
+    }
+
+    /// Whether the row says what this field is to be.
+    fn sets(&self, name: &str) -> bool {
+        self.document.is_some() || self.fields.contains_key(name)
+    }
+
+    fn cell(&self, heading: &Heading) -> Option<&Value> {
+        match heading.role {
+            Role::Document => self.document.as_ref(),
+            _ => self.fields.get(&heading.name),
+        }
     }
 }

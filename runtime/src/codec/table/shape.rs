@@ -1,13 +1,15 @@
 //! Finds a file's separator and its header.
 
-use super::heading::{self, Heading, Role};
+use super::column::{self, Column};
+use super::heading::{Heading, Role};
 use super::split::{Record, records};
-use crate::wit::rule::Column;
 
 /// In the order that settles a tie.
 pub(crate) const SEPARATORS: [char; 4] = [',', ';', '\t', '|'];
 /// How many records are looked at.
-const SAMPLE: usize = 50;
+pub(super) const SAMPLE: usize = 50;
+
+const EMPTY: &str = "the file is empty; its first line should name the columns";
 
 pub(super) struct Shape {
     pub separator: char,
@@ -24,15 +26,28 @@ pub(super) fn find(text: &str, columns: &[Column]) -> Result<Shape, String> {
         let mut sample: Vec<_> = records(text, separator).take(SAMPLE).collect();
         let skipped = usize::from(stated.is_some()).min(sample.len());
         sample.drain(..skipped);
-        let titles = (0..sample.len()).find(|&at| !is_title(&sample[at..], columns))?;
+        let titles = titles(&sample, columns)?;
         let table = sample.split_off(titles);
         let score = (known(&table[0], columns), fit(&table), table[0].width());
         Some((score, Shape { separator, above: skipped + titles }, table))
     });
-    let Some(((known, ..), shape, table)) = trials.max_by_key(|trial| trial.0) else {
-        return Err("the file is empty; its first line should name the columns".into());
-    };
-    let line = table[0].line;
+    let (_, shape, table) = trials.max_by_key(|trial| trial.0).ok_or(EMPTY)?;
+    check_header(&table, columns).map(|()| shape)
+}
+
+/// The number of records above the header, among a sheet's first.
+pub(super) fn find_header(sample: &[Record], columns: &[Column]) -> Result<usize, String> {
+    let above = titles(sample, columns).ok_or(EMPTY)?;
+    check_header(&sample[above..], columns).map(|()| above)
+}
+
+fn titles(sample: &[Record], columns: &[Column]) -> Option<usize> {
+    (0..sample.len()).find(|&at| !is_title(&sample[at..], columns))
+}
+
+/// Refuses a first record that may not be the header.
+fn check_header(table: &[Record], columns: &[Column]) -> Result<(), String> {
+    let (line, known) = (table[0].line, known(&table[0], columns));
     if known == 0 && !columns.is_empty() && !marks_key(&table[0]) {
         let names: Vec<_> = columns.iter().map(|column| column.name.as_str()).collect();
         return Err(format!(
@@ -40,12 +55,12 @@ pub(super) fn find(text: &str, columns: &[Column]) -> Result<Shape, String> {
             names.join(",")
         ));
     }
-    if known == 0 && table[0].width() == 1 && stands_apart(&table) {
+    if known == 0 && table[0].width() == 1 && stands_apart(table) {
         return Err(format!(
             "line {line} could be a title or the header; remove the title, or the empty line under the header"
         ));
     }
-    Ok(shape)
+    Ok(())
 }
 
 /// Excel's `sep=;` on the first line.
@@ -85,11 +100,9 @@ fn marks_key(record: &Record) -> bool {
 
 /// How many declared columns the record names.
 fn known(record: &Record, columns: &[Column]) -> usize {
-    let names: Vec<_> = record.cells.iter().map(|cell| Heading::read(cell, &[]).name).collect();
-    columns
-        .iter()
-        .filter(|column| names.iter().any(|name| heading::alike(name, &column.name)))
-        .count()
+    let names = record.cells.iter().map(|cell| Heading::read(cell, &[]).name);
+    let named = names.filter_map(|name| Some(&column::find(columns, &name)?.name));
+    std::collections::BTreeSet::from_iter(named).len()
 }
 
 /// The records that have the header's shape, less those that do not.

@@ -4,10 +4,16 @@
 //! rival reads the same bytes as other plausible text.
 
 mod lines;
+mod stream;
 
 use encoding_rs::{DecoderResult, Encoding, GBK, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 pub(crate) use lines::{Line, Lines};
+pub(crate) use stream::Stream;
+
+/// The mend for a file whose encoding a person may declare.
+const NAME_IT: &str =
+    "save the file as UTF-8, or name its encoding, as in --encoding gbk or --encoding windows-1252";
 
 /// What a file's first bytes say of its encoding.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -71,56 +77,66 @@ fn check_head(head: &[u8]) -> Result<(), String> {
     Ok(())
 }
 
-/// The text of a whole file whose encoding a person may declare. A byte-order mark outranks that.
+/// The text of a whole file whose encoding a person may declare, as a [`Stream`] reads it.
 pub(crate) fn decode(bytes: &[u8], declared: Option<&'static Encoding>) -> Result<String, String> {
-    let mend = "save the file as UTF-8, or name its encoding, as in --encoding gbk or --encoding windows-1252";
-    decode_or_advise(bytes, declared, mend)
+    let mut stream = Stream::open(std::io::Cursor::new(bytes), declared)?;
+    let mut text = String::new();
+    while stream.read_into(&mut text)? {}
+    Ok(text)
 }
 
 /// The text of a site file, script or scenario, for which no encoding can be declared.
 pub(crate) fn source(bytes: &[u8]) -> Result<String, String> {
-    decode_or_advise(bytes, None, "save the file as UTF-8")
-}
-
-fn decode_or_advise(
-    bytes: &[u8],
-    declared: Option<&'static Encoding>,
-    mend: &str,
-) -> Result<String, String> {
+    let mend = "save the file as UTF-8";
     check_head(bytes)?;
-    let unreadable = |line: usize, encoding: &'static Encoding| {
-        format!("line {line} is not {} text; {mend}", encoding.name())
-    };
-    let utf16 = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
-    let text = match (detect(bytes), declared) {
-        (Some(Detected { encoding, mark: mark @ 1.. }), _) => strictly(&bytes[mark..], encoding)
-            .map_err(|line| {
-                format!(
-                    "line {line} is not {}, as the file's byte-order mark says; save the file again as UTF-8",
-                    encoding.name()
-                )
-            })?,
-        (found, Some(declared)) => {
-            // The label "utf-16" leaves the byte order open.
-            let found = found.map(|found| found.encoding);
-            let encoding = found.filter(|&found| utf16(found) && utf16(declared)).unwrap_or(declared);
-            strictly(bytes, encoding).map_err(|line| unreadable(line, encoding))?
-        }
-        (found, None) => {
-            let encoding = found.map_or(UTF_8, |found| found.encoding);
-            strictly(bytes, encoding).or_else(|line| {
-                let guess = if encoding == UTF_8 { code_page(bytes) } else { None };
-                guess.and_then(|guess| strictly(bytes, guess).ok()).ok_or_else(|| unreadable(line, encoding))
-            })?
-        }
-    };
+    let chosen = choose(bytes, None);
+    let text = strictly(&bytes[chosen.mark..], chosen.encoding).or_else(|line| {
+        let guess = if chosen.is_open { code_page(bytes) } else { None };
+        let text = guess.and_then(|guess| strictly(bytes, guess).ok());
+        text.ok_or_else(|| chosen.malformed(line, mend))
+    })?;
     match text.find('\0') {
-        Some(at) => Err(format!(
-            "line {} holds a zero byte, so the file is damaged or is not text; {mend}",
-            last_line(&text[..at])
-        )),
+        Some(at) => Err(zero_byte(last_line(&text[..at]), mend)),
         None => Ok(text),
     }
+}
+
+/// The encoding to read a file in.
+#[derive(Clone, Copy)]
+struct Chosen {
+    encoding: &'static Encoding,
+    mark: usize,
+    /// Nothing speaks for it, so a code page may be guessed if it fails.
+    is_open: bool,
+}
+
+/// A byte-order mark outranks what a person declares.
+fn choose(head: &[u8], declared: Option<&'static Encoding>) -> Chosen {
+    let utf16 = |encoding| encoding == UTF_16LE || encoding == UTF_16BE;
+    let found = detect(head).unwrap_or(Detected { encoding: UTF_8, mark: 0 });
+    // The label "utf-16" leaves the byte order open.
+    let counts = |declared: &_| found.mark == 0 && !(utf16(*declared) && utf16(found.encoding));
+    Chosen {
+        encoding: declared.filter(counts).unwrap_or(found.encoding),
+        mark: found.mark,
+        is_open: declared.is_none() && found == Detected { encoding: UTF_8, mark: 0 },
+    }
+}
+
+impl Chosen {
+    fn malformed(&self, line: usize, mend: &str) -> String {
+        let name = self.encoding.name();
+        match self.mark {
+            0 => format!("line {line} is not {name} text; {mend}"),
+            _ => format!(
+                "line {line} is not {name}, as the file's byte-order mark says; save the file again as UTF-8"
+            ),
+        }
+    }
+}
+
+fn zero_byte(line: usize, mend: &str) -> String {
+    format!("line {line} holds a zero byte, so the file is damaged or is not text; {mend}")
 }
 
 /// The text, or the line of the first malformed byte.
@@ -198,6 +214,15 @@ fn is_chinese(bytes: &[u8]) -> bool {
 mod tests {
     use super::*;
 
+    #[test]
+    fn a_legacy_byte_may_come_late_and_a_line_end_may_span_two_pieces() {
+        for pad in 0..3 {
+            let text = format!("{}{}Müller", "-".repeat(pad), "a\n".repeat(50_000));
+            let saved = text.replace('\n', "\r\n");
+            assert!(decode(&WINDOWS_1252.encode(&saved).0, None).unwrap() == text);
+        }
+    }
+
     fn utf16(text: &str, order: fn(u16) -> [u8; 2]) -> Vec<u8> {
         text.encode_utf16().flat_map(order).collect()
     }
@@ -243,7 +268,7 @@ mod tests {
             ("big5", "一次老化設備", false),
             ("macroman", "Müller", false),
         ] {
-            let (page, text) = (encoding(page).unwrap(), format!("Name\r\n{text}\r\n"));
+            let (page, text) = (encoding(page).unwrap(), format!("Name\n{text}\n"));
             let bytes = page.encode(&text).0;
             assert_eq!(decode(&bytes, Some(page)).unwrap(), text);
             match decode(&bytes, None) {

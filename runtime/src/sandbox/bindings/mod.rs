@@ -3,6 +3,7 @@
 
 mod alc;
 mod cable;
+pub(super) mod columns;
 mod deferred;
 mod effects;
 mod frames;

@@ -1,5 +1,7 @@
+mod gate;
 mod reading;
 mod round_trip;
+mod workbooks;
 
 use super::*;
 use crate::wit::rule::ColumnKind;
@@ -14,16 +16,17 @@ fn declared() -> Vec<Column> {
         ("Active", Flag),
         ("Since", Time),
     ]
-    .map(|(name, kind)| Column { name: name.into(), kind })
+    .map(|(name, kind)| Column::new(name, kind))
     .into()
 }
 
 fn rows(file: impl AsRef<[u8]>, columns: &[Column]) -> Result<Vec<Row>, String> {
-    read(file.as_ref(), &Options { columns, zone: &TimeZone::UTC, encoding: None, dates: None })
+    read(file.as_ref(), &Options { table: "ovens", columns, encoding: None, dates: None })
 }
 
 /// An empty table after importing the file.
-fn table(file: &str, columns: &[Column]) -> Value {
-    let rows = rows(file, columns).unwrap_or_else(|error| panic!("{error}\n{file}"));
+fn table(file: impl AsRef<[u8]>, columns: &[Column]) -> Value {
+    let text = String::from_utf8_lossy(file.as_ref());
+    let rows = rows(&file, columns).unwrap_or_else(|error| panic!("{error}\n{text}"));
     rows.into_iter().map(|row| (row.key.clone(), row.apply(None))).collect()
 }

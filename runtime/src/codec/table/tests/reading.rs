@@ -45,7 +45,7 @@ fn cells_take_their_declared_kind() {
 fn a_refusal_names_the_place_and_the_cause() {
     for (file, message) in [
         ("", "the file is empty"),
-        ("PK\x03\x04", "workbook"),
+        ("PK\x03\x04", "not a sound .xlsx workbook"),
         ("E1,Oven\nE2,Press", "line 1 names none of this table's columns"),
         ("Name,Slots\nOven,1", "the key column Id is missing"),
         ("Id,Name,name\n", "columns 2 and 3 are both \"name\""),
@@ -64,6 +64,7 @@ fn a_refusal_names_the_place_and_the_cause() {
         ("Id,Active\nE1,maybe", "neither true nor false"),
         ("Id,Since\nE1,01/02/2024", "--dates dmy"),
         ("Id,Since\nE1,13/2/2024\nE2,2/13/2024\nE3,1/2/2024", "line 4, column Since"),
+        ("Id,Name\nE1,#N/A", "line 2, column Name: \"#N/A\" is a spreadsheet's error"),
         ("Id,Name:json\nE1,Oven", "is not JSON"),
     ] {
         let error = rows(file, &declared()).expect_err(file);
@@ -93,4 +94,25 @@ fn a_row_changes_only_its_own_columns() {
     let row = rows("Id,Name,Slots\nE1,,4", &declared()).unwrap().remove(0);
     let old = json!({"Name": "Oven", "Slots": 1, "State": "up"});
     assert_eq!(row.apply(Some(old)), json!({"Id": "E1", "Slots": 4, "State": "up"}));
+}
+
+#[test]
+fn a_file_longer_than_what_is_held_of_it_reads_whole() {
+    // Every row has a line break in quotes, so one falls wherever the file is cut.
+    let note = format!("{0}\n{0}", "电".repeat(2_000));
+    let body = String::from_iter((0..700).map(|key| format!("{key};\"{note}\";1.500\r\n")));
+    let file = format!("Id;Name;Volts\r\n{body}last;;0.5\r\n");
+    let read = rows(&file, &declared()).unwrap();
+    assert_eq!((read.len(), read[700].line), (701, 1402));
+    assert!(read[..700].iter().all(|row| row.fields["Name"] == note && row.fields["Volts"] == 1.5));
+
+    let error = rows(format!("{file}0;other;1.5"), &declared()).unwrap_err();
+    assert!(error.starts_with("lines 2 and 1403 both have the key \"0\""), "{error}");
+}
+
+#[test]
+fn a_line_may_have_three_mebibytes() {
+    let file = |line: usize| format!("Id,Name\nA,{}\nB,b\n", "x".repeat(line - 3));
+    assert_eq!(rows(file(3 << 20), &[]).unwrap().len(), 2);
+    assert!(rows(file((3 << 20) + 1), &[]).unwrap_err().starts_with("line 2 is longer"));
 }

@@ -15,6 +15,16 @@ fn export(documents: &Value, columns: &[Column]) -> String {
     String::from_utf8(writer.into_inner().unwrap()).unwrap()
 }
 
+fn export_workbook(documents: &Value, columns: &[Column]) -> Vec<u8> {
+    let documents = documents.as_object().unwrap();
+    let mut layout = Layout::new(columns);
+    documents.iter().for_each(|(key, document)| layout.note(key, document));
+    let written = write_workbook("ovens", &layout, |writer| {
+        documents.iter().try_for_each(|(key, row)| writer.write(&layout.record(key, row)))
+    });
+    written.unwrap()
+}
+
 #[test]
 fn ordinary_master_data_looks_ordinary() {
     let file = "Id,Name,Slots,Volts,Active,Since,Hall\n007,'=1+1,-4,3.65,true,2024-04-10 14:16:31,02\n8,,,,,,\n";
@@ -34,7 +44,7 @@ fn only_the_columns_that_need_it_are_marked() {
 #[test]
 fn a_key_that_looks_like_a_line_of_sums_comes_back() {
     let documents = json!({"a": {"Id": "a", "Slots": 1}, "total": {"Id": "total", "Slots": 1}});
-    assert_eq!(table(&export(&documents, &declared()), &declared()), documents);
+    assert_eq!(table(export(&documents, &declared()), &declared()), documents);
     assert_eq!(table("Id,Slots\ntotal,1\na,1", &declared()), documents);
 }
 
@@ -84,6 +94,9 @@ const PIECES: &[&str] = &[
     ":key",
     ":document",
     "托盘",
+    "#N/A",
+    "<&>",
+    "_x0041_",
 ];
 
 fn text(rng: &mut Rng) -> String {
@@ -135,6 +148,15 @@ fn any_export_imports_back_unchanged_and_holds_no_formula() {
         let documents = documents(rng, &key_name);
         let file = export(&documents, &columns);
         assert_eq!(table(&file, &columns), documents, "seed {seed}\n{file}");
+        if seed % 5 == 0 {
+            // A workbook does not tell 5.0 from 5.
+            let tidied = |table: &Value| {
+                let rows = table.as_object().unwrap().iter();
+                Value::from_iter(rows.map(|(key, row)| (key, tidy(&columns, row.clone()))))
+            };
+            let read = table(export_workbook(&documents, &columns), &columns);
+            assert_eq!(tidied(&read), tidied(&documents), "seed {seed}\n{file}");
+        }
         for row in rows(&file, &columns).unwrap() {
             let old = documents[&row.key].clone();
             assert_eq!(row.apply(Some(old.clone())), old, "seed {seed}\n{file}");
