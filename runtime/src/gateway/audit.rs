@@ -81,14 +81,8 @@ impl Findings {
         if !has_terms {
             return;
         }
-        let first_key = |table: &str, from: &str| area::first_key(store, table, from);
         let mut report = Report::default();
-        let scanned = store.scan(table, "", |key, document| {
-            let document = serde_json::from_str(document)?;
-            gate.audit(key, &document, &mut report);
-            gate.follow_references(key, &document, &first_key, &mut report)?;
-            Ok(true)
-        });
+        let scanned = audit_rows(store, table, gate, &mut report);
         let mut warnings = report.warnings();
         warnings.extend(scanned.err().map(|error| format!("it cannot be read: {error:#}")));
         self.warn(format_args!("area {area}, table {table}"), warnings);
@@ -97,6 +91,29 @@ impl Findings {
     fn warn(&mut self, place: impl std::fmt::Display, warnings: Vec<String>) {
         self.warnings.extend(warnings.iter().map(|warning| format!("{place}: {warning}")));
     }
+}
+
+/// Goes through a table a page at a time, since a store cannot be read from within its own scan.
+fn audit_rows(store: &Store, table: &str, gate: &Gate, report: &mut Report) -> Result<()> {
+    const PAGE: usize = 100;
+    let first_key = |table: &str, from: &str| area::first_key(store, table, from);
+    let mut next = Some(String::new());
+    while let Some(from) = next.take() {
+        let mut page = Vec::new();
+        store.scan(table, &from, |key, document| {
+            match page.len() {
+                PAGE => next = Some(key.to_owned()),
+                _ => page.push((key.to_owned(), document.to_owned())),
+            }
+            Ok(next.is_none())
+        })?;
+        for (key, document) in page {
+            let document = serde_json::from_str(&document)?;
+            gate.audit(&key, &document, report);
+            gate.follow_references(&key, &document, &first_key, report)?;
+        }
+    }
+    Ok(())
 }
 
 /// The warnings about the tables that an area's files have just filled.
