@@ -85,4 +85,17 @@ await browse("en-GB", async ({ page, see, press, confirm, visit, signIn }) => {
   await press("Dismiss");
   await confirm("Dismiss");
   await see(".empty", "No parked events");
+
+  await see("section:has(h2:text-is('Ended alarms')) tr:has-text('ada')", MARKUP);
+  const timers = async () => (await api("GET", "timers?area=battery")).length;
+  const set = await timers();
+  await press("Cancel timer", "tr[data-key^='battery ']:has(button:text-is('Cancel timer'))");
+  await confirm("Cancel timer");
+  assert.equal(await timers(), set - 1);
+  await press("All of this link");
+  await confirm("Give up");
+  await see(".empty", "Nothing waits to be sent");
+  await press("Clear many");
+  await confirm("Clear");
+  await see(".empty", "No alarms");
 });

@@ -2,6 +2,7 @@
 
 mod support;
 
+mod alarms;
 mod alc;
 mod api;
 mod bench;
@@ -41,6 +42,7 @@ mod signing;
 mod subfab;
 mod toolchains;
 mod traffic;
+mod trials;
 mod upkeep;
 mod upstream;
 mod vendors;

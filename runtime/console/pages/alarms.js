@@ -1,4 +1,4 @@
-// What waits for a person: alarms and parked events.
+// What waits for a person: alarms and parked events. Below them, what else waits and what has ended.
 
 import { change, get, path } from "../api.js";
 import { alarmsHeading } from "../changes.js";
@@ -9,12 +9,31 @@ import { dateTime, millis, number } from "../format.js";
 import { ago, mayChange } from "../gateway.js";
 import { t } from "../language.js";
 import { badge, SEVERITIES, tally } from "../states.js";
-import { ask, button, card, empty, fold, live, row, table } from "../widgets.js";
+import { drawEffects, drawTimers } from "../waiting.js";
+import { ask, button, card, empty, fold, labelled, live, row, select, table } from "../widgets.js";
 
-/** @typedef {(route: string, query?: import("../api.js").Query) => Promise<void>} Post */
+/** @import { Post } from "../waiting.js" */
+
+/** The most rows of a list, for each area. The commands show all. */
+const LIMIT = 50;
 
 const rank = (/** @type {Alarm} */ alarm) =>
   (alarm.acknowledged_by ? 10 : 0) + Object.keys(SEVERITIES).indexOf(alarm.severity);
+
+/** @type {(raised: Alarm[], post: Post) => HTMLElement[]} */
+function bulkButtons(raised, post) {
+  /** @type {(verb: string, source?: string) => Promise<void>} */
+  async function actOnAll(verb, source) {
+    for (const area of new Set(raised.map((it) => it.area))) await post(path`areas/${area}/alarms/${verb}`, { source });
+  }
+  function clearMany() {
+    const sources = [...new Set(raised.map((it) => it.source))].map((it) => [it]);
+    const source = select(t("Raised by"), [["", t("Any rule, or the gateway")], ...sources]);
+    const body = [labelled(t("Raised by"), source), h("p", "dim", t("Clearing does not mend its cause."))];
+    ask(t("Clear all these alarms?"), body, t("Clear"), () => actOnAll("clear-all", source.value));
+  }
+  return [button(t("Acknowledge all"), () => actOnAll("acknowledge-all")), button(t("Clear many"), clearMany)];
+}
 
 /** @type {(raised: Alarm[], post: Post) => HTMLElement} */
 function drawAlarms(raised, post) {
@@ -45,12 +64,10 @@ function drawAlarms(raised, post) {
     return row(cells, { "data-key": `${area} ${source} ${key}` });
   });
   const columns = [t("Severity"), t("Alarm"), t("Since"), t("Count"), t("Acknowledged"), ""];
+  const severities = raised.map((it) => it.severity);
   return card(
     t("Raised alarms"),
-    tally(
-      SEVERITIES,
-      raised.map((it) => it.severity),
-    ),
+    h("div", "row end", tally(SEVERITIES, severities), raised.length > 1 && mayChange() && bulkButtons(raised, post)),
     rows.length ? table(columns, rows) : empty(t("No alarms")),
   );
 }
@@ -90,13 +107,36 @@ function drawParked(parked, post) {
   );
 }
 
+/** @type {(ended: (Alarm & {ended: string, cleared_by: string | null})[]) => HTMLElement} */
+function drawHistory(ended) {
+  ended.sort((a, b) => millis(b.ended) - millis(a.ended));
+  const rows = ended.map((alarm) =>
+    row([
+      badge(SEVERITIES, alarm.severity),
+      [h("div", "message", alarm.message), h("small", "dim", `${alarm.area} · ${alarm.source} · ${alarm.key}`)],
+      h("span", "tight", dateTime(alarm.since)),
+      h("div", "tight", h("div", "", dateTime(alarm.ended)), h("small", "dim", alarm.cleared_by)),
+      number(alarm.count),
+    ]),
+  );
+  const columns = [t("Severity"), t("Alarm"), t("Since"), t("Ended"), t("Count")];
+  return card(t("Ended alarms"), null, rows.length ? table(columns, rows) : empty(t("No alarm has ended yet")));
+}
+
 /** @type {Page} */
 export function alarms(query, signal) {
   /** @type {Post} */
   const post = (route, query) => change("POST", route, query).then(view.refresh);
   const view = live(signal, 2000, async () => {
-    const [raised, parked] = await Promise.all([get("alarms"), get("parked")]);
-    return [drawAlarms(raised, post), drawParked(parked, post)];
+    const lists = ["effects", "timers", "alarms/history"].map((route) => get(route, { limit: LIMIT }));
+    const [raised, parked, effects, timers, ended] = await Promise.all([get("alarms"), get("parked"), ...lists]);
+    return [
+      drawAlarms(raised, post),
+      drawParked(parked, post),
+      drawEffects(effects, LIMIT, post),
+      drawTimers(timers, LIMIT, post),
+      drawHistory(ended),
+    ];
   });
   return [alarmsHeading(query, signal), view.node];
 }

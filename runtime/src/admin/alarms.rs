@@ -1,15 +1,20 @@
-//! Listing, acknowledging and clearing alarms.
+//! Listing, acknowledging and clearing alarms, and their history.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::page::Page;
 use super::{Admin, Caller, Failure};
 use crate::model::HOST;
-use crate::store::Alarm;
+use crate::store::{Alarm, AlarmFilter, Store};
+
+/// An area that has been stuck for this long is shown as an alarm.
+const STUCK: Duration = Duration::from_secs(30);
 
 pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
     let zone = admin.site().settings.site.zone.clone();
@@ -24,9 +29,47 @@ pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>,
             alarms.retain(|alarm| (alarm.source.as_str(), alarm.key.as_str()) != (HOST, "store"));
             alarms.push(Alarm::unstored("store", format!("events are refused, because {failure}")));
         }
+        if area.stats().stuck_for().is_some_and(|time| time > STUCK) {
+            let message = format!(
+                "area {name} is stuck at one event or commit; check the disk, and the fuel of its rules"
+            );
+            alarms.push(Alarm::unstored("stuck", message));
+        }
         all.extend(alarms.iter().map(|alarm| alarm.show(name, &zone)));
     }
     Ok(Json(all.into()))
+}
+
+pub(super) async fn history(
+    State(admin): State<Arc<Admin>>,
+    Query(page): Query<Page>,
+    Query(filter): Query<AlarmFilter>,
+) -> Result<Json<Value>, Failure> {
+    let (zone, limit) = (admin.site().settings.site.zone.clone(), page.limit() as usize);
+    let read = move |area: &str, store: &Store| {
+        Ok(store.ended_alarms(&filter, limit)?.iter().map(|it| it.show(area, &zone)).collect())
+    };
+    page.gather(&admin, read).await
+}
+
+pub(super) async fn acknowledge_all(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+    Query(filter): Query<AlarmFilter>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Value>, Failure> {
+    let count = admin.area(&area)?.acknowledge_all(filter, &by, false).await?;
+    Ok(Json(json!({ "acknowledged": count })))
+}
+
+pub(super) async fn clear_all(
+    State(admin): State<Arc<Admin>>,
+    Path(area): Path<String>,
+    Query(filter): Query<AlarmFilter>,
+    Extension(Caller(by)): Extension<Caller>,
+) -> Result<Json<Value>, Failure> {
+    let count = admin.area(&area)?.acknowledge_all(filter, &by, true).await?;
+    Ok(Json(json!({ "cleared": count })))
 }
 
 #[derive(Deserialize)]

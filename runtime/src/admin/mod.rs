@@ -15,7 +15,9 @@ mod messages;
 mod metrics;
 mod openapi;
 mod overview;
+mod page;
 mod parked;
+mod ready;
 mod replay;
 mod routes;
 mod rules;
@@ -24,6 +26,7 @@ mod storage;
 pub(crate) mod tables;
 mod tokens;
 mod upload;
+mod waiting;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

@@ -18,9 +18,6 @@ use crate::site::Span;
 const SAMPLE: Duration = Duration::from_secs(2);
 const SAMPLES: usize = 450;
 
-/// An area whose thread has not come round for this long is stuck.
-const STUCK: Duration = Duration::from_secs(5);
-
 /// A link whose effects have all waited this long is stalled.
 const STALLED: Duration = Duration::from_secs(30);
 
@@ -28,7 +25,7 @@ const SILENT: Span = Span::seconds(300);
 
 /// Why an area handles no event, if it does not.
 pub(super) fn trouble(area: &Area, stats: &Stats) -> Option<String> {
-    let stuck = stats.turned.map(|turned| turned.elapsed()).filter(|time| *time > STUCK);
+    let stuck = stats.stuck_for();
     let unloaded = stats.chain.iter().find(|rule| rule.hash.is_none());
     (area.failure())
         .or(stuck

@@ -15,7 +15,7 @@ use super::Role::{self, Engineer, Owner, Viewer};
 use super::upload::UPLOAD_TIME;
 use super::{
     Admin, Failure, access, alarms, browse, capture, console, export, import, journal, messages,
-    metrics, openapi, overview, parked, replay, rules, storage, tables, tokens,
+    metrics, openapi, overview, parked, ready, replay, rules, storage, tables, tokens, waiting,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -133,6 +133,16 @@ pub(super) fn routes() -> Vec<Route> {
         read("alarms", alarms::list, "The alarms that are raised"),
         post("areas/{area}/alarms/acknowledge", alarms::acknowledge, "Notes who has seen an alarm").query(&["source", "key"]),
         post("areas/{area}/alarms/clear", alarms::clear, "Ends an alarm").query(&["source", "key"]),
+        post("areas/{area}/alarms/acknowledge-all", alarms::acknowledge_all, "Acknowledges all alarms, or those of a rule or of keys that begin so")
+            .query(&["source?", "prefix?"]),
+        post("areas/{area}/alarms/clear-all", alarms::clear_all, "Ends all alarms, or those of a rule or of keys that begin so")
+            .query(&["source?", "prefix?"]),
+        read("alarms/history", alarms::history, "Each area's alarms that have ended, the latest first")
+            .query(&["area?", "source?", "prefix?", "limit?"]),
+        read("timers", waiting::timers, "Each area's timers, in the order that they are due").query(&["area?", "rule?", "limit?"]),
+        post("areas/{area}/timers/cancel", waiting::cancel_timers, "Cancels one timer of a rule, or all").query(&["rule", "key?"]),
+        read("effects", waiting::effects, "Each area's effects that wait, oldest first").query(&["area?", "link?", "limit?"]),
+        post("areas/{area}/effects/cancel", waiting::cancel_effects, "Gives up one waiting effect, or all of a link").query(&["id?", "link?"]),
         read("parked", parked::list, "The first thousand parked events of each area"),
         post("areas/{area}/parked/retry", parked::retry, "Runs one parked event again, or all").query(&["seq?"]),
         post("areas/{area}/parked/dismiss", parked::dismiss, "Gives a parked event up").query(&["seq"]),
@@ -163,6 +173,7 @@ pub(crate) fn router(admin: Arc<Admin>) -> Router {
         async || Failure::missing(format!("there is no such route; see {API}/openapi.json"));
     let mut router = Router::new()
         .route("/healthz", get(health))
+        .route("/readyz", get(ready::ready))
         .route("/signin", get(console::sign_in))
         .route("/", files.clone())
         .route("/console/{*file}", files)

@@ -1,5 +1,7 @@
 //! Effects as links hold them: taken, sent, and ended with a word on how it went.
 
+use tokio::sync::watch;
+
 use super::handle::{Area, contents, lane_of};
 use super::job::{Answer, Job, Peers, Ticket, Unavailable};
 use super::queue::Lane;
@@ -18,6 +20,8 @@ pub(crate) struct Delivery {
     area: Area,
     /// Its outcome keeps its place among the messages of the connection that took it.
     lane: Lane,
+    /// Has changed if any effect has been cancelled since this one was taken.
+    cancellings: watch::Receiver<()>,
 }
 
 impl Delivery {
@@ -34,7 +38,8 @@ impl Delivery {
     #[expect(clippy::disallowed_methods, reason = "it runs in the link")]
     pub(crate) async fn begin(&self) -> bool {
         let options = &self.effect.options;
-        if !options.once && options.key.is_none() {
+        let may_be_cancelled = self.cancellings.has_changed().unwrap_or(true);
+        if !options.once && options.key.is_none() && !may_be_cancelled {
             return self.ends.is_none_or(|ends| ends > model::now());
         }
         let job = Job::BeginEffect { id: self.id, once: options.once };
@@ -100,6 +105,7 @@ impl Area {
                 status: None,
                 area: area.clone(),
                 lane,
+                cancellings: area.cancellings(),
             };
             (contents!(Effects))(answer).into_iter().map(delivery).collect()
         };

@@ -6,10 +6,10 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::thread::JoinHandle;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot, watch};
 
 use super::budget::Budget;
 use super::chain::Chain;
@@ -22,9 +22,9 @@ use super::queue::Lane;
 use super::readers::Readers;
 use super::status::{Stats, Status};
 use super::thread;
-use crate::model::{Event, Mode, Payload};
+use crate::model::{Effect, Event, Mode, Payload};
 use crate::site::{AreaSettings, Journalled};
-use crate::store::Store;
+use crate::store::{AlarmFilter, Store};
 
 /// How many events from links may wait for an area. Further senders wait for room.
 const QUEUE: usize = 1_024;
@@ -111,6 +111,18 @@ impl Area {
     pub(crate) fn stats(&self) -> Stats {
         let free = self.0.room.available_permits() + self.0.peoples_room.available_permits();
         self.0.status.snapshot(QUEUE + PEOPLES_QUEUE - free)
+    }
+
+    /// For how long effects have waited for a link without any having its outcome.
+    #[expect(clippy::disallowed_methods, reason = "it runs in the link")]
+    pub(crate) fn effects_waiting_for(&self, link: &str) -> Option<Duration> {
+        let stats = self.0.status.stats();
+        stats.outbox.get(link).filter(|(depth, _)| *depth > 0).map(|(_, since)| since.elapsed())
+    }
+
+    /// Changes whenever effects are cancelled.
+    pub(super) fn cancellings(&self) -> watch::Receiver<()> {
+        self.0.status.cancellings()
     }
 
     /// Whether the chain must be loaded anew though no file has changed. True once.
@@ -315,6 +327,61 @@ impl Area {
         clears: bool,
     ) -> Result<bool, Unavailable> {
         self.ask(Job::Acknowledge { source, key, by: by.into(), clears }, contents!(Whether)).await
+    }
+
+    /// See [`Job::AcknowledgeAll`].
+    pub(crate) async fn acknowledge_all(
+        &self,
+        filter: AlarmFilter,
+        by: &str,
+        clears: bool,
+    ) -> Result<usize, Unavailable> {
+        self.ask(Job::AcknowledgeAll { filter, by: by.into(), clears }, contents!(Count)).await
+    }
+
+    /// Cancels one timer of a rule, or all. Gives how many there were.
+    pub(crate) async fn cancel_timers(
+        &self,
+        rule: &str,
+        key: Option<String>,
+        by: &str,
+    ) -> Result<usize, Unavailable> {
+        // A rule may set new ones as fast as they go.
+        let name = rule.to_owned();
+        let most = match key {
+            Some(_) => 1,
+            None => self.read(move |store| store.timer_count(&name)).await?,
+        };
+        let batch = || Job::CancelTimers { rule: rule.into(), key: key.clone(), by: by.into() };
+        self.in_batches(batch, most).await
+    }
+
+    /// Gives up the effect with this id, or all that wait for a link now. Gives how many.
+    pub(crate) async fn cancel_effects(
+        &self,
+        id: Option<u64>,
+        link: Option<String>,
+        by: &str,
+    ) -> Result<usize, Unavailable> {
+        let about = link.clone().or(id.map(|id| id.to_string())).unwrap_or_default();
+        self.note("cancel", &about, by).await?;
+        // A rule may answer each outcome with a new effect.
+        let last = self.read(|store| store.last_seq()).await?;
+        let ids = id.map_or(0..=Effect::id(last + 1, 0) - 1, |id| id..=id);
+        let batch = || Job::CancelEffects { link: link.clone(), ids: ids.clone(), by: by.into() };
+        self.in_batches(batch, usize::MAX).await
+    }
+
+    /// Repeats a job until it finds nothing to do, or has counted `most`.
+    async fn in_batches(&self, batch: impl Fn() -> Job, most: usize) -> Result<usize, Unavailable> {
+        let mut total = 0;
+        while total < most {
+            match self.ask(batch(), contents!(Count)).await? {
+                0 => break,
+                count => total += count,
+            }
+        }
+        Ok(total)
     }
 
     /// Ends the thread once it has handled and committed the jobs that wait.

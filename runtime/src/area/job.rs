@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::chain::Chain;
 use super::edit::Edit;
+use super::unheard;
 use crate::codec::table::Report;
 use crate::model::{Event, How, Reply};
 use crate::site::{AreaSettings, Journalled};
-use crate::store::Queued;
+use crate::store::{AlarmFilter, Queued};
 use crate::wit::effects;
 use crate::wit::site::Start;
 use crate::wit::types::Field;
@@ -108,6 +110,27 @@ pub(crate) enum Job {
         clears: bool,
     },
 
+    /// The same for all that the filter picks. Gives their [`Answer::Count`].
+    AcknowledgeAll {
+        filter: AlarmFilter,
+        by: String,
+        clears: bool,
+    },
+
+    /// Cancels one timer of a rule, or a batch of any. Gives their [`Answer::Count`].
+    CancelTimers {
+        rule: String,
+        key: Option<String>,
+        by: String,
+    },
+    /// Ends a batch of the effects with these ids, of one link or of any. Gives their
+    /// [`Answer::Count`].
+    CancelEffects {
+        link: Option<String>,
+        ids: RangeInclusive<u64>,
+        by: String,
+    },
+
     /// Moves a bookmark that belongs to no event.
     SetMark {
         key: String,
@@ -128,6 +151,7 @@ pub(crate) enum Answer {
     Receipt(Receipt),
     Edited(Edited),
     Whether(bool),
+    Count(usize),
     Effects(Vec<Queued>),
     Swapped(Swapped),
     /// The chain, or why its migration failed.
@@ -165,11 +189,14 @@ pub(crate) struct Submission {
     pub advance: Option<Advance>,
     /// Run only the rules after this one.
     pub resumes_after: Option<String>,
+    /// Whether the link tells the sender of a refusal. Otherwise that is an alarm.
+    pub is_heard: bool,
 }
 
 impl From<Event> for Submission {
     fn from(event: Event) -> Self {
-        Self { event, journal: Journalled::All, advance: None, resumes_after: None }
+        let is_heard = unheard::is_heard(&event.mode);
+        Self { event, journal: Journalled::All, advance: None, resumes_after: None, is_heard }
     }
 }
 

@@ -9,7 +9,7 @@
 //! - `inbox`, `queue`, `budget`: who is served next, and how much may wait.
 //! - `driver`: one step and its commit, in the order that every driver keeps.
 //! - `transaction`, `outbox`, `timers`, `deferrals`, `parking`, `trials`, `upkeep`, `unrecorded`,
-//!   `pace`: the parts of the state machine. Each owns its state, and knows nothing of the others.
+//!   `unheard`, `pace`: the parts of the state machine. Each owns its state, and knows nothing of the others.
 //! - `status`: what can be seen of an area without asking its thread.
 
 mod budget;
@@ -38,6 +38,7 @@ mod timers;
 mod transaction;
 mod trials;
 mod undoable;
+mod unheard;
 mod unrecorded;
 mod upkeep;
 
@@ -51,6 +52,7 @@ pub(crate) use rehearsal::Rehearsal;
 pub(crate) use state_machine::columns;
 pub(crate) use status::{LATENCY_BOUNDS, RuleStats, Stats};
 pub(crate) use trials::{BlockedVersion, blocked_versions};
+pub(crate) use unheard::is_unheard;
 
 /// What the simulation needs to drive an area by hand.
 #[cfg(test)]

@@ -106,6 +106,10 @@ impl Outbox {
         self.wake(link, peer);
     }
 
+    pub(super) fn is_held(&self, id: u64) -> bool {
+        self.held.contains(&id)
+    }
+
     /// Lets go of an effect whose outcome is on disk.
     pub(super) fn forget(&mut self, id: u64) {
         self.held.remove(&id);

@@ -5,8 +5,10 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use tokio::sync::watch;
+
 use super::chain::Chain;
-use crate::model::{Entry, Serving, StepVerdict, Verdict};
+use crate::model::{Entry, Millis, Serving, StepVerdict, Verdict};
 use crate::wit::rule::Subscription;
 
 /// The upper bounds, in microseconds, of all but the last class of latency.
@@ -14,6 +16,14 @@ pub(crate) const LATENCY_BOUNDS: [u64; 16] = [
     50, 100, 250, 500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000,
     1_000_000, 2_500_000, 10_000_000,
 ];
+
+/// An area whose thread has not come round for this long is stuck.
+const STUCK: Duration = Duration::from_secs(5);
+
+/// A rule is failing after this many faults in a row on one kind of event, for this long after the
+/// last. A monitor that keeps traffic away from it meanwhile would otherwise never let it back.
+const FAILING_FAULTS: u32 = 3;
+const FAILING_TIME: Millis = 5 * 60_000;
 
 #[derive(Default)]
 pub(crate) struct Status {
@@ -25,6 +35,7 @@ pub(crate) struct Status {
     wanted: Mutex<Option<Vec<Subscription>>>,
     /// A version has failed its trial, and the chain is yet to be loaded without it.
     wants_reload: AtomicBool,
+    cancellings: watch::Sender<()>,
     stats: Mutex<Stats>,
     latencies: [AtomicU64; LATENCY_BOUNDS.len() + 1],
     latency_sum: AtomicU64,
@@ -46,6 +57,40 @@ pub(crate) struct Stats {
     pub parked: u64,
     /// When the area's thread last came round.
     pub turned: Option<Instant>,
+    /// By rule and kind of event: how many it has failed in a row, and when the last.
+    fault_runs: BTreeMap<(Arc<str>, &'static str), (u32, Millis)>,
+}
+
+impl Stats {
+    /// For how long the area has been at one event or commit, if that is too long.
+    #[expect(clippy::disallowed_methods, reason = "it runs outside the area")]
+    pub(crate) fn stuck_for(&self) -> Option<Duration> {
+        self.turned.map(|turned| turned.elapsed()).filter(|time| *time > STUCK)
+    }
+
+    /// The rules that keep faulting, each with the kind of event.
+    pub(crate) fn failing(&self, now: Millis) -> impl Iterator<Item = (&str, &str)> {
+        let is_failing = move |(faults, last): &(u32, Millis)| {
+            *faults >= FAILING_FAULTS && now - last < FAILING_TIME
+        };
+        let runs = self.fault_runs.iter().filter(move |(_, run)| is_failing(run));
+        runs.map(|((rule, kind), _)| (&**rule, *kind))
+    }
+
+    fn note_fault_runs(&mut self, entry: &Entry) {
+        let (kind, _) = entry.event.payload.topic();
+        let has_failed = matches!(entry.verdict, Verdict::Refuse | Verdict::Park);
+        for (place, step) in entry.rules.iter().enumerate() {
+            // The chain goes on after the fault of a rule that may be skipped.
+            let has_ended_it = has_failed && place + 1 == entry.rules.len();
+            if step.verdict == StepVerdict::Fault && has_ended_it {
+                let run = self.fault_runs.entry((step.rule.clone(), kind)).or_default();
+                *run = (run.0.saturating_add(1), entry.time);
+            } else if !self.fault_runs.is_empty() {
+                self.fault_runs.remove(&(step.rule.clone(), kind));
+            }
+        }
+    }
 }
 
 #[derive(Clone, Copy, Default)]
@@ -121,6 +166,7 @@ impl Status {
             Some(verdicts) => *verdicts.entry(entry.verdict).or_default() += 1,
             None => drop(stats.events.insert(link.to_owned(), [(entry.verdict, 1)].into())),
         }
+        stats.note_fault_runs(entry);
         for step in &entry.rules {
             let rule = stats.rules.entry(step.rule.clone()).or_default();
             rule.events += 1;
@@ -133,7 +179,16 @@ impl Status {
         }
     }
 
+    pub(super) fn note_cancelling(&self) {
+        self.cancellings.send_replace(());
+    }
+
+    pub(super) fn cancellings(&self) -> watch::Receiver<()> {
+        self.cancellings.subscribe()
+    }
+
     pub(super) fn restart_counts(&self, rule: &str) {
+        self.stats().fault_runs.retain(|(failing, _), _| **failing != *rule);
         if let Some(rule) = self.stats().rules.get_mut(rule) {
             rule.at_swap = (rule.events, rule.faults);
         }

@@ -22,6 +22,7 @@ mod site;
 mod state;
 mod token;
 mod transfer;
+mod waiting;
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -68,7 +69,7 @@ enum Command {
     State(state::Command),
     /// Show what happened, oldest first
     Journal(journal::Args),
-    /// Show the alarms that are raised, or acknowledge or clear one
+    /// Show the alarms that are raised or have ended, or acknowledge or clear them
     Alarms(alarms::Args),
     /// Send an operator's message to an area's rules
     Send(send::Args),
@@ -77,6 +78,12 @@ enum Command {
     /// List, retry and dismiss the events that wait for a rule to be mended
     #[command(subcommand)]
     Parked(parked::Command),
+    /// List and cancel the rules' timers
+    #[command(subcommand)]
+    Timers(waiting::Timers),
+    /// List and cancel what waits to be sent
+    #[command(subcommand)]
+    Effects(waiting::Effects),
     /// Show what a changed rule would have done to the journal's events
     Replay(replay::Args),
     /// Run a changed rule beside the live one, or show what it would have done otherwise
@@ -128,6 +135,8 @@ impl Cli {
             Command::Send(args) => send::run(&dir, args).await,
             Command::Manual(args) => manual::run(&dir, args).await,
             Command::Parked(command) => parked::run(&dir, command).await,
+            Command::Timers(command) => waiting::timers(&dir, command).await,
+            Command::Effects(command) => waiting::effects(&dir, command).await,
             Command::Replay(args) => replay::run(&dir, args).await,
             Command::Shadow(args) => shadow::run(&dir, args).await,
             Command::Bench(args) => bench::run(self.site.as_deref(), args),

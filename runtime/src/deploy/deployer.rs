@@ -14,7 +14,7 @@ use tracing::{info, warn};
 use super::history::{history, rollback_target};
 use super::site_file::SiteFile;
 use super::{Loader, Occasion, Past, RuleFile, conflicts, lints, versions};
-use crate::area::{Area, BlockedVersion, Cause, Swapped, stranded_alarm};
+use crate::area::{Area, BlockedVersion, Cause, Swapped, Unavailable, stranded_alarm};
 use crate::model::{HOST, How, Serving};
 use crate::sandbox;
 use crate::site::{Running, Site};
@@ -52,10 +52,17 @@ pub(crate) struct Deployed {
 /// Whether `chain` has a blocked version's fallback in its place.
 fn falls_back(past: &Past, chain: &[Serving]) -> bool {
     past.blocked.values().any(|BlockedVersion { version, fallback, .. }| {
+        let now = chain.iter().find(|it| it.rule == version.rule);
         past.serving.contains(version)
+            && now.map(|it| &it.hash) == fallback.version.as_ref().map(|it| &it.hash)
             && !chain.contains(version)
-            && chain.iter().any(|it| it.hash == fallback.hash)
     })
+}
+
+/// Adds what a failed deploy has left behind to its error. One that may pass stays of that kind.
+fn reworded(error: anyhow::Error, outcome: &str) -> anyhow::Error {
+    let words = format!("{error}; {outcome}");
+    if error.is::<Unavailable>() { Unavailable(words).into() } else { anyhow!(words) }
 }
 
 impl Deployer {
@@ -173,8 +180,8 @@ impl Deployer {
         }
     }
 
-    /// Puts a file in place wherever its rule serves, and then into `rules/`. If it cannot serve,
-    /// nothing changes.
+    /// Puts a file into `rules/`, and in place wherever its rule serves. If it cannot be written
+    /// or cannot serve, nothing changes.
     pub(crate) async fn deploy(&self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
         let (areas, _turns) = self.take_turns(&file.name).await;
         self.follow_files_of(&areas).await?;
@@ -212,8 +219,11 @@ impl Deployer {
         how: How,
     ) -> Result<Deployed> {
         let deployed = self.swap_in(areas, file, by, how).await;
-        // This ends the old file's alarms, or else takes back what an area had taken already.
-        self.follow_files_of(areas).await?;
+        // This ends the old file's alarms. Should it fail, the deploy stands as it is, and the
+        // areas' watchers try again.
+        if let Err(error) = self.follow_files_of(areas).await {
+            warn!("cannot reload the rules after a deploy: {error:#}");
+        }
         deployed
     }
 
@@ -256,7 +266,11 @@ impl Deployer {
             block_in_place(|| self.loader.start(&site, "", rule, &file.bytes, settings))
                 .with_context(|| file.file_name())?;
         }
-        let mut so_far = "nothing was changed".to_owned();
+        // The file goes first, since it can be put back and a swap cannot. After a crash between
+        // the two, the start finishes the change.
+        let replaced = block_in_place(|| file.replace_in(&site));
+        let replaced = replaced.map_err(|error| anyhow!("{error:#}; nothing was changed"))?;
+        let mut changed: Vec<&str> = Vec::new();
         for (area, chain) in chains {
             let name = area.name();
             let serving = chain.serving();
@@ -264,19 +278,33 @@ impl Deployer {
             let conflicts = conflicts::find(&chain);
             let cause = Cause { by: by.to_owned(), how, start: self.start() };
             let settings = site.settings.areas[name].clone();
-            if let Swapped::Refused(why) = area.swap(chain, settings, cause).await? {
-                bail!("{}: {why}; {so_far}", file.file_name());
+            let failure = match area.swap(chain, settings, cause).await {
+                Ok(Swapped::Serving) => None,
+                Ok(Swapped::Refused(why)) => Some(anyhow!("{}: {why}", file.file_name())),
+                Err(unavailable) => Some(unavailable.into()),
+            };
+            match failure {
+                None => changed.push(name),
+                Some(error) if changed.is_empty() => {
+                    block_in_place(|| replaced.undo()).with_context(|| error.to_string())?;
+                    return Err(reworded(error, "nothing was changed"));
+                }
+                Some(error) => {
+                    let so_far = format!(
+                        "it is in rules/ and serves in {}, and {name} takes it as soon as it can",
+                        changed.join(", ")
+                    );
+                    return Err(reworded(error, &so_far));
+                }
             }
             info!(area = name, "swapped to {described}, by {by}");
-            so_far =
-                format!("the areas up to {name} have been migrated; mend that and deploy again");
-            lints::log(&site, name, &serving);
+            let lints = lints::log(&site, name, &serving);
             let key = stranded_alarm(rule);
-            let stranded = area.read(move |store| store.alarm(HOST, &key)).await?;
-            let warnings = conflicts.into_iter().chain(stranded.map(|alarm| alarm.message));
+            // The change has happened, so a note that cannot be read must not fail it.
+            let stranded = area.read(move |store| store.alarm(HOST, &key)).await.ok().flatten();
+            let warnings = lints.into_iter().chain(conflicts).chain(stranded.map(|it| it.message));
             notes.extend(warnings.map(|warning| format!("In {name}, {warning}.")));
         }
-        block_in_place(|| file.replace_in(&site))?;
         let areas = areas.iter().map(|area| area.name().to_owned()).collect();
         Ok(Deployed {
             rule: rule.clone(),

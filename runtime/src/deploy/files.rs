@@ -6,7 +6,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::versions;
 use crate::sandbox::{hash, is_script};
-use crate::site::{Site, check_name, write_atomically};
+use crate::site::{Site, check_name, folder_of, sync_folder, write_atomically};
 
 /// The most bytes in a rule. A Python component has about 20 MiB.
 pub(crate) const MAX_RULE: usize = 128 << 20;
@@ -62,22 +62,51 @@ impl RuleFile {
         }
     }
 
-    /// Makes it the site's file for its rule. What stood there is kept among the versions.
-    pub(super) fn replace_in(&self, site: &Site) -> Result<()> {
+    /// Makes it the site's file for its rule, or else changes nothing. What stood there is kept
+    /// among the versions.
+    pub(super) fn replace_in(&self, site: &Site) -> Result<Replaced> {
         let path = site.dir.join("rules").join(self.file_name());
-        let places = Self::places(&self.name).map(|place| site.dir.join(place));
-        for old in places.iter().filter_map(|place| std::fs::read(place).ok()) {
-            versions::keep(site, &hash(&old), &old)?;
+        let mut replaced = Replaced(Vec::new());
+        for place in Self::places(&self.name).map(|place| site.dir.join(place)) {
+            let old = place.exists().then(|| std::fs::read(&place)).transpose();
+            let old = old.with_context(|| format!("cannot replace {}", place.display()))?;
+            old.iter().try_for_each(|old| versions::keep(site, &hash(old), old))?;
+            replaced.0.push((place, old));
         }
-        write_atomically(&path, &self.bytes)?;
-        for other in places.iter().filter(|place| **place != path && place.exists()) {
-            std::fs::remove_file(other)
-                .with_context(|| format!("cannot remove {}", other.display()))?;
+        let mut others = replaced.0.iter().map(|(place, _)| place).filter(|place| **place != path);
+        let written =
+            put(&path, Some(&self.bytes)).and_then(|()| others.try_for_each(|it| put(it, None)));
+        match written {
+            Ok(()) => Ok(replaced),
+            Err(error) => {
+                replaced.undo().with_context(|| format!("{error:#}"))?;
+                Err(error)
+            }
         }
-        Ok(())
     }
 
     pub(crate) fn file_name(&self) -> String {
         format!("{}.{}", self.name, if is_script(&self.bytes) { "js" } else { "wasm" })
+    }
+}
+
+/// What each place of a rule's file held before a deploy.
+pub(super) struct Replaced(Vec<(PathBuf, Option<Vec<u8>>)>);
+
+impl Replaced {
+    pub(super) fn undo(self) -> Result<()> {
+        let restored = self.0.iter().try_for_each(|(place, old)| put(place, old.as_deref()));
+        restored.context("the old file cannot be put back, so check rules/")
+    }
+}
+
+/// Makes a file hold these bytes, or be gone. One that is so already is left alone.
+fn put(path: &Path, bytes: Option<&[u8]>) -> Result<()> {
+    match bytes {
+        _ if std::fs::read(path).ok().as_deref() == bytes => Ok(()),
+        Some(bytes) => write_atomically(path, bytes),
+        None => std::fs::remove_file(path)
+            .and_then(|()| sync_folder(folder_of(path)))
+            .with_context(|| format!("cannot remove {}", path.display())),
     }
 }

@@ -1,5 +1,6 @@
 //! What is allowed in a chain, and is more often a slip than meant.
 
+use super::order;
 use crate::codec::mom;
 use crate::model::Serving;
 use crate::site::Site;
@@ -16,8 +17,11 @@ const BY_LINK: &[(&str, &[&str])] = &[
     ("outcome", &[]),
 ];
 
-pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) {
-    about_chain(site, area, chain).iter().for_each(|lint| tracing::warn!(area, "{lint}"));
+/// Logs what is odd about a chain that has just been put in place, and gives it.
+pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
+    let lints = about_chain(site, area, chain);
+    lints.iter().for_each(|lint| tracing::warn!(area, "{lint}"));
+    lints
 }
 
 /// The handlers whose events will hardly ever come, so that they guard nothing.
@@ -27,7 +31,7 @@ pub(crate) fn about_chain(site: &Site, area: &str, chain: &[Serving]) -> Vec<Str
         let why = about_event(site, area, &event.kind, event.name.as_deref()?)?;
         Some(format!("rule {rule} handles {event}, but {why}"))
     });
-    lints.collect()
+    lints.chain(order::late_guards(site, area, chain)).collect()
 }
 
 fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String> {

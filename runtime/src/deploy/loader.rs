@@ -64,12 +64,22 @@ impl Loader {
         let before = &past.serving;
         let mut problems = BTreeMap::new();
         let mut slots = |names: Vec<&String>| -> Vec<Slot> {
-            let slot = |name: &String| {
-                let (slot, problem) = self.slot(site, area, name, past, occasion);
-                problems.extend(problem.map(|problem| (name.clone(), problem)));
-                slot
-            };
-            names.into_iter().map(slot).collect()
+            let mut slots: Vec<Slot> = Vec::new();
+            for name in &names {
+                let (slot, mut problem) = self.slot(site, area, name, past, occasion);
+                let is_placed = |rule: &String| {
+                    names.contains(&rule) || slots.iter().any(|slot| slot.serving.rule == *rule)
+                };
+                match self.stand_ins(site, area, &slot, past, is_placed) {
+                    Some(stand_ins) => {
+                        problem.get_or_insert_default().push_str(&without(&stand_ins));
+                        slots.extend(stand_ins);
+                    }
+                    None => slots.push(slot),
+                }
+                problems.extend(problem.map(|problem| ((*name).clone(), problem)));
+            }
+            slots
         };
         let mut chain = slots(site.settings.areas[area].rules.iter().collect());
 
@@ -85,6 +95,30 @@ impl Loader {
         let chain = Chain::new(chain);
         self.keep_compiled(area, &chain);
         Loaded { chain, problems }
+    }
+
+    /// What serves in the place of a rule that came new to the chain and failed its trial: the
+    /// rules that it had displaced, if any. None for any other rule, or if those cannot be loaded.
+    fn stand_ins(
+        &self,
+        site: &Site,
+        area: &str,
+        slot: &Slot,
+        past: &Past,
+        is_placed: impl Fn(&String) -> bool,
+    ) -> Option<Vec<Slot>> {
+        let fallback = &past.blocked.get(&slot.serving.rule)?.fallback;
+        if slot.rule.is_ok() || fallback.version.is_some() {
+            return None;
+        }
+        let displaced = fallback.displaced.iter().filter(|old| !is_placed(&old.rule));
+        let stand_in = |old: &Serving| {
+            let bytes = versions::fetch(site, old.hash.as_ref()?).ok()?;
+            // Its section may have left the site file with it.
+            let terms = site.settings.rules.get(&old.rule).unwrap_or(&old.terms);
+            self.start(site, area, &old.rule, &bytes, terms.clone()).ok().map(loaded)
+        };
+        displaced.map(stand_in).collect()
     }
 
     /// Holds on to a chain's code, so that loading the same files again compiles nothing.
@@ -120,7 +154,7 @@ impl Loader {
             match past.blocked.get(name).filter(is_blocked) {
                 _ if is_deployed => Ok(rule),
                 Some(blocked) => {
-                    before = Some(&blocked.fallback);
+                    before = blocked.fallback.version.as_ref();
                     bail!("version {}: {}", rule.version, blocked.why)
                 }
                 None => keeps_its_events(rule, before),
@@ -239,6 +273,15 @@ impl Loader {
             &changes::Version { serving: old, own_name },
             &changes::Version { serving, own_name: Some(&new.description.name) },
         )
+    }
+}
+
+/// What the alarm about a rule that has left the chain ends with.
+fn without(stand_ins: &[Slot]) -> String {
+    let rules = Vec::from_iter(stand_ins.iter().map(|slot| &*slot.serving.rule));
+    match rules.is_empty() {
+        true => "; the chain goes on without it until you fix it".into(),
+        false => format!("; {} serves in its place until you fix it", rules.join(" with ")),
     }
 }
 

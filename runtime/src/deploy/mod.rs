@@ -8,6 +8,7 @@ mod files;
 mod history;
 pub(crate) mod lints;
 mod loader;
+mod order;
 pub(crate) mod replay;
 mod shadow;
 mod site_file;

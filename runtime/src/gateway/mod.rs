@@ -4,6 +4,7 @@ mod areas;
 mod audit;
 mod check;
 mod master_data;
+mod systemd;
 
 use std::collections::BTreeMap;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -84,6 +85,8 @@ impl Gateway {
                 site.problem(&["links", &name, "listen"], format_args!("{error:#}"))
             })?;
             running.links.extend(context.bound.get().map(|bound| (name, reachable(*bound))));
+            let alarm = link::alarm::watch(context.clone());
+            tasks.spawn(shutdown.clone().run_until_cancelled_owned(alarm));
             contexts.push(context);
         }
         let admin = areas.admin(contexts, &running.token)?;
@@ -97,7 +100,13 @@ impl Gateway {
         for area in areas.deployer.areas.values() {
             let watch = deploy::watch(areas.deployer.clone(), area.clone(), shutdown.clone());
             tasks.spawn(vital::task(format!("the loading of area {}", area.name()), watch));
+            let links = site.settings.links.iter().filter(|(_, link)| link.area == area.name());
+            let links = links.map(|(name, _)| name.clone()).collect();
+            let removed = link::alarm::watch_removed(area.clone(), links);
+            tasks.spawn(shutdown.clone().run_until_cancelled_owned(removed));
         }
+        let notices = systemd::serve(areas.deployer.areas.values().cloned().collect());
+        tasks.spawn(shutdown.clone().run_until_cancelled_owned(notices));
         info!("serving {}; the console is at {}", site.dir.display(), running.console);
         self.admin = Some(admin);
         Ok(())
@@ -116,6 +125,7 @@ impl Gateway {
     }
 
     pub(crate) async fn stop(self) {
+        systemd::stopping();
         self.shutdown.cancel();
         self.tasks.close();
         let _ = timeout(GRACE, self.tasks.wait()).await;

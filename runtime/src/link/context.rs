@@ -32,6 +32,8 @@ pub(crate) struct Inner {
     /// The address that it listens on, once it does.
     pub bound: OnceLock<SocketAddr>,
     pub health: Health,
+    /// Set by a link whose senders are all told of a refusal, or none, whatever the event's mode.
+    pub(super) tells_refusals: OnceLock<bool>,
     /// For the bodies that it is reading and decoding, before the area counts them.
     pub(super) reading: Budget,
     /// What its tasks log in.
@@ -65,6 +67,7 @@ impl Context {
             shutdown,
             bound: OnceLock::new(),
             health: Health::default(),
+            tells_refusals: OnceLock::new(),
             tasks,
         }))
     }
@@ -87,7 +90,9 @@ impl Context {
     pub(super) fn submission(&self, event: Event) -> Submission {
         self.health.heard();
         let event = Event { link: Some(self.name.clone()), ..event };
-        Submission { journal: self.settings.journal, ..event.into() }
+        let mut submission = Submission { journal: self.settings.journal, ..event.into() };
+        submission.is_heard = self.tells_refusals.get().copied().unwrap_or(submission.is_heard);
+        submission
     }
 
     pub(super) async fn submit(&self, event: Event) -> Result<Receipt, Unavailable> {

@@ -33,6 +33,8 @@ pub(crate) struct Report {
     pub up: bool,
     pub reason: String,
     pub peers: Vec<String>,
+    /// It serves whoever comes, and so is up without any peer.
+    pub open_to_all: bool,
     /// When its last message came.
     pub heard: Option<Millis>,
 }
@@ -48,6 +50,7 @@ impl Health {
                 "it has not reached its peer yet".into()
             },
             peers: state.peers.iter().cloned().collect(),
+            open_to_all: state.open_to_all,
             heard: (heard > 0).then_some(heard),
         }
     }

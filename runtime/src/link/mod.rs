@@ -4,6 +4,7 @@
 //! own protocol. Every kind has a `prepare` that reads its settings without touching anything,
 //! and gives a [`Link`] to start.
 
+pub(crate) mod alarm;
 mod alc;
 mod cable;
 mod connections;

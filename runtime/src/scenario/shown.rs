@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use super::machines::{shown_alc, shown_assignment};
 use super::upstream::Upstream;
 use crate::area::Receipt;
+use crate::area::is_unheard;
 use crate::codec::mom::{self, Echo, Route};
 use crate::codec::secs::sml;
 use crate::link::http::add_fields;
@@ -61,7 +62,7 @@ fn reply(reply: Reply, fields: Vec<Field>, wording: &Wording, now: DateTime) -> 
 
 /// The words of an entry's first fault. The host's warnings are about no fault.
 pub(super) fn fault(entry: &Entry) -> Option<&str> {
-    let raised = entry.alarms.iter().filter(|alarm| &*alarm.source == HOST);
+    let raised = entry.alarms.iter().filter(|alarm| &*alarm.source == HOST && !is_unheard(alarm));
     let mut raised = raised.filter_map(|alarm| alarm.raised.as_ref());
     raised.find(|raised| raised.severity == Severity::Critical).map(|raised| &*raised.message)
 }

@@ -20,7 +20,8 @@ pub(crate) use claim::{Claim, Running};
 pub(crate) use example::write_example;
 pub(crate) use files::{folder_of, make_data_folder, sync_folder, write_atomically, write_private};
 pub(crate) use settings::{
-    AreaSettings, Journalled, LinkSettings, RetentionSettings, Settings, TrialSettings, check_name,
+    AlarmAfter, AreaSettings, Journalled, LinkSettings, RetentionSettings, Settings, TrialSettings,
+    check_name,
 };
 pub(crate) use slips::nearest;
 use source::Source;

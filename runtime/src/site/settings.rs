@@ -140,6 +140,7 @@ pub(crate) struct LinkSettings {
     pub journal: Journalled,
     /// How long it may go without a message before it is shown as silent.
     pub silent_after: Option<Span>,
+    pub alarm_after: Option<AlarmAfter>,
     /// For a link that listens: the most connections at once, and the networks they may be from.
     pub max_connections: Option<usize>,
     #[serde(default, deserialize_with = "networks")]
@@ -158,6 +159,28 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Vec<IpN
         })
     };
     Vec::deserialize(deserializer)?.iter().map(network).collect::<Result<_, _>>().map(Some)
+}
+
+/// How long a link may be down before that is an alarm.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum AlarmAfter {
+    Span(Span),
+    Never,
+}
+
+impl<'de> Deserialize<'de> for AlarmAfter {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match toml::Value::deserialize(deserializer)? {
+            toml::Value::Boolean(false) => Ok(Self::Never),
+            toml::Value::String(text) => text.parse().map(Self::Span),
+            other => Err(format!("{other} is no length of time")),
+        }
+        .map_err(|why| {
+            serde::de::Error::custom(format!(
+                "{why}; alarm_after is like \"1m\", or false for never"
+            ))
+        })
+    }
 }
 
 /// Which of a link's events are journalled.

@@ -1,12 +1,17 @@
-//! The alarms that are raised now. Their history is in the journal.
+//! The alarms that are raised now, and the latest that have ended.
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
 use serde_json::{Value, json};
 
 use super::{Store, text, unsigned};
-use crate::model::{self, AlarmChange, HOST, Millis, Raised, show_time};
+use crate::model::{self, AlarmChange, Entry, HOST, Millis, Payload, Raised, show_time};
 use crate::wit::alarms::Severity;
+
+/// How many ended alarms an area remembers. The journal has every change, as far as it reaches.
+const HISTORY: u32 = 10_000;
+
+const COLUMNS: &str = "source, key, raised, since, latest, count, acknowledged_by";
 
 pub(crate) struct Alarm {
     /// The rule that raised it, or the host.
@@ -51,21 +56,86 @@ impl Alarm {
     }
 }
 
+/// An alarm from when it was raised to when it ended.
+pub(crate) struct EndedAlarm {
+    pub alarm: Alarm,
+    pub ended: Millis,
+    /// The person who ended it, unless its cause did.
+    pub cleared_by: Option<String>,
+}
+
+impl EndedAlarm {
+    /// As `alarms --history --json` prints it.
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
+        let mut shown = self.alarm.show(area, zone);
+        shown["ended"] = show_time(self.ended, zone).into();
+        shown["cleared_by"] = json!(self.cleared_by);
+        shown
+    }
+}
+
+/// Picks alarms by who raised them, and by how their keys begin.
+#[derive(Clone, Debug, Default, serde::Deserialize)]
+pub(crate) struct AlarmFilter {
+    pub source: Option<String>,
+    pub prefix: Option<String>,
+}
+
+impl AlarmFilter {
+    pub(crate) fn picks(&self, source: &str, key: &str) -> bool {
+        self.source.as_ref().is_none_or(|wanted| wanted == source)
+            && self.prefix.as_ref().is_none_or(|prefix| key.starts_with(prefix))
+    }
+}
+
+fn read_alarm(row: &rusqlite::Row) -> Result<Alarm> {
+    Ok(Alarm {
+        source: row.get(0)?,
+        key: row.get(1)?,
+        raised: serde_json::from_str(text(row, 2)?)?,
+        since: row.get(3)?,
+        latest: row.get(4)?,
+        count: unsigned(row, 5)?,
+        acknowledged_by: row.get(6)?,
+    })
+}
+
 impl Store {
     /// Oldest first.
     pub(crate) fn alarms(&self) -> Result<Vec<Alarm>> {
-        let sql = "SELECT source, key, raised, since, latest, count, acknowledged_by FROM alarms ORDER BY since";
-        self.collect(sql, [], |row| {
-            Ok(Alarm {
-                source: row.get(0)?,
-                key: row.get(1)?,
-                raised: serde_json::from_str(text(row, 2)?)?,
-                since: row.get(3)?,
-                latest: row.get(4)?,
-                count: unsigned(row, 5)?,
-                acknowledged_by: row.get(6)?,
-            })
-        })
+        self.collect(&format!("SELECT {COLUMNS} FROM alarms ORDER BY since"), [], read_alarm)
+    }
+
+    /// How many alarms a rule has raised.
+    pub(crate) fn alarm_count(&self, source: &str) -> Result<u32> {
+        Ok(self.value("SELECT count(*) FROM alarms WHERE source = ?", [source])?.unwrap_or(0))
+    }
+
+    /// The keys of a rule's least severe alarms, and of those the ones raised longest ago.
+    pub(crate) fn least_alarms(&self, source: &str, count: u32) -> Result<Vec<String>> {
+        let sql = "SELECT key FROM alarms WHERE source = ?
+                   ORDER BY CASE lower(raised ->> 'severity') WHEN 'info' THEN 0 WHEN 'warning' THEN 1 ELSE 2 END,
+                       latest
+                   LIMIT ?";
+        self.collect(sql, (source, count), |row| Ok(row.get(0)?))
+    }
+
+    /// Up to `limit` of the alarms that have ended, the latest first.
+    pub(crate) fn ended_alarms(
+        &self,
+        filter: &AlarmFilter,
+        limit: usize,
+    ) -> Result<Vec<EndedAlarm>> {
+        let sql = format!("SELECT {COLUMNS}, ended, cleared_by FROM ended_alarms ORDER BY id DESC");
+        let mut found = Vec::new();
+        self.visit(&sql, [], |row| {
+            let alarm = read_alarm(row)?;
+            if found.len() < limit && filter.picks(&alarm.source, &alarm.key) {
+                found.push(EndedAlarm { alarm, ended: row.get(7)?, cleared_by: row.get(8)? });
+            }
+            Ok(found.len() < limit)
+        })?;
+        Ok(found)
     }
 
     pub(crate) fn alarm(&self, source: &str, key: &str) -> Result<Option<Raised>> {
@@ -86,19 +156,31 @@ impl Store {
         .map(drop)
     }
 
-    pub(super) fn change_alarm(&self, change: &AlarmChange, time: Millis) -> Result<()> {
+    pub(super) fn change_alarm(&self, change: &AlarmChange, entry: &Entry) -> Result<()> {
         let AlarmChange { source, key, raised } = change;
-        match raised {
-            Some(raised) => self.execute(
-                "INSERT INTO alarms VALUES (?1, ?2, ?3, ?4, ?4, 1, NULL)
-                 ON CONFLICT DO UPDATE SET raised = ?3, latest = ?4, count = count + 1,
-                     acknowledged_by = iif(raised = ?3, acknowledged_by, NULL)",
-                (source, key, serde_json::to_string(raised)?, time),
-            )?,
-            None => {
-                self.execute("DELETE FROM alarms WHERE source = ? AND key = ?", (source, key))?
-            }
-        };
-        Ok(())
+        let Some(raised) = raised else { return self.end_alarm(source, key, entry) };
+        self.execute(
+            "INSERT INTO alarms VALUES (?1, ?2, ?3, ?4, ?4, 1, NULL)
+             ON CONFLICT DO UPDATE SET raised = ?3, latest = ?4, count = count + 1,
+                 acknowledged_by = iif(raised = ?3, acknowledged_by, NULL)",
+            (source, key, serde_json::to_string(raised)?, entry.time),
+        )
+        .map(drop)
+    }
+
+    fn end_alarm(&self, source: &str, key: &str, entry: &Entry) -> Result<()> {
+        let is_by_hand =
+            matches!(&entry.event.payload, Payload::Notice { name } if name == "clear");
+        let by = entry.event.peer.as_ref().filter(|_| is_by_hand);
+        let keep = format!(
+            "INSERT INTO ended_alarms ({COLUMNS}, ended, cleared_by)
+             SELECT {COLUMNS}, max(?, latest), ? FROM alarms WHERE source = ? AND key = ?"
+        );
+        self.execute(&keep, (entry.time, by, source, key))?;
+        self.execute(
+            "DELETE FROM ended_alarms WHERE id <= (SELECT max(id) FROM ended_alarms) - ?",
+            [HISTORY],
+        )?;
+        self.execute("DELETE FROM alarms WHERE source = ? AND key = ?", (source, key)).map(drop)
     }
 }

@@ -20,7 +20,7 @@ impl Store {
         self.update_parked(entry)?;
         self.write_rows(entry)?;
         entry.timers.iter().try_for_each(|change| self.change_timer(change, entry.seq))?;
-        entry.alarms.iter().try_for_each(|change| self.change_alarm(change, entry.time))?;
+        entry.alarms.iter().try_for_each(|change| self.change_alarm(change, entry))?;
         entry.marks.iter().try_for_each(|(key, value)| self.set_mark(key, value.as_deref()))?;
         self.queue_effects(entry)?;
         self.note_swap(entry)?;

@@ -20,6 +20,7 @@ mod space;
 mod state;
 mod swaps;
 mod timers;
+mod waiting;
 mod write_buffer;
 
 use std::path::{Path, PathBuf};
@@ -30,7 +31,7 @@ use rusqlite::TransactionState;
 use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
 
-pub(crate) use alarms::Alarm;
+pub(crate) use alarms::{Alarm, AlarmFilter};
 pub(crate) use disk::Disk;
 pub(crate) use outbox::{Fate, Queued};
 pub(crate) use pages::{Merged, Sieve};

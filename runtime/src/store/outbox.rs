@@ -26,9 +26,9 @@ pub(crate) struct Queued {
     pub effect: Effect,
 }
 
-const SELECT: &str = "SELECT id, ends, fate, effect FROM outbox";
+pub(super) const SELECT: &str = "SELECT id, ends, fate, effect FROM outbox";
 
-fn queued(row: &rusqlite::Row) -> Result<Queued> {
+pub(super) fn queued(row: &rusqlite::Row) -> Result<Queued> {
     let fate = match row.get(2)? {
         0 => Fate::Expired,
         1 => Fate::Superseded,

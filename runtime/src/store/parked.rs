@@ -55,6 +55,12 @@ impl Store {
         Ok(first.map(u64::try_from).transpose()?)
     }
 
+    /// Whether any event but this one is parked for a reason that begins so.
+    pub(crate) fn has_other_parked(&self, seq: u64, reason: &str) -> Result<bool> {
+        let sql = "SELECT 1 FROM parked WHERE seq != ? AND instr(reason, ?) = 1 LIMIT 1";
+        Ok(self.value::<bool>(sql, (signed(seq), reason))?.is_some())
+    }
+
     pub(crate) fn parked_count(&self) -> Result<u64> {
         let count: Option<i64> = self.value("SELECT count(*) FROM parked", [])?;
         Ok(u64::try_from(count.unwrap_or(0))?)

@@ -71,6 +71,11 @@ const FORMAT_2: &str = concat!(
         earliest INTEGER NOT NULL, latest INTEGER NOT NULL, file TEXT NOT NULL UNIQUE
     );
     ALTER TABLE timers ADD COLUMN seq INTEGER NOT NULL DEFAULT 0;
+    CREATE TABLE ended_alarms (
+        id INTEGER PRIMARY KEY, source TEXT NOT NULL, key TEXT NOT NULL, raised TEXT NOT NULL,
+        since INTEGER NOT NULL, latest INTEGER NOT NULL, count INTEGER NOT NULL,
+        acknowledged_by TEXT, ended INTEGER NOT NULL, cleared_by TEXT
+    );
 "
 );
 

@@ -7,6 +7,7 @@ use crate::area::deferrals::Sender;
 use crate::area::job::{Answer, Receipt};
 use crate::area::neighbours;
 use crate::area::trials::{self, BlockedVersion, Mark};
+use crate::area::unheard;
 use crate::model::{AlarmChange, Entry, Event, LogLine, Mode, Payload, Verdict};
 use crate::site::Journalled;
 use crate::wit::alarms::Severity;
@@ -17,12 +18,14 @@ pub(super) struct Decided {
     pub entry: Entry,
     /// Whether the rules asked for anything, also where that was then dropped.
     pub asked: bool,
+    /// Whether anybody is told if it ends badly. Otherwise that is an alarm.
+    pub is_heard: bool,
 }
 
 /// For an entry that the host has filled in.
 impl From<Entry> for Decided {
     fn from(entry: Entry) -> Self {
-        Self { entry, asked: false }
+        Self { entry, asked: false, is_heard: true }
     }
 }
 
@@ -64,11 +67,13 @@ impl StateMachine {
             self.parking.begin_pass();
         }
         self.outbox.check_room(&mut entry, limit, self.status.name());
+        unheard::note_parking(&self.store, &mut entry)?;
         self.drop_idle_changes(&mut entry)?;
         if let Some(upkeep) = self.upkeep.as_ref().filter(|_| self.is_crowded) {
             upkeep.space.check_growth(&self.store, &mut entry)?;
         }
-        Ok(Decided { entry, asked })
+        let is_heard = unheard::is_heard(&entry.event.mode);
+        Ok(Decided { entry, asked, is_heard })
     }
 
     /// Rules clear alarms and cancel timers without knowing whether they are set. Where they are
@@ -103,7 +108,12 @@ impl StateMachine {
 
     /// Stores a decided entry, and tells its sender and those whose requests it settles.
     pub(super) fn conclude(&mut self, decided: Decided, sender: Option<Sender>) -> Result<()> {
-        let Decided { mut entry, asked } = decided;
+        let Decided { mut entry, asked, is_heard } = decided;
+        if !is_heard {
+            self.lost_effects.note(&self.store, &mut entry)?;
+            unheard::note_refusal(&mut entry);
+        }
+        let failed_versions = self.trials.judge(&mut entry, self.setup.settings.trial)?;
         let journal = sender.map_or(Journalled::All, |sender| sender.journal);
         if journal == Journalled::Synced {
             self.begin_change()?;
@@ -116,7 +126,8 @@ impl StateMachine {
             self.record(&entry)?;
         }
         self.status.count(&entry, &mut self.setup.chain);
-        for failed in self.trials.judge(&entry, self.setup.settings.trial) {
+        self.keep_alarm_limit(&entry)?;
+        for failed in failed_versions {
             self.block(failed)?;
         }
         let settlements = std::mem::take(&mut entry.settles);

@@ -29,6 +29,15 @@ impl StateMachine {
             Job::Acknowledge { source, key, by, clears } => {
                 Answer::Whether(self.acknowledge(source, key, by, clears)?)
             }
+            Job::AcknowledgeAll { filter, by, clears } => {
+                Answer::Count(self.acknowledge_all(&filter, &by, clears)?)
+            }
+            Job::CancelTimers { rule, key, by } => {
+                Answer::Count(self.cancel_timers(rule, key, by)?)
+            }
+            Job::CancelEffects { link, ids, by } => {
+                Answer::Count(self.cancel_effects(link.as_deref(), ids, &by)?)
+            }
             Job::SetAlarm { key, message } => {
                 self.set_alarm(key, message).map(|()| Answer::Done)?
             }
@@ -97,7 +106,7 @@ impl StateMachine {
     }
 
     fn submit(&mut self, ticket: Ticket, submission: Submission) -> Result<()> {
-        let Submission { event, journal, advance, resumes_after } = submission;
+        let Submission { event, journal, advance, resumes_after, is_heard } = submission;
         let mut entry = Entry { resumes_after, ..self.entry(event) };
         if let Some(Advance { key, from, to }) = advance {
             if self.store.mark(&key)? != from {
@@ -106,7 +115,8 @@ impl StateMachine {
             }
             entry.marks.push((key, to));
         }
-        let decided = self.decide(entry)?;
+        let mut decided = self.decide(entry)?;
+        decided.is_heard = is_heard;
         if decided.entry.verdict == Verdict::Park && self.parking.is_full() {
             let why = format!("{MAX_PARKED} events are parked; see `linegate parked list`");
             self.refuse_job(ticket, why);

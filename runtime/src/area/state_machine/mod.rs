@@ -6,10 +6,11 @@
 //! [`StateMachine::committed`], which gives back the rest.
 //!
 //! The files here only join the parts: `jobs` and `own_work` say what is done, `events` takes an
-//! event from its rules to the store, and `swap`, `parked` and `alarms` have the longer jobs, and
-//! `housekeeping` the upkeep.
+//! event from its rules to the store, `swap`, `parked`, `cancel` and `alarms` have the longer
+//! jobs, and `housekeeping` the upkeep.
 
 mod alarms;
+mod cancel;
 mod events;
 mod housekeeping;
 mod jobs;
@@ -34,6 +35,7 @@ use super::status::Status;
 use super::timers::Timers;
 use super::transaction::Transaction;
 use super::trials::Trials;
+use super::unheard::LostEffects;
 use super::unrecorded::Unrecorded;
 use super::upkeep::{Surroundings, Upkeep};
 use crate::model::Visit;
@@ -117,6 +119,7 @@ pub(crate) struct StateMachine {
     deferrals: Deferrals,
     parking: Parking,
     trials: Trials,
+    lost_effects: LostEffects,
     unrecorded: Unrecorded,
     upkeep: Option<Upkeep>,
     pace: Pace,
@@ -181,6 +184,7 @@ impl StateMachine {
             deferrals,
             parking: Parking::default(),
             trials: Trials::default(),
+            lost_effects: LostEffects::default(),
             unrecorded: Unrecorded::default(),
             upkeep: options.kept_entries.map(|kept| Upkeep::new(now, kept)),
             pace: Pace::default(),

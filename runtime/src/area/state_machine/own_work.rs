@@ -98,6 +98,12 @@ impl StateMachine {
         }
         self.begin_turn()?;
         let Some(event) = self.unrecorded.next() else { return Ok(false) };
+        // A person has cancelled the effect while its link held it.
+        if let Payload::Outcome { effect, .. } = event.payload
+            && !self.store.has_effect(effect)?
+        {
+            return Ok(true);
+        }
         let is_link = matches!(event.payload, Payload::Link(_));
         let decided = self.decide(self.entry(event))?;
         // A link that comes and goes must not fill the store. An outcome takes an effect's place.

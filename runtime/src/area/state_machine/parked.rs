@@ -6,6 +6,7 @@ use super::{Phase, StateMachine};
 use crate::area::chain::fault_alarm;
 use crate::area::job::{Answer, Ticket};
 use crate::area::parking::Pass;
+use crate::area::unheard;
 use crate::model::{AlarmChange, Entry, Verdict};
 use crate::store::Parked;
 
@@ -40,6 +41,7 @@ impl StateMachine {
         let is_gone = |rule: &&str| slots.iter().all(|slot| slot.serving.rule != *rule);
         let orphan = parked.event.payload.addressee().filter(is_gone);
         entry.alarms.extend(orphan.map(|rule| AlarmChange::host(fault_alarm(rule), None)));
+        unheard::note_parking(&self.store, &mut entry)?;
         self.record(&entry)?;
         // Those behind it may now run.
         match self.setup.phase {

@@ -9,7 +9,8 @@ use crate::area::chain::{Chain, fault_alarm};
 use crate::area::job::{Cause, Swapped};
 use crate::area::neighbours;
 use crate::area::stranded::{self, stranded_alarm};
-use crate::area::trials::{BlockedVersion, Replacement};
+use crate::area::trials::{BlockedVersion, Fallback, Replacement};
+use crate::area::unheard;
 use crate::codec::table::{Column, Declared};
 use crate::model::{AlarmChange, Entry, Event, Mode, Payload, Serving, Swap, Verdict};
 use crate::site::AreaSettings;
@@ -61,12 +62,14 @@ impl StateMachine {
             self.conclude(entry.into(), None)?;
         }
         self.begin_change()?;
-        if let Some(mark) = self.trials.begin(&self.store, &now, &replacements, how, migrated)? {
+        if let Some(mark) =
+            self.trials.begin(&self.store, &before, &now, &replacements, how, migrated)?
+        {
             self.record_blocked(mark)?;
         }
 
         let mut marks = vec![(COLUMNS.into(), Some(serde_json::to_string(&chain.columns())?))];
-        marks.extend(self.trials.mark(&self.store, start.is_some())?);
+        marks.push(self.trials.mark()?);
         let phase = if start.is_some() { Phase::Serving } else { self.setup.phase };
         let old = std::mem::replace(&mut self.setup, Setup { chain, settings, phase });
         self.replaced.get_or_insert(old);
@@ -86,6 +89,7 @@ impl StateMachine {
         let mut alarms = Vec::new();
         for rule in &changed {
             let keys = neighbours::alarms(rule).into_iter().chain([fault_alarm(rule)]);
+            let keys = keys.chain(unheard::refusal_alarms(&self.store, rule)?);
             alarms.extend(keys.map(|key| AlarmChange::host(key, None)));
         }
         for replacement in &replacements {
@@ -155,7 +159,11 @@ impl StateMachine {
         let last = entry.rules.last().map(|step| &*step.rule);
         for Replacement { old, new } in replacements {
             if last.is_none_or(|last| last == old.rule) {
-                self.block(BlockedVersion { version: new, fallback: old, why: why.to_owned() })?;
+                self.block(BlockedVersion {
+                    version: new,
+                    fallback: Fallback::to(old),
+                    why: why.to_owned(),
+                })?;
             }
         }
         Ok(())

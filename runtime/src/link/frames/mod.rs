@@ -44,6 +44,7 @@ impl Link for Frames {
 
     fn start(self: Box<Self>, link: Context) -> Result<()> {
         let Self { end, wire } = *self;
+        let _ = link.tells_refusals.set(wire.tells_refusals());
         match end {
             End::Listen(address) => listen(link, address, Arc::new(wire))?,
             End::Dial(target) => link.clone().spawn(async move {

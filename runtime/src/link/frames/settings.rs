@@ -117,6 +117,10 @@ impl Wire {
         }
     }
 
+    pub(super) fn tells_refusals(&self) -> bool {
+        self.refusal.is_some()
+    }
+
     /// What the peer is told of a refusal, if anything. A reason that cannot be sent is left out.
     pub(super) fn refusal(&self, reason: &str) -> Option<Vec<u8>> {
         let template = self.refusal.as_ref()?;

@@ -5,7 +5,7 @@ use tracing::warn;
 
 use super::Role;
 use super::session::Session;
-use crate::area::{Receipt, Unavailable};
+use crate::area::{Receipt, Submission, Unavailable};
 use crate::codec::secs::hsms::{self, Frame, Header};
 use crate::codec::secs::item;
 use crate::model::{Event, Mode, Payload, Raw, Reply};
@@ -78,7 +78,9 @@ impl Session<'_> {
         let mode = if message.wait { Mode::Request } else { Mode::Offer };
         let request = Request { link: self.link.name.clone(), name, message };
         let event = Event::new(Payload::Secs(request), mode).with_peer(&self.peer).with_raw(raw);
-        let receipt = self.link.area.enqueue(self.link.submission(event)).await;
+        let is_heard = event.mode == Mode::Request;
+        let submission = Submission { is_heard, ..self.link.submission(event) };
+        let receipt = self.link.area.enqueue(submission).await;
         self.deciding.push(receipt.map(move |receipt| (header, receipt)).boxed());
     }
 

@@ -34,6 +34,7 @@ type Lost = String;
 
 impl Link for Mqtt {
     fn start(self: Box<Self>, link: Context) -> Result<()> {
+        let _ = link.tells_refusals.set(false);
         link.clone().spawn(async move {
             tail::claim(&link, &self.publish).await;
             let mut dialer = Dialer::new(&link, Target::Tcp(self.address.clone()));
