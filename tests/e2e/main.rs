@@ -8,6 +8,7 @@ mod api;
 mod bench;
 mod cable;
 mod capture;
+mod certificates;
 mod chain;
 mod commands;
 mod console;

@@ -33,10 +33,11 @@ impl Cluster {
     pub(crate) async fn connect(access: &Access) -> Result<Self> {
         let (servers, options) = access.options()?;
         let options = options.ping_interval(Duration::from_secs(10));
-        let client = options
-            .connect(servers)
-            .await
-            .map_err(|error| anyhow::anyhow!("cannot reach NATS: {error}"))?;
+        let host = servers.first().map(|server| server.host().to_owned());
+        let client = options.connect(servers).await.map_err(|error| {
+            let why = crate::link::tls::explain(&error, host.as_deref());
+            anyhow::anyhow!("cannot reach NATS: {}", why.unwrap_or_else(|| error.to_string()))
+        })?;
         Ok(Self { jetstream: jetstream::new(client), replicas: access.replicas })
     }
 

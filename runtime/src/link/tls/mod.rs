@@ -1,12 +1,14 @@
 //! TLS settings, for links that listen and links that connect.
 
+mod explain;
+mod files;
+mod trust;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, bail, ensure};
-use rustls::pki_types::pem::PemObject;
-use rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use anyhow::{Result, anyhow, bail, ensure};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
 use serde::Deserialize;
@@ -14,6 +16,8 @@ use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::dial::Stream;
+pub(crate) use explain::explain;
+use trust::Trust;
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 
@@ -49,41 +53,18 @@ pub(crate) fn provider() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-fn certificates(path: &Path) -> Result<Vec<CertificateDer<'static>>> {
-    let read = CertificateDer::pem_file_iter(path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
-    let all = read.with_context(|| format!("cannot read {}", path.display()))?;
-    ensure!(!all.is_empty(), "{} holds no certificate in PEM form", path.display());
-    Ok(all)
-}
-
-fn key(path: &Path) -> Result<PrivateKeyDer<'static>> {
-    PrivateKeyDer::from_pem_file(path)
-        .with_context(|| format!("cannot read an unencrypted PEM key from {}", path.display()))
-}
-
-fn authorities(path: &Path) -> Result<RootCertStore> {
-    let mut roots = RootCertStore::empty();
-    for certificate in certificates(path)? {
-        roots.add(certificate).with_context(|| path.display().to_string())?;
-    }
-    Ok(roots)
-}
-
 impl Server {
     pub(crate) fn acceptor(&self, dir: &Path) -> Result<TlsAcceptor> {
+        let provider = Arc::new(provider());
         let clients = match &self.ca {
-            Some(ca) => WebPkiClientVerifier::builder_with_provider(
-                authorities(&dir.join(ca))?.into(),
-                provider().into(),
-            )
-            .build()?,
+            Some(ca) => Trust::read(&dir.join(ca))?.of_clients(&provider)?,
             None => WebPkiClientVerifier::no_client_auth(),
         };
-        let config = ServerConfig::builder_with_provider(provider().into())
+        let own = files::identity(&dir.join(&self.cert), &dir.join(&self.key), &provider)?;
+        let config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()?
             .with_client_cert_verifier(clients)
-            .with_single_cert(certificates(&dir.join(&self.cert))?, key(&dir.join(&self.key))?)
-            .context("the key and the certificate do not go together")?;
+            .with_cert_resolver(own);
         Ok(Arc::new(config).into())
     }
 }
@@ -93,21 +74,27 @@ impl Client {
     pub(crate) fn config(&self, dir: &Path, secure: bool) -> Result<ClientConfig> {
         let is_set = self.ca.is_some() || self.cert.is_some() || self.key.is_some();
         ensure!(secure || !is_set, "the link's URL does not ask for TLS; change its scheme");
-        let mut roots = RootCertStore::empty();
-        match &self.ca {
-            Some(ca) => roots = authorities(&dir.join(ca))?,
-            None if secure => drop(
-                roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs),
-            ),
-            None => {}
-        }
-        let builder = ClientConfig::builder_with_provider(provider().into())
-            .with_safe_default_protocol_versions()?
-            .with_root_certificates(roots);
+        let provider = Arc::new(provider());
+        let builder = ClientConfig::builder_with_provider(provider.clone())
+            .with_safe_default_protocol_versions()?;
+        let builder = match &self.ca {
+            Some(ca) => {
+                let servers = Trust::read(&dir.join(ca))?.of_servers(&provider)?;
+                builder.dangerous().with_custom_certificate_verifier(servers)
+            }
+            None => {
+                let mut roots = RootCertStore::empty();
+                if secure {
+                    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+                }
+                builder.with_root_certificates(roots)
+            }
+        };
         match (&self.cert, &self.key) {
-            (Some(cert), Some(its_key)) => builder
-                .with_client_auth_cert(certificates(&dir.join(cert))?, key(&dir.join(its_key))?)
-                .context("the key and the certificate do not go together"),
+            (Some(cert), Some(key)) => {
+                let own = files::identity(&dir.join(cert), &dir.join(key), &provider)?;
+                Ok(builder.with_client_cert_resolver(own))
+            }
             (None, None) => Ok(builder.with_no_client_auth()),
             _ => bail!("give both cert and key, or neither"),
         }
@@ -117,5 +104,8 @@ impl Client {
 /// The connection, after its handshake if there is to be one.
 pub(crate) async fn accept(acceptor: Option<&TlsAcceptor>, stream: TcpStream) -> Result<Stream> {
     let Some(acceptor) = acceptor else { return Ok(Box::new(stream)) };
-    Ok(Box::new(tokio::time::timeout(HANDSHAKE_TIME, acceptor.accept(stream)).await??))
+    match tokio::time::timeout(HANDSHAKE_TIME, acceptor.accept(stream)).await? {
+        Ok(secured) => Ok(Box::new(secured)),
+        Err(error) => Err(explain(&error, None).map_or_else(|| error.into(), |why| anyhow!(why))),
+    }
 }
