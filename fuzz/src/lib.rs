@@ -23,11 +23,13 @@ mod wit {
 
 mod files;
 mod mom;
+mod mqtt;
 mod secs;
 mod wires;
 
 pub use files::{cable, signature, table, text, time};
 pub use mom::{mom_body, mom_route, mom_upstream};
+pub use mqtt::mqtt;
 pub use secs::{secs_hsms, secs_item, secs_sml};
 pub use wires::{alc_binary, alc_json, framing, plc};
 

@@ -1,5 +1,9 @@
 //! The link `http-client`.
 
+mod alarms;
+mod answers;
+mod outages;
+
 use std::thread;
 
 use serde_json::{Value, json};
@@ -7,7 +11,11 @@ use serde_json::{Value, json};
 use crate::support::{Gateway, Service, Site, assert_has, wait_for};
 
 fn site(service: &Service, keys: &str) -> Site {
-    let (site, url) = (Site::probe(), service.url());
+    site_at(&service.url(), keys)
+}
+
+fn site_at(url: &str, keys: &str) -> Site {
+    let site = Site::probe();
     site.set(&format!("rules.probe.send = ['mes']\n[links.mes]\nkind = 'http-client'\narea = 'line'\nurl = '{url}/api/'\n{keys}"));
     site
 }

@@ -1,5 +1,8 @@
 //! The link `mqtt`, against mosquitto and its own clients.
 
+mod refusals;
+mod sessions;
+
 use std::collections::HashSet;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};

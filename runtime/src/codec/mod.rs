@@ -4,6 +4,7 @@ pub(crate) mod alc;
 pub(crate) mod cable;
 pub(crate) mod framing;
 pub(crate) mod mom;
+pub(crate) mod mqtt;
 pub(crate) mod plc;
 pub(crate) mod secs;
 pub(crate) mod sheet;

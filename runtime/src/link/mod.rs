@@ -10,6 +10,7 @@ mod cable;
 mod connections;
 mod context;
 mod dial;
+mod feed;
 mod frames;
 mod health;
 pub(crate) mod hsms;

@@ -74,18 +74,20 @@ impl Site {
 
     /// Whether the site still has whatever keeps a mark of this name in an area's journal.
     pub(crate) fn follows_journal(&self, area: &str, reader: &str) -> bool {
+        // A link's feed is called LINK/FEED.
+        let link = reader.split_once('/').map_or(reader, |(link, _feed)| link);
+        let has_feeds = |link: &LinkSettings| link.area == area && link.own.contains_key("publish");
         (reader == FLEET_READER && self.settings.fleet.is_some())
-            || self
-                .settings
-                .links
-                .get(reader)
-                .is_some_and(|link| link.area == area && link.kind == "mqtt")
+            || self.settings.links.get(link).is_some_and(has_feeds)
     }
 
     /// The settings in force, with `false` for each credential of a link or the fleet. A site is
     /// not served until those are put back, so none is left open by mistake.
     pub(crate) fn without_credentials(&self) -> String {
         fn strip(section: &mut Value) {
+            // Whoever knows a webhook's URL can post to it.
+            let is_webhook = section.get("kind").and_then(Value::as_str) == Some("http-client")
+                && section.get("publish").is_some();
             for (key, value) in section.as_table_mut().into_iter().flatten() {
                 let has_user = value
                     .as_str()
@@ -97,7 +99,10 @@ impl Site {
                         .into_iter()
                         .flatten()
                         .for_each(|(_, header)| *header = false.into());
-                } else if has_user || key == "password" || key == "token" {
+                } else if has_user
+                    || matches!(key.as_str(), "password" | "token")
+                    || (is_webhook && key == "url")
+                {
                     *value = false.into();
                 }
             }

@@ -62,6 +62,13 @@ impl Store {
         self.mark("origin")?.map_or_else(|| self.identity(), Ok)
     }
 
+    /// What brokers know it by. A restored copy keeps that, and so gets what they have queued.
+    ///
+    /// It is not the origin: a copy that release 0.1.0 restored connects under its own identity.
+    pub(crate) fn session(&self) -> Result<String> {
+        self.mark("session")?.map_or_else(|| self.identity(), Ok)
+    }
+
     /// Readies a copy to serve in the place of a store that may have gone on after it was made.
     ///
     /// That store has used the numbers of the entries and effects to come, so the copy gets an
@@ -69,6 +76,7 @@ impl Store {
     pub(crate) fn succeed(&self) -> Result<()> {
         self.begin()?;
         self.set_mark("origin", Some(&self.origin()?))?;
+        self.set_mark("session", Some(&self.session()?))?;
         self.execute(
             "UPDATE marks SET value = lower(hex(randomblob(6))) WHERE key = 'identity'",
             [],

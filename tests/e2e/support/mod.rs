@@ -20,7 +20,7 @@ pub use capture::Capture;
 pub use gateway::Gateway;
 pub use http::Http;
 pub use line::{Line, accept};
-pub use mosquitto::{Heard, Mosquitto};
+pub use mosquitto::{Heard, Mosquitto, free_port};
 pub use nats::Nats;
 pub use service::Service;
 pub use site::{Site, linegate};

@@ -31,7 +31,7 @@ impl Drop for Process {
 }
 
 /// Below the range that the system hands out, so it stays free while the broker is stopped.
-pub(super) fn free_port() -> u16 {
+pub fn free_port() -> u16 {
     let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
     wait_for("a free port", || Some(fastrand::u16(12_000..30_000)).filter(is_free))
 }

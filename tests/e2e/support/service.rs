@@ -15,7 +15,11 @@ pub struct Asked {
 
 impl Service {
     pub fn new() -> Self {
-        Self(TcpListener::bind("127.0.0.1:0").unwrap())
+        Self::on(0)
+    }
+
+    pub fn on(port: u16) -> Self {
+        Self(TcpListener::bind(("127.0.0.1", port)).unwrap())
     }
 
     pub fn url(&self) -> String {
@@ -39,10 +43,14 @@ impl Service {
 
 impl Asked {
     /// `status` may be followed by headers, each after a CR LF.
-    pub fn answer(mut self, status: &str, body: &str) {
+    pub fn answer(self, status: &str, body: &str) {
+        self.answer_bytes(status, body.as_bytes());
+    }
+
+    pub fn answer_bytes(mut self, status: &str, body: &[u8]) {
         let length = body.len();
-        self.line.write(format!(
-            "HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n{body}"
-        ));
+        let head =
+            format!("HTTP/1.1 {status}\r\nConnection: close\r\nContent-Length: {length}\r\n\r\n");
+        self.line.write([head.as_bytes(), body].concat());
     }
 }

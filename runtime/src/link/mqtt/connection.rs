@@ -1,215 +1,291 @@
-//! One connection: its handshake, its keep-alive, and the packets that await an answer.
+//! One connection: its keep-alive, and the packets that await an answer.
 
 use std::collections::HashMap;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use bytes::BytesMut;
-use futures_util::StreamExt;
-use tokio::io::{AsyncWriteExt, ReadHalf, WriteHalf};
-use tokio::sync::{Semaphore, mpsc, oneshot};
-use tokio::time::{sleep, timeout};
-use tokio_util::codec::FramedRead;
+use tokio::io::{AsyncWriteExt, WriteHalf};
+use tokio::sync::{Semaphore, SemaphorePermit, mpsc, oneshot};
+use tokio::time::{Instant, sleep, sleep_until, timeout};
+use tokio_util::sync::CancellationToken;
 
-use super::settings::{Mqtt, Version};
-use super::wire::{self, Arrival, Incoming, Packets, WINDOW};
-use super::{Lost, topic};
+use super::handshake::Reader;
+use super::lost::Lost;
+use super::settings::Mqtt;
+use super::suspects::{Key, Standing, Suspects};
+use super::topic;
+use super::wire::{self, WINDOW};
+use crate::codec::mqtt::{Arrival, Incoming, Reason, Terms, Version};
 use crate::link::Context;
 use crate::link::dial::Stream;
 use crate::wit::mqtt::Publication;
 
-const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
+/// How many milliseconds a connection must have stood before a suspect is sent. It varies, so as
+/// not to fall in step with something else that ends connections.
+const PROVING: std::ops::Range<u64> = 300..700;
 
-pub(super) type Reader = FramedRead<ReadHalf<Stream>, Packets>;
+/// How long the reader may look for the broker's reason after a write has failed.
+const LAST_WORDS: Duration = Duration::from_millis(200);
 
-/// The broker's answer to a packet, with its reason if it refuses.
-pub(super) type Ack = Result<(), String>;
+/// Why a packet was not taken.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Refusal {
+    /// It cannot be sent to this broker.
+    #[error("{0}")]
+    Unsendable(String),
+    #[error("the broker refuses it: {0}")]
+    Broker(Reason),
+    #[error("the broker closes the connection each time it is sent, as for its size or topic")]
+    HangsUp,
+}
 
-type OnAck = Box<dyn FnOnce(Ack) + Send>;
+pub(super) type Ack = Result<(), Refusal>;
 
-pub(super) struct Connection {
-    pub version: Version,
+pub(super) struct Connection<'a> {
+    /// Cancelled once nothing more will be answered.
+    pub ended: CancellationToken,
+    version: Version,
+    terms: Terms,
     /// None once nothing more may be written.
     writer: tokio::sync::Mutex<Option<WriteHalf<Stream>>>,
-    pending: Mutex<Unacknowledged>,
+    /// Why a write has failed.
+    failure: OnceLock<Lost>,
+    /// Cancelled once there is a `failure`.
+    broken: CancellationToken,
+    pending: Mutex<Pending<'a>>,
     /// A permit for each packet more that may be unanswered.
     room: Semaphore,
     window: u16,
     keep_alive: Duration,
+    /// From when a suspect may be sent.
+    proven: Instant,
     /// The largest packet to send, and whose limit that is.
     limit: (usize, &'static str),
-    no_retain: bool,
 }
 
-#[derive(Default)]
-struct Unacknowledged {
+struct Pending<'a> {
     last: u16,
-    unanswered: HashMap<u16, OnAck>,
+    unanswered: HashMap<u16, Unanswered>,
+    suspects: &'a mut Suspects,
+    /// Whether the latest answer to a message was a refusal. Some brokers hang up behind one.
+    has_refused: bool,
 }
 
-/// The right to send one packet that wants an answer.
-pub(super) struct Reservation<'a> {
-    pub number: u16,
-    permit: tokio::sync::SemaphorePermit<'a>,
+struct Unanswered {
+    on_ack: Box<dyn FnOnce(Ack) + Send>,
+    /// None for a packet that is no message.
+    message: Option<Key>,
+    permits: usize,
 }
 
-async fn next(reader: &mut Reader) -> Result<Incoming, Lost> {
-    match reader.next().await {
-        Some(Ok(Incoming::Closed(why))) => Err(why),
-        Some(incoming) => incoming.map_err(|error| error.to_string()),
-        None => Err("the broker has closed the connection".into()),
-    }
+/// A packet that wants an answer, with the right to send it.
+pub(super) struct Ready<'a> {
+    number: u16,
+    packet: BytesMut,
+    message: Option<Key>,
+    permit: SemaphorePermit<'a>,
 }
 
-async fn write(writer: &mut WriteHalf<Stream>, bytes: &[u8]) -> Result<(), Lost> {
-    let written = async {
-        writer.write_all(bytes).await?;
-        writer.flush().await
-    };
-    written.await.map_err(|error| format!("cannot write to the broker: {error}"))
-}
-
-impl Connection {
-    pub(super) async fn open(
+impl<'a> Connection<'a> {
+    pub(super) fn new(
         mqtt: &Mqtt,
-        link: &Context,
-        stream: Stream,
-    ) -> Result<(Self, Reader), Lost> {
-        let default_id = || format!("linegate-{}-{}", link.area.identity(), link.name);
-        let client_id = mqtt.client_id.clone().unwrap_or_else(default_id);
-        let opened = timeout(HANDSHAKE_TIME, Self::shake_hands(mqtt, client_id, stream)).await;
-        opened.unwrap_or_else(|_| Err("no MQTT broker answers there".into()))
-    }
-
-    async fn shake_hands(
-        mqtt: &Mqtt,
-        client_id: String,
-        mut stream: Stream,
-    ) -> Result<(Self, Reader), Lost> {
-        if let Some((connector, server)) = &mqtt.tls {
-            let secured = connector.connect(server.clone(), stream).await;
-            stream = Box::new(secured.map_err(|error| format!("TLS fails: {error}"))?);
-        }
-        let (reader, mut writer) = tokio::io::split(stream);
-        let mut reader = FramedRead::new(reader, Packets::new(mqtt));
-        write(&mut writer, &wire::connect(mqtt, client_id)?).await?;
-        let Incoming::Accepted(terms) = next(&mut reader).await? else {
-            return Err("what answers there is no MQTT broker".into());
-        };
+        writer: WriteHalf<Stream>,
+        terms: Terms,
+        suspects: &'a mut Suspects,
+    ) -> Self {
         let window = terms.window.unwrap_or(WINDOW).clamp(1, WINDOW);
         let limit = match terms.max_packet.and_then(|limit| usize::try_from(limit).ok()) {
             Some(limit) if limit < mqtt.max_packet => (limit, "the broker's limit"),
             _ => (mqtt.max_packet, "max_packet"),
         };
-        let connection = Self {
+        Self {
+            ended: CancellationToken::new(),
             version: mqtt.version,
             writer: Some(writer).into(),
-            pending: Mutex::default(),
+            failure: OnceLock::new(),
+            broken: CancellationToken::new(),
+            pending: Mutex::new(Pending {
+                last: 0,
+                unanswered: HashMap::new(),
+                suspects,
+                has_refused: false,
+            }),
             room: Semaphore::new(window.into()),
             window,
             keep_alive: Duration::from_secs(terms.keep_alive.unwrap_or(mqtt.keep_alive).into()),
+            proven: Instant::now() + Duration::from_millis(fastrand::u64(PROVING)),
             limit,
-            no_retain: terms.no_retain,
-        };
-        Ok((connection, reader))
+            terms,
+        }
     }
 
-    fn pending(&self) -> MutexGuard<'_, Unacknowledged> {
+    fn pending(&self) -> MutexGuard<'_, Pending<'a>> {
         self.pending.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Reads until the connection is lost. Time spent waiting for the area is not silence.
-    pub(super) async fn read(&self, mut reader: Reader, arrivals: mpsc::Sender<Arrival>) -> Lost {
+    /// Reads and pings until the connection is lost.
+    pub(super) async fn run(
+        &self,
+        link: &Context,
+        reader: Reader,
+        arrivals: mpsc::Sender<Arrival>,
+    ) -> Lost {
+        let ping = async {
+            while self.broken.run_until_cancelled(sleep(self.keep_alive)).await.is_some() {
+                let _ = self.write(wire::PING).await;
+            }
+            sleep(LAST_WORDS).await;
+            self.why_broken()
+        };
+        tokio::select! {
+            lost = self.read(link, reader, arrivals) => lost,
+            lost = ping => lost,
+        }
+    }
+
+    /// Time spent waiting for the area is not silence.
+    async fn read(
+        &self,
+        link: &Context,
+        mut reader: Reader,
+        arrivals: mpsc::Sender<Arrival>,
+    ) -> Lost {
         let patience = self.keep_alive * 2;
         loop {
-            match timeout(patience, next(&mut reader)).await {
-                Err(_) => return format!("the broker has been silent for {patience:?}"),
-                Ok(Err(why)) => return why,
+            match timeout(patience, reader.next()).await {
+                Err(_) => return format!("the broker has been silent for {patience:?}").into(),
+                Ok(Err(lost)) => return lost,
+                Ok(Ok(Incoming::Ended(reason))) => return Lost::Ended(reason),
                 Ok(Ok(Incoming::Message(arrival))) => drop(arrivals.send(arrival).await),
-                Ok(Ok(Incoming::Ack(number, ack))) => {
-                    if let Some(on_ack) = self.pending().unanswered.remove(&number) {
-                        on_ack(ack);
-                        self.room.add_permits(1);
-                    }
-                }
+                Ok(Ok(Incoming::Ack(number, ack))) => self.answered(link, number, ack),
                 Ok(Ok(_)) => {}
             }
         }
     }
 
-    pub(super) async fn ping(&self) -> Lost {
-        loop {
-            sleep(self.keep_alive).await;
-            if let Err(why) = self.write(wire::PING).await {
-                return why;
+    fn answered(&self, link: &Context, number: u16, ack: Result<(), Reason>) {
+        let Some(packet) = self.pending().unanswered.remove(&number) else { return };
+        if let Some(message) = packet.message {
+            let mut pending = self.pending();
+            pending.suspects.forget(message);
+            pending.has_refused = ack.is_err();
+            if ack.is_ok() {
+                link.health.heard();
             }
         }
+        (packet.on_ack)(ack.map_err(Refusal::Broker));
+        self.room.add_permits(packet.permits);
     }
 
+    fn why_broken(&self) -> Lost {
+        self.failure.get().cloned().unwrap_or_else(|| "the connection is closed".into())
+    }
+
+    /// A failure ends [`Self::run`].
     pub(super) async fn write(&self, bytes: &[u8]) -> Result<(), Lost> {
         let mut place = self.writer.lock().await;
         // It is put back only after a whole packet, so nothing can follow half of one.
-        let mut writer = place.take().ok_or("the connection is closed")?;
-        let written = timeout(self.keep_alive * 2, write(&mut writer, bytes)).await;
-        written.map_err(|_| "the broker has stopped reading")??;
-        *place = Some(writer);
-        Ok(())
+        let mut writer = place.take().ok_or_else(|| self.why_broken())?;
+        let writing = timeout(self.keep_alive * 2, async {
+            writer.write_all(bytes).await?;
+            writer.flush().await
+        });
+        let lost = match self.ended.run_until_cancelled(writing).await {
+            Some(Ok(Ok(()))) => {
+                *place = Some(writer);
+                return Ok(());
+            }
+            Some(Ok(Err(error))) => error.into(),
+            Some(Err(_)) => "the broker has stopped reading".into(),
+            None => self.why_broken(),
+        };
+        self.failure.get_or_init(|| lost);
+        self.broken.cancel();
+        Err(self.why_broken())
     }
 
-    /// Waits until the broker may be sent one more packet that wants an answer.
-    pub(super) async fn reserve(&self) -> Result<Reservation<'_>, Lost> {
-        let permit = self.room.acquire().await.map_err(|error| error.to_string())?;
+    /// Waits for room for this many packets, and gives a number that is not in use.
+    async fn reserve(&self, packets: u16) -> Result<(u16, SemaphorePermit<'_>), Lost> {
+        let permit = self.room.acquire_many(packets.into()).await.map_err(|_| self.why_broken())?;
         let mut pending = self.pending();
         loop {
             pending.last = pending.last.checked_add(1).unwrap_or(1);
             if !pending.unanswered.contains_key(&pending.last) {
-                return Ok(Reservation { number: pending.last, permit });
+                return Ok((pending.last, permit));
             }
         }
     }
 
-    /// The packet of a message, or why the broker must not be sent it.
-    pub(super) fn pack(
+    /// Waits until a message may be sent. The inner error says why it must not be.
+    pub(super) async fn prepare(
         &self,
-        reservation: &Reservation,
-        it: &Publication,
+        publication: &Publication,
         id: &str,
-    ) -> Result<BytesMut, String> {
-        topic::check(&it.topic)?;
-        if it.retain && self.no_retain {
+    ) -> Result<Result<Ready<'_>, Refusal>, Lost> {
+        let message = Key::new(id, publication.payload.as_bytes());
+        let standing = self.pending().suspects.standing(message);
+        let packets = match standing {
+            None => 1,
+            Some(Standing::Suspect(_)) => {
+                sleep_until(self.proven).await;
+                self.window
+            }
+            Some(Standing::Refused(reason)) => {
+                self.pending().suspects.forget(message);
+                return Ok(Err(reason.map_or(Refusal::HangsUp, Refusal::Broker)));
+            }
+        };
+        let (number, permit) = self.reserve(packets).await?;
+        let packet = self.pack(number, publication, id).map_err(Refusal::Unsendable);
+        Ok(packet.map(|packet| Ready { number, packet, message: Some(message), permit }))
+    }
+
+    fn pack(&self, number: u16, publication: &Publication, id: &str) -> Result<BytesMut, String> {
+        topic::check(&publication.topic)?;
+        if publication.retain && self.terms.no_retain {
             return Err("the broker does not retain messages".into());
         }
-        let (packet, (limit, whose)) =
-            (self.version.publish(reservation.number, it, id)?, self.limit);
-        match packet.len() {
-            size if size > limit => {
-                Err(format!("its packet has {size} bytes, and {whose} is {limit}"))
-            }
-            _ => Ok(packet),
+        let packet = self.version.publish(number, publication, id)?;
+        let (size, (limit, whose)) = (packet.len(), self.limit);
+        if size > limit {
+            return Err(format!("its packet has {size} bytes, and {whose} is {limit}"));
         }
+        Ok(packet)
     }
 
     /// If the connection is lost first, `on_ack` is dropped.
     pub(super) async fn send(
         &self,
-        reservation: Reservation<'_>,
-        packet: &[u8],
+        Ready { number, packet, message, permit }: Ready<'_>,
         on_ack: impl FnOnce(Ack) + Send + 'static,
     ) -> Result<(), Lost> {
-        reservation.permit.forget();
-        self.pending().unanswered.insert(reservation.number, Box::new(on_ack));
-        self.write(packet).await
+        if self.ended.is_cancelled() {
+            return Err(self.why_broken());
+        }
+        let permits = permit.num_permits();
+        permit.forget();
+        let unanswered = Unanswered { on_ack: Box::new(on_ack), message, permits };
+        self.pending().unanswered.insert(number, unanswered);
+        self.write(&packet).await
     }
 
-    /// Sends a packet. The inner future gives its answer.
-    pub(super) async fn ask(
-        &self,
-        reservation: Reservation<'_>,
-        packet: &[u8],
-    ) -> Result<impl Future<Output = Ack> + use<>, Lost> {
+    /// Sends the packet that `make` gives for a number, and waits for its answer.
+    async fn ask(&self, make: impl FnOnce(u16) -> Result<BytesMut, String>) -> Result<Ack, Lost> {
+        let (number, permit) = self.reserve(1).await?;
+        let ready = Ready { number, packet: make(number)?, message: None, permit };
         let (answer, answered) = oneshot::channel();
-        self.send(reservation, packet, |ack| drop(answer.send(ack))).await?;
-        Ok(async { answered.await.unwrap_or_else(|_| Err("no answer".into())) })
+        self.send(ready, |ack| drop(answer.send(ack))).await?;
+        answered.await.map_err(|_| self.why_broken())
+    }
+
+    pub(super) async fn subscribe(&self, filter: &str, id: Option<usize>) -> Result<Ack, Lost> {
+        let id = id.filter(|_| !self.terms.no_subscription_ids);
+        self.ask(|number| self.version.subscribe(number, filter, id)).await
+    }
+
+    pub(super) async fn unsubscribe(&self, filter: &str) -> Result<(), Lost> {
+        self.ask(|number| self.version.unsubscribe(number, filter)).await.map(drop)
     }
 
     /// Waits until every packet is answered.
@@ -218,18 +294,24 @@ impl Connection {
     }
 
     /// A broker publishes the will only if the connection ends without a DISCONNECT.
-    pub(super) async fn close(&self, leave_will: bool) -> Result<(), Lost> {
+    pub(super) async fn close(&self, leave_will: bool) {
         if !leave_will {
-            self.write(wire::DISCONNECT).await?;
+            let _ = self.write(wire::DISCONNECT).await;
         }
         if let Some(mut writer) = self.writer.lock().await.take() {
             let _ = writer.shutdown().await;
         }
-        Ok(())
     }
 
-    /// Gives up on every answer, which puts the effects back into the outbox.
-    pub(super) fn abandon(&self) {
-        self.pending().unanswered.clear();
+    /// Gives up on every answer, which puts the effects back into the outbox. Says whether a
+    /// message is to blame for the loss.
+    pub(super) fn abandon(&self, lost: &Lost) -> bool {
+        self.ended.cancel();
+        self.room.close();
+        let mut pending = self.pending();
+        let messages = pending.unanswered.drain().filter_map(|(_, packet)| packet.message);
+        let messages: Vec<Key> = messages.collect();
+        pending.suspects.note(&messages, lost)
+            || (pending.has_refused && matches!(lost, Lost::HungUp))
     }
 }

@@ -1,32 +1,31 @@
 //! Rules' effects, from the outbox to the broker.
 
-use super::Lost;
-use super::connection::Connection;
+use super::connection::{Ack, Connection};
+use super::lost::Lost;
 use super::wire::WINDOW;
 use crate::link::Context;
 use crate::model::Body;
 use crate::wit::effects::Status;
 
 /// Sends until the gateway stops.
-pub(super) async fn send(link: &Context, connection: &Connection) -> Result<(), Lost> {
+pub(super) async fn send(link: &Context, connection: &Connection<'_>) -> Result<(), Lost> {
     let take = || link.shutdown.run_until_cancelled(link.effects(|_| true, WINDOW.into()));
     while let Some(taken) = take().await {
         for delivery in taken {
-            let Some(reservation) = link.shutdown.run_until_cancelled(connection.reserve()).await
-            else {
+            let Body::Mqtt(publication) = &delivery.effect.body else {
+                let why = format!("link {} is now of the kind mqtt", link.name);
+                delivery.finish(Status::Failed(why));
+                continue;
+            };
+            let id = delivery.name();
+            let preparing = connection.prepare(publication, &id);
+            let Some(prepared) = link.shutdown.run_until_cancelled(preparing).await else {
                 return Ok(());
             };
-            let reservation = reservation?;
-            let packet = match &delivery.effect.body {
-                Body::Mqtt(publication) => {
-                    connection.pack(&reservation, publication, &delivery.name())
-                }
-                _ => Err(format!("link {} is now of the kind mqtt", link.name)),
-            };
-            let packet = match packet {
-                Ok(packet) => packet,
-                Err(why) => {
-                    delivery.finish(Status::Failed(why));
+            let ready = match prepared? {
+                Ok(ready) => ready,
+                Err(refusal) => {
+                    delivery.finish(Status::Failed(refusal.to_string()));
                     continue;
                 }
             };
@@ -34,13 +33,11 @@ pub(super) async fn send(link: &Context, connection: &Connection) -> Result<(), 
             if !delivery.begin().await {
                 break;
             }
-            let on_ack = |ack| match ack {
+            let on_ack = |ack: Ack| match ack {
                 Ok(()) => delivery.finish(Status::Sent),
-                Err(why) => {
-                    delivery.finish(Status::Failed(format!("the broker refuses it: {why}")))
-                }
+                Err(refusal) => delivery.finish(Status::Failed(refusal.to_string())),
             };
-            connection.send(reservation, &packet, on_ack).await?;
+            connection.send(ready, on_ack).await?;
         }
     }
     Ok(())

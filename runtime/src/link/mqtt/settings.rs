@@ -9,7 +9,8 @@ use serde::Deserialize;
 use tokio_rustls::TlsConnector;
 
 use super::topic;
-use crate::link::{Link, tls};
+use crate::codec::mqtt::Version;
+use crate::link::tls;
 use crate::site::{Site, Span};
 
 const DEFAULT_MAX_PACKET: usize = 1 << 20;
@@ -34,12 +35,6 @@ struct Settings {
     publish: Publish,
     keep_alive: Option<Span>,
     max_packet: Option<usize>,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Version {
-    V3,
-    V5,
 }
 
 #[derive(Deserialize)]
@@ -103,7 +98,7 @@ impl Broker {
     }
 }
 
-pub(in crate::link) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+pub(super) fn read(site: &Site, name: &str) -> Result<Mqtt> {
     let settings: Settings = site.link_settings(name)?;
     let problem = |key: &str, why: &str| site.problem(&["links", name, key], why);
     settings.check().map_err(|(key, why)| problem(key, &why))?;
@@ -125,7 +120,7 @@ pub(in crate::link) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>>
     };
     let keep_alive = settings.keep_alive.map_or(30, |span| span.0.as_secs());
     let keep_alive = u16::try_from(keep_alive).ok().filter(|seconds| *seconds > 0);
-    Ok(Box::new(Mqtt {
+    Ok(Mqtt {
         address: format!("{}:{}", broker.host, broker.port),
         tls: tls.transpose().map_err(|_| problem("url", "no certificate can name this host"))?,
         version,
@@ -137,7 +132,7 @@ pub(in crate::link) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>>
         keep_alive: keep_alive
             .ok_or_else(|| problem("keep_alive", "it must be from 1 to 65535 seconds"))?,
         max_packet: settings.max_packet.unwrap_or(DEFAULT_MAX_PACKET),
-    }))
+    })
 }
 
 impl Settings {

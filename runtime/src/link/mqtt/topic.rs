@@ -58,3 +58,47 @@ pub(super) fn matches(filter: &str, topic: &str) -> bool {
     }
     levels.next().is_none()
 }
+
+pub(super) fn is_shared(filter: &str) -> bool {
+    filter.starts_with("$share/")
+}
+
+/// Whether `wide` brings every message that `narrow` does. A shared subscription brings only some.
+pub(super) fn covers(wide: &str, narrow: &str) -> bool {
+    let misses_system_topics = narrow.starts_with('$') && wide.starts_with(['+', '#']);
+    if is_shared(wide) || is_shared(narrow) || misses_system_topics {
+        return false;
+    }
+    let mut levels = narrow.split('/');
+    for wanted in wide.split('/') {
+        match (wanted, levels.next()) {
+            ("#", _) => return true,
+            (_, None | Some("#")) => return false,
+            (_, Some(level)) if wanted == "+" || wanted == level => {}
+            _ => return false,
+        }
+    }
+    levels.next().is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_filter_covers_another_only_if_it_brings_all_of_its_messages() {
+        for (wide, narrow) in [("a/#", "a/b/+"), ("a/#", "a"), ("+/+", "a/+"), ("#", "+/#")] {
+            assert!(covers(wide, narrow) && !covers(narrow, wide), "{wide} {narrow}");
+        }
+        for (one, other) in [
+            ("a/+", "+/b"),
+            ("a/+", "a"),
+            ("a/+/#", "+/b/#"),
+            ("#", "$SYS/#"),
+            ("#", "$share/g/a"),
+            ("$share/g/#", "$share/g/a"),
+        ] {
+            assert!(!covers(one, other) && !covers(other, one), "{one} {other}");
+        }
+    }
+}
