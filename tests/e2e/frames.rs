@@ -247,3 +247,26 @@ fn check_explains_a_links_slips() {
         assert_has(echo(&keys).fail(&["check"]), words);
     }
 }
+
+#[test]
+fn a_link_that_only_sends_is_up_and_one_that_expects_frames_is_not() {
+    let site = Site::new("areas.line.rules = ['labels']\nrules.labels.send = ['printer', 'scale']");
+    site.write(
+        "rules/labels.js",
+        r#"on("frame", "scale", () => {});
+        on("message", "go", () => { ["printer", "scale"].forEach((link) => frames.send(link, "", "P")); });"#,
+    );
+    let links = [("printer", "up"), ("scale", "waiting")];
+    for (link, _) in links {
+        site.set(&format!("[links.{link}]\narea = 'line'\n{LISTEN}\n{LINES}"));
+    }
+    let gateway = site.start();
+    let _peers = links.map(|(link, _)| TcpStream::connect(gateway.link(link)).unwrap());
+    site.run(&["send", "go"]);
+    let sent = || site.journal().iter().filter(|entry| entry["summary"] == "sent").count();
+    wait_until("both frames", || sent() == 2);
+    let overview = gateway.api().send("GET", "/api/v1/overview", b"").json();
+    let states = overview["areas"][0]["links"].as_array().unwrap().iter();
+    let states = Vec::from_iter(states.map(|link| [&link["link"], &link["state"]]));
+    assert_eq!(json!(states), json!(links));
+}

@@ -200,6 +200,10 @@ impl<'a> Session<'a> {
                 Err(why) => delivery.finish(Status::Failed(why)),
                 Ok(bytes) if delivery.begin().await => {
                     self.write(&bytes).await.map_err(End::CutOff)?;
+                    // Where frames are expected, only the peer's own show that it lives.
+                    if !self.link.area.wants("frame", |link| link == self.link.name) {
+                        self.link.health.heard();
+                    }
                     delivery.finish(Status::Sent);
                 }
                 Ok(_) => {}
