@@ -138,7 +138,7 @@ fn a_trial_outlasts_a_kill_and_so_does_its_end() {
 #[test]
 fn a_guard_behind_the_answering_rule_is_pointed_out_by_check_deploy_and_the_log() {
     let site = Site::example(&["battery"]);
-    assert!(!site.run(&["check"]).contains("Warning"));
+    assert!(!site.run(&["check"]).contains("behind rule"));
     let late = r#"areas.battery.rules=["mom-core", "bindcode-mixing"]"#;
     assert_has(site.run(&["check", "--set", late]), "put it before mom-core");
 

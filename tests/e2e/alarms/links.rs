@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{ClosedPort, expect_alarm, expect_end, find, raised, site};
 use crate::support::hsms::Hsms;
-use crate::support::{Line, Mosquitto, accept, assert_has};
+use crate::support::{Line, Mosquitto, accept, assert_has, wait_until};
 
 const SENDS: &str = r#"
 on("message", "report", () => { http.send("http-client", { method: "POST", body: "r" }); });
@@ -25,7 +25,7 @@ fn all_kinds() -> BTreeSet<String> {
 fn every_kind_of_link_has_an_alarm_that_ends_when_the_link_works() {
     let (device, service) = (ClosedPort::new(), ClosedPort::new());
     let mut broker = Mosquitto::new("allow_anonymous true");
-    broker.stop();
+    broker.kill();
     let (listen, framing) = ("listen = '127.0.0.1:0'", r#"framing.delimiter = "\r\n""#);
     let no_peer = |kind| (kind, listen.to_owned(), "no peer", "check the peer");
     // Each link is named after its kind. Then come its settings, the cause and the mend.
@@ -81,13 +81,13 @@ fn every_kind_of_link_has_an_alarm_that_ends_when_the_link_works() {
     broker.start();
     let service = service.open();
     gateway.send("line", "report", json!({})).unwrap();
-    while !site.records(&["effects", "list"]).is_empty() {
+    let waiting = || site.records(&["effects", "list"]).len();
+    while let before @ 1.. = waiting() {
         let mut asked = accept(&service);
         while !asked.line().is_empty() {}
         asked.read(1);
         asked.write("HTTP/1.1 204 No Content\r\nConnection: close\r\n\r\n");
-        asked.rest();
-        std::thread::sleep(std::time::Duration::from_millis(300));
+        wait_until("its outcome", || waiting() < before);
     }
     let _host = Hsms::select(gateway.link("hsms"));
     let _peers =
@@ -140,7 +140,7 @@ fn effects_that_cannot_leave_and_a_silence_that_the_site_forbids_are_alarms() {
 
     let mut printer = Line::connect(gateway.link("printer"));
     assert_eq!(printer.line(), "label");
-    crate::support::wait_until("both alarms to end", || {
+    wait_until("both alarms to end", || {
         scale.write("7 g\r\n");
         raised(&gateway).is_empty()
     });

@@ -159,6 +159,7 @@ fn a_scenario_does_not_take_a_refused_timer_for_a_fault() {
     let script =
         r#"on("message", () => { timers.after("t", 1); }); on("timer", () => refuse("no"));"#;
     let site = site(script, "");
-    site.write("scenarios/job.toml", "[[step]]\nmessage = 'arm'\n[[step]]\nwait = '1s'\n");
+    let steps = "[[step]]\nmessage = 'arm'\nexpect.verdict = 'next'\n[[step]]\nwait = '1s'\n";
+    site.write("scenarios/job.toml", steps);
     site.run(&["rule", "test"]);
 }
