@@ -133,6 +133,7 @@ await browse("en-GB", async ({ page, see, press, confirm, expectFailure }) => {
   const status = page.locator("dialog").getByLabel("Status", { exact: true });
   await status.selectOption({ label: "Hold" });
   await page.locator("dialog").getByLabel("FilledAt").fill("yesterday");
+  expectFailure("cells/row?key=BIG");
   await press("Save", "dialog");
   await see("dialog .failure", "is not a date");
   await page.locator("dialog").getByLabel("FilledAt").fill("10.4.2024 8:00");

@@ -153,6 +153,7 @@ fn a_script_declares_its_columns_terms() {
 fn rows_are_found_by_a_field_and_paged_both_ways() {
     let site = Site::example(&["battery"]);
     let gateway = site.start();
+    import(&site, "cells", "SerialNo,Status\nDEMO0024,OK\nDEMO0048,OK\n", &[]).unwrap();
     let held = String::from_iter((1..=5).map(|row| format!("H{row},Hold,Lot-{row}\n")));
     import(&site, "cells", format!("SerialNo,Status,Lot\n{held}"), &[]).unwrap();
     for (query, keys, earlier, more) in [
