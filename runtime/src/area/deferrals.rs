@@ -15,6 +15,9 @@ use crate::site::Journalled;
 /// The most requests that may wait in one area.
 const MAX_WAITING: usize = 10_000;
 
+/// The most that they may hold together, in MiB.
+const MAX_MIB: usize = 64;
+
 /// Each waiting request by its token, shared with the rules' view.
 #[derive(Clone, Default)]
 pub(super) struct Tokens(Arc<Mutex<HashMap<String, Waiter>>>);
@@ -65,6 +68,8 @@ pub(super) struct Timeout {
 pub(super) struct Deferrals {
     tokens: Tokens,
     waiting: BTreeMap<String, Waiting>,
+    /// The size of their events.
+    bytes: usize,
     deadlines: BTreeSet<(Duration, String)>,
     /// Those whose chains go on next, in order.
     resumed: VecDeque<Waiting>,
@@ -83,6 +88,11 @@ impl Deferrals {
         if self.waiting.contains_key(token) {
             return Some(format!("another request already waits under the token {token}"));
         }
+        if self.bytes + entry.event.size() > MAX_MIB << 20 {
+            return Some(format!(
+                "{MAX_MIB} MiB of requests are deferred already; try again later"
+            ));
+        }
         (self.waiting.len() >= MAX_WAITING)
             .then(|| format!("{MAX_WAITING} requests are deferred already; try again later"))
     }
@@ -91,6 +101,7 @@ impl Deferrals {
         let deferral = entry.deferral.clone().expect("a deferred entry has its deferral");
         let deadline = now + Duration::from_millis(deferral.within_ms.into());
         self.tokens.insert(deferral.token.clone(), Waiter::of(&entry));
+        self.bytes += entry.event.size();
         self.deadlines.insert((deadline, deferral.token.clone()));
         self.waiting.insert(deferral.token, Waiting { entry, sender, deadline });
     }
@@ -100,6 +111,7 @@ impl Deferrals {
         let Settlement { token, how } = settlement;
         self.tokens.lock().remove(&token);
         let waiting = self.waiting.remove(&token)?;
+        self.bytes -= waiting.entry.event.size();
         self.deadlines.remove(&(waiting.deadline, token));
         let receipt = match how {
             Settle::Answer(reply) => {
@@ -150,6 +162,7 @@ impl Deferrals {
     pub(super) fn abandon(&mut self) -> Vec<Ticket> {
         self.tokens.lock().clear();
         self.deadlines.clear();
+        self.bytes = 0;
         let all = std::mem::take(&mut self.waiting).into_values().chain(self.resumed.drain(..));
         all.map(|waiting| waiting.sender.ticket).chain(self.stranded.take()).collect()
     }

@@ -193,10 +193,9 @@ impl Area {
         let share = self.0.budget.take(submission.event.size()).await;
         let lane = lane_of(submission.event.link.as_deref());
         let place = self.place_in(lane).await;
-        let letter = Letter { place, ..Job::Submit(submission.into()).into() };
+        let letter = Letter { place, share: Some(share), ..Job::Submit(submission.into()).into() };
         let status = self.0.status.clone();
         let read = move |answer| {
-            drop(share);
             #[expect(clippy::disallowed_methods, reason = "as above")]
             status.time(came.elapsed());
             (contents!(Receipt))(answer)

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use tokio::sync::OwnedSemaphorePermit;
 
+use super::budget::Share;
 use super::job::{Answer, Job, Request, Ticket, Unavailable};
 use super::queue::{Lane, Queue};
 use crate::model::Mode;
@@ -17,11 +18,13 @@ pub(super) struct Letter {
     pub reply: Option<Reply>,
     /// An event's place among those that may wait. It is free again once the event is taken.
     pub place: Option<OwnedSemaphorePermit>,
+    /// Likewise for its bytes.
+    pub share: Option<Share>,
 }
 
 impl From<Job> for Letter {
     fn from(job: Job) -> Self {
-        Self { job, reply: None, place: None }
+        Self { job, reply: None, place: None, share: None }
     }
 }
 
@@ -118,7 +121,7 @@ impl Inbox {
             None => return None,
         };
         drop(state);
-        drop(letter.place);
+        drop((letter.place, letter.share));
         Some((Request { ticket, job: letter.job }, letter.reply))
     }
 

@@ -12,7 +12,7 @@ use super::by_hand::{
     Answer, Clock, Driver, FalseClock, Job, Options, Output, Peers, Request, StateMachine, advance,
 };
 use super::{Cause, Receipt, Submission, Ticket, Unavailable};
-use crate::model::{Entry, Event, HOST, How, Mode, Payload, Reply};
+use crate::model::{Entry, Event, HOST, How, Mode, Payload, Raw, Reply};
 use crate::site::{AreaSettings, Journalled};
 use crate::store::Filter;
 use crate::testing::{Disk, WIRE, Weather, message, probe_chain};
@@ -180,6 +180,24 @@ fn a_deferred_request_times_out_by_steady_time_whatever_the_clock_is_set_to() {
     line.run_for(200);
     assert!(format!("{:?}", line.answer(ticket)).contains("had no answer within 600000 ms"));
     assert!(line.alarm("clock").contains("set forward by 1day"));
+}
+
+#[test]
+fn deferred_requests_hold_64_mib_at_most() {
+    let mut line = Line::new();
+    // A raw message counts twice: as it came, and as it is decoded.
+    let defer = |token: &str, mib: usize| {
+        let steps = json!([{ "do": "defer", "token": token, "within_ms": 1_000 }]);
+        submit(message(steps).with_raw(Raw::Text("x".repeat(mib << 19))))
+    };
+    let full = line.post(defer("full", 64));
+    line.step();
+    assert!(line.answer(full).is_none());
+    assert!(format!("{:?}", line.ask(defer("more", 0))).contains("64 MiB of requests"));
+    line.ask(submit(message(json!([{ "do": "reject", "token": "full", "reason": "" }])))).unwrap();
+    let more = line.post(defer("more", 0));
+    line.step();
+    assert!(line.answer(more).is_none());
 }
 
 #[test]
