@@ -24,7 +24,7 @@ await browse("zh-CN", async ({ page, see, press, visit, signIn }) => {
   await see(".bar", "wall · Viewer");
   for (const [name, query, selector, text, buttons] of [
     ["alarms", {}, "td summary", "door open", ["Show", "Export CSV"]],
-    ["tables", { table: "cells" }, "td", "DEMO0001", ["Search", "Export"]],
+    ["tables", { table: "cells" }, "td", "DEMO0001", ["Search", "Export", "Export a workbook"]],
     ["rules", { rule: "hold" }, "main:has(.timeline) pre", "held by quality", []],
   ]) {
     await visit(name, query);
