@@ -136,6 +136,13 @@ fn memory_does_not_grow_with_a_file_and_other_areas_answer() {
         std::env::var("LINEGATE_TEST_ROWS").map_or(100_000, |rows| rows.parse().unwrap());
     let site = Site::example(&["cables", "subfab"]);
     let gateway = site.start();
+    // SQLite's cache of 16 MiB fills with the database, whatever the reader does. Sealed, the
+    // smaller file would leave it half empty, so it is filled first.
+    let ballast = json!("x".repeat(100_000)).to_string();
+    for key in 0..100 {
+        let path = format!("/api/v1/areas/cables/tables/ballast/row?key={key}");
+        assert_eq!(gateway.api().send("PUT", &path, ballast.as_bytes()).status, 200);
+    }
     // Long rows make a reader that keeps the file show at the smaller size too.
     let note = "x".repeat(200);
     let peak_while_reading = |job: &str, rows: u32| {
