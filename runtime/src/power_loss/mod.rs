@@ -38,6 +38,12 @@ fn nothing_that_was_acknowledged_is_lost() {
     assert!(seeds < 25 || idle.is_none(), "the simulation never had {idle:?}");
 }
 
+/// The seed holds only while the traffic stays as it is. A long run is what finds such faults.
+#[test]
+fn a_block_is_not_sealed_over_rows_that_a_failed_sync_has_put_back() {
+    World::new(498, Sabotage::None).run(CRASHES).unwrap();
+}
+
 #[test]
 fn a_seed_repeats_exactly() {
     let trace = |seed| {

@@ -42,10 +42,13 @@ impl Sealing {
         self.task.is_under_way()
     }
 
-    /// The block that is ready, unless a failure has undone the one before it.
+    /// The block that is ready, unless a failure has undone the one before it, or has put its
+    /// entries' rows back into the write buffer. Retention would delete the only copy of those.
     pub(super) fn finished(&mut self, store: &Store) -> Result<Option<Chore>> {
         let Some(sealed) = self.task.take().transpose()? else { return Ok(None) };
-        Ok((sealed.block.first == store.first_unsealed()?).then_some(Chore::Put(sealed)))
+        let is_next = sealed.block.first == store.first_unsealed()?;
+        let is_needed = store.first_buffered()?.is_some_and(|first| first <= sealed.block.last);
+        Ok((is_next && !is_needed).then_some(Chore::Put(sealed)))
     }
 
     /// Begins the next block if there is one. Only entries up to `committed` go into it, since a
