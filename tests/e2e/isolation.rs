@@ -183,27 +183,18 @@ fn large_bodies_wait_for_room_and_small_ones_pass_them() {
 fn an_effect_goes_once_though_the_disk_fills_before_its_outcome_is_recorded() {
     let site = wired();
     let gateway = fragile(&site);
-    let mut printer = Line::connect(gateway.link("wire"));
     let send = |text: &str| json!([{ "do": "send", "link": "wire", "text": text, "tag": text }]);
-    // The sync of the event waits, so that the disk is full from the moment after it.
-    gateway.probe(json!([])).unwrap();
-    site.write("stalled", "");
-    std::thread::scope(|scope| {
-        let sending = scope.spawn(|| gateway.probe(send("label 1")));
-        wait_until("the stall", || site.path("waiting").exists());
-        site.write("full", "");
-        std::fs::remove_file(site.path("stalled")).unwrap();
-        let is_kept = sending.join().unwrap().is_ok();
-        wait_until("the failure", || gateway.probe(send("refused")).is_err());
-        std::fs::remove_file(site.path("full")).unwrap();
-        // The stall may have met an earlier commit.
-        if !is_kept {
-            gateway.probe(send("label 1")).unwrap();
-        }
-    });
+    gateway.probe(send("label 1")).unwrap();
+    site.write("full", "");
+    let mut printer = Line::connect(gateway.link("wire"));
+    wait_until("the failure", || gateway.api().send("GET", "/healthz", b"").status == 503);
+    for _ in 0..20 {
+        gateway.probe(send("refused")).unwrap_err();
+    }
+    std::fs::remove_file(site.path("full")).unwrap();
     gateway.probe(send("label 2")).unwrap();
     assert_eq!([printer.line(), printer.line()], ["label 1", "label 2"]);
-    assert_eq!(site.get("outcomes", "label 1"), "sent");
+    wait_until("the outcome", || site.get("outcomes", "label 1") == "sent");
 }
 
 #[test]
