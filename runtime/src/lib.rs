@@ -6,10 +6,10 @@
 //! - `cli`: the commands.
 //! - `bench`: measures rules.
 //! - `scenario`, `kit`: run rules against scenario files, and write and build their projects.
-//! - `gateway`: starts and stops everything that a site file describes.
-//! - `admin`, `fleet`, `deploy`, `link`, `sim`: the HTTP API, the plant's other gateways,
-//!   loading and swapping rules, the transports,
-//!   and simulated machines.
+//! - `gateway`: starts, changes and stops everything that a site file describes.
+//! - `admin`, `fleet`, `deploy`: the HTTP API, the plant's other gateways, and swapping rules.
+//! - `topology`: the areas and links that are being served.
+//! - `link`, `sim`: the transports, and simulated machines.
 //! - `spelling`: entries as people are shown them.
 //! - `area`: the queue, the chain, the transaction, timers and the outbox.
 //! - `sandbox`, `store`: wasmtime and SQLite.
@@ -49,6 +49,7 @@ mod spelling;
 mod store;
 #[cfg(test)]
 mod testing;
+mod topology;
 mod vital;
 mod wit;
 

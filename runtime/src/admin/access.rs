@@ -16,6 +16,7 @@ use serde_json::json;
 
 use super::tokens::{OWNER, Token};
 use super::{Admin, Failure, Role};
+use crate::site::Site;
 
 /// Names the system's user behind the owner's token, percent-encoded.
 pub(crate) const USER_HEADER: &str = "x-linegate-user";
@@ -61,8 +62,10 @@ pub(super) async fn require(
 }
 
 /// Gateways on one PC differ only in port, so each has a cookie of its own name.
-fn cookie_name(admin: &Admin) -> String {
-    format!("linegate-{}", admin.areas.values().next().map_or("", |area| area.identity()))
+pub(super) fn cookie_name(site: &Site) -> String {
+    let dir = site.dir.canonicalize().unwrap_or_else(|_| site.dir.clone());
+    let hash = crate::sandbox::hash(dir.as_os_str().as_encoded_bytes());
+    format!("linegate-{}", crate::model::short_hash(&hash))
 }
 
 /// Guards the console's files.
@@ -71,7 +74,7 @@ pub(super) async fn require_cookie(
     request: Request,
     next: Next,
 ) -> Response {
-    let (headers, name) = (request.headers(), cookie_name(&admin));
+    let (headers, name) = (request.headers(), admin.cookie_name.clone());
     let cookies = headers
         .get_all(header::COOKIE)
         .iter()
@@ -95,7 +98,7 @@ pub(super) async fn session(
     State(admin): State<Arc<Admin>>,
     Extension(token): Extension<Token>,
 ) -> impl IntoResponse {
-    let (site, name) = (admin.site(), cookie_name(&admin));
+    let (site, name) = (admin.site(), admin.cookie_name.clone());
     let secure = if site.settings.admin.tls.is_some() { "; Secure" } else { "" };
     let cookie = format!("{name}={}; Path=/; HttpOnly; SameSite=Strict{secure}", token.cookie());
     let session =

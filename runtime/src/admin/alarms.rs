@@ -19,7 +19,7 @@ const STUCK: Duration = Duration::from_secs(30);
 pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
     let zone = admin.site().settings.site.zone.clone();
     let mut all = Vec::new();
-    for (name, area) in &admin.areas {
+    for (name, area) in &admin.topology().areas {
         let mut alarms = match (admin.read(name, |_, store| store.alarms()).await, area.failure()) {
             (Err(failure), None) => return Err(failure),
             (stored, _) => stored.unwrap_or_default(),

@@ -136,7 +136,7 @@ pub(super) async fn import(
 ) -> Result<Json<Value>, Failure> {
     let site = admin.site();
     let file = upload::to_file(body, MAX_IMPORT, &site.data()).await?;
-    let report = import_file(&site, admin.area(&area)?, &table, file, &options, &by).await?;
+    let report = import_file(&site, &admin.area(&area)?, &table, file, &options, &by).await?;
     Ok(Json(json!({
         "rows": report.rows(),
         "added": report.added,

@@ -49,7 +49,7 @@ impl Wanted {
         }
         let areas = match area {
             Some(area) => vec![admin.area(&area)?.name().to_owned()],
-            None => admin.areas.keys().cloned().collect(),
+            None => admin.topology().areas.keys().cloned().collect(),
         };
         let zone = &admin.site().settings.site.zone;
         let (since, until) =

@@ -63,7 +63,8 @@ impl Lines {
 
 pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoResponse {
     let mut lines = Lines::default();
-    for (name, area) in &admin.areas {
+    let topology = admin.topology();
+    for (name, area) in &topology.areas {
         let (stats, of_area) = (area.stats(), format!("area=\"{name}\""));
         lines.add("area_serving", &of_area, u8::from(overview::trouble(area, &stats).is_none()));
         lines.add("queue_depth", &of_area, stats.queue);
@@ -114,7 +115,7 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoRespons
             lines.add("rule_memory_bytes", &of_rule, counts.memory);
             lines.add("rule_renewals_total", &of_rule, counts.renewals);
         }
-        for link in admin.links.iter().filter(|link| link.area.name() == name) {
+        for link in topology.links_of(name) {
             let (health, of_link) =
                 (link.health.report(), format!("{of_area},link=\"{}\"", link.name));
             lines.add(

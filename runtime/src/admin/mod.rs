@@ -28,7 +28,6 @@ mod tokens;
 mod upload;
 mod waiting;
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -36,7 +35,7 @@ use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::Semaphore;
 
 use access::Caller;
 pub(crate) use access::USER_HEADER;
@@ -46,18 +45,17 @@ pub(crate) use tokens::{Role, Tokens, new_token};
 
 use crate::area::{Area, Unavailable};
 use crate::deploy::{Deployer, Shadows};
-use crate::link;
 use crate::site::Site;
 use crate::store::Store;
+use crate::topology::{Topology, View};
 
 /// How many reads run at once. The rest of the PC belongs to the line.
 const READERS: usize = 2;
 
 pub(crate) struct Admin {
     pub tokens: Tokens,
-    areas: BTreeMap<String, Area>,
-    links: Vec<link::Context>,
-    site: watch::Receiver<Arc<Site>>,
+    topology: View,
+    cookie_name: String,
     deployer: Arc<Deployer>,
     shadows: Arc<Shadows>,
     plots: overview::Plots,
@@ -68,20 +66,18 @@ pub(crate) struct Admin {
 
 impl Admin {
     pub(crate) fn new(
+        topology: View,
         deployer: Arc<Deployer>,
         shadows: Arc<Shadows>,
-        links: Vec<link::Context>,
         owner: &str,
     ) -> Result<Self> {
-        let areas = deployer.areas.clone();
-        let site = deployer.subscribe();
-        let tokens = Tokens::load(&site.borrow(), owner)?;
+        let site = topology.now().site.clone();
+        let tokens = Tokens::load(&site, owner)?;
         let (readers, replaying) = (Semaphore::new(READERS).into(), Semaphore::new(1).into());
         Ok(Self {
             tokens,
-            areas,
-            links,
-            site,
+            topology,
+            cookie_name: access::cookie_name(&site),
             deployer,
             shadows,
             plots: overview::Plots::default(),
@@ -90,13 +86,18 @@ impl Admin {
         })
     }
 
-    /// The settings in force.
-    fn site(&self) -> Arc<Site> {
-        self.site.borrow().clone()
+    fn topology(&self) -> Arc<Topology> {
+        self.topology.now()
     }
 
-    fn area(&self, name: &str) -> Result<&Area, Failure> {
-        self.areas.get(name).ok_or_else(|| Failure::missing(format!("there is no area {name}")))
+    /// The settings in force.
+    fn site(&self) -> Arc<Site> {
+        self.topology().site.clone()
+    }
+
+    fn area(&self, name: &str) -> Result<Area, Failure> {
+        let area = self.topology().areas.get(name).cloned();
+        area.ok_or_else(|| Failure::missing(format!("there is no area {name}")))
     }
 
     /// Reads a snapshot of an area's store.
@@ -123,7 +124,7 @@ impl Admin {
         read: impl Fn(&str, &Store) -> Result<Vec<Value>> + Clone + Send + 'static,
     ) -> Result<Json<Value>, Failure> {
         let mut all = Vec::new();
-        for area in self.areas.keys() {
+        for area in self.topology().areas.keys() {
             all.extend(self.read(area, read.clone()).await?);
         }
         Ok(Json(all.into()))

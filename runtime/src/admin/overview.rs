@@ -58,11 +58,11 @@ pub(super) fn state(link: &link::Context, stats: &Stats) -> (&'static str, Strin
 }
 
 pub(super) async fn overview(State(admin): State<Arc<Admin>>) -> Json<Value> {
-    let (site, now) = (admin.site(), model::now());
-    let zone = &site.settings.site.zone;
-    let areas = admin.areas.iter().map(|(name, area)| {
+    let (topology, now) = (admin.topology(), model::now());
+    let zone = &topology.site.settings.site.zone;
+    let areas = topology.areas.iter().map(|(name, area)| {
         let stats = area.stats();
-        let links = admin.links.iter().filter(|link| link.area.name() == name).map(|link| {
+        let links = topology.links_of(name).map(|link| {
             let (health, (state, reason)) = (link.health.report(), state(link, &stats));
             json!({
                 "link": link.name,
@@ -120,18 +120,22 @@ pub(super) async fn plots(State(admin): State<Arc<Admin>>) -> Json<Value> {
 }
 
 pub(super) async fn sample(admin: Arc<Admin>) {
-    let read = || (Instant::now(), Vec::from_iter(admin.areas.values().map(Area::stats)));
-    let mut before = read();
+    let mut before: BTreeMap<String, (Area, Instant, Stats)> = BTreeMap::new();
     loop {
-        tokio::time::sleep(SAMPLE).await;
-        let now = read();
-        let mut plots = admin.plots.by_area();
-        for (area, (old, new)) in admin.areas.keys().zip(before.1.iter().zip(&now.1)) {
-            let samples = plots.entry(area.clone()).or_default();
-            samples.drain(..samples.len().saturating_sub(SAMPLES - 1));
-            samples.push_back(between(old, new, (now.0 - before.0).as_secs_f64()));
+        for (name, area) in &admin.topology().areas {
+            let (now, stats) = (Instant::now(), area.stats());
+            // An area that has been removed and added again counts anew.
+            if let Some((_, then, old)) = before.remove(name).filter(|(old, ..)| old == area) {
+                let mut plots = admin.plots.by_area();
+                let samples = plots.entry(name.clone()).or_default();
+                samples.drain(..samples.len().saturating_sub(SAMPLES - 1));
+                samples.push_back(between(&old, &stats, (now - then).as_secs_f64()));
+            }
+            before.insert(name.clone(), (area.clone(), now, stats));
         }
-        before = now;
+        before.retain(|name, _| admin.area(name).is_ok());
+        admin.plots.by_area().retain(|name, _| before.contains_key(name));
+        tokio::time::sleep(SAMPLE).await;
     }
 }
 

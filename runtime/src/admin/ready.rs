@@ -12,10 +12,10 @@ use crate::area::Area;
 use crate::model;
 
 pub(super) async fn ready(State(admin): State<Arc<Admin>>) -> (StatusCode, String) {
-    let site = admin.site();
+    let topology = admin.topology();
     let mut lines = String::new();
-    for (name, area) in &admin.areas {
-        for reason in reasons(area, site.settings.areas[name].outbox_limit) {
+    for (name, area) in &topology.areas {
+        for reason in reasons(area, topology.site.settings.areas[name].outbox_limit) {
             lines.push_str(&format!("area {name}: {reason}\n"));
         }
     }

@@ -203,7 +203,7 @@ async fn worded(response: Response) -> Response {
 
 /// The router is served only once every listener is bound, so answering at all says that.
 async fn health(State(admin): State<Arc<Admin>>) -> (StatusCode, &'static str) {
-    if admin.areas.values().any(|area| area.failure().is_some()) {
+    if admin.topology().areas.values().any(|area| area.failure().is_some()) {
         (StatusCode::SERVICE_UNAVAILABLE, "an area cannot use its database\n")
     } else {
         (StatusCode::OK, "ok\n")

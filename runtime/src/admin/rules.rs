@@ -14,6 +14,7 @@ use crate::deploy::{self, Deployed, RuleFile, Shadow, versions};
 use crate::model::How;
 use crate::sandbox::is_script;
 use crate::site::{Site, check_name};
+use crate::topology::Topology;
 
 /// Runs a change to its end, also if the caller hangs up between the swap and the file.
 async fn complete(
@@ -51,7 +52,7 @@ pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Valu
     for shadow in admin.shadows.list() {
         let mut behind = 0;
         for (area, position) in &shadow.positions {
-            if admin.areas.contains_key(area) {
+            if admin.topology().areas.contains_key(area) {
                 behind +=
                     admin.read(area, |_, store| store.last_seq()).await?.saturating_sub(*position);
             }
@@ -87,13 +88,14 @@ pub(super) async fn shadow(
     Extension(Caller(by)): Extension<Caller>,
     body: Bytes,
 ) -> Result<Json<Value>, Failure> {
-    let site = admin.site();
-    let file = candidate_file(&site, &rule, body)?;
-    for area in admin.areas.values() {
+    let topology = admin.topology();
+    let Topology { site, areas, .. } = &*topology;
+    let file = candidate_file(site, &rule, body)?;
+    for area in areas.values() {
         area.sync().await?;
     }
     let shadow = block_in_place(|| {
-        admin.shadows.begin(&site, &admin.areas, &rule, file, repeated(query, "set"), &by)
+        admin.shadows.begin(site, areas, &rule, file, repeated(query, "set"), &by)
     })?;
     note(&admin, "shadow", &shadow, &by).await?;
     Ok(Json(json!(shadow)))
@@ -115,7 +117,7 @@ pub(super) async fn promote(
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Deployed>, Failure> {
     complete(async move {
-        let file = admin.shadows.file(&admin.deployer.refresh_site(), &rule)?;
+        let file = admin.shadows.file(&admin.topology.refreshed().await.site, &rule)?;
         let deployed = admin.deployer.deploy(&file, &by, How::Deploy).await?;
         admin.shadows.remove(&rule).map(|_| deployed)
     })
@@ -124,7 +126,7 @@ pub(super) async fn promote(
 
 /// Journals what someone did about a shadow, in the areas that it follows.
 async fn note(admin: &Admin, name: &str, shadow: &Shadow, by: &str) -> Result<(), Failure> {
-    for area in shadow.positions.keys().filter_map(|area| admin.areas.get(area)) {
+    for area in shadow.positions.keys().filter_map(|area| admin.area(area).ok()) {
         area.note(name, &shadow.rule, by).await?;
     }
     Ok(())
@@ -156,8 +158,12 @@ pub(super) async fn source(
     Query(Version { hash }): Query<Version>,
 ) -> Result<Json<Value>, Failure> {
     let site = admin.site();
-    let serving =
-        admin.areas.values().flat_map(|area| area.stats().chain).find(|it| it.rule == rule);
+    let serving = admin
+        .topology()
+        .areas
+        .values()
+        .flat_map(|area| area.stats().chain)
+        .find(|it| it.rule == rule);
     let hash = hash
         .or(serving.and_then(|serving| serving.hash))
         .filter(|hash| hex::decode(hash).is_ok_and(|it| it.len() == 32));

@@ -11,15 +11,14 @@ use axum::http::{StatusCode, header};
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tokio_io_timeout::TimeoutWriter;
-use tokio_rustls::TlsAcceptor;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use super::{Admin, Failure, overview, router};
-use crate::link::{self, tls, web};
+use crate::link::{Acceptor, Arrival, Socket, tls, web};
 use crate::site::Site;
 use crate::vital;
 
@@ -35,36 +34,36 @@ const REFUSAL_TIME: Duration = Duration::from_secs(2);
 const PATIENCE: Duration = Duration::from_secs(30);
 
 pub(crate) struct Server {
-    listener: TcpListener,
+    socket: Socket,
     /// With TLS, commands have a plain port of their own on loopback. It asks for a token too.
-    tls: Option<(TlsAcceptor, TcpListener)>,
+    tls: Option<(tls::Acceptor, Socket)>,
 }
 
 impl Server {
-    pub(crate) fn tls(site: &Site) -> Result<Option<TlsAcceptor>> {
+    pub(crate) fn tls(site: &Site) -> Result<Option<tls::Acceptor>> {
         let Some(section) = &site.settings.admin.tls else { return Ok(None) };
         let tls = site.section::<tls::Server>(&["admin", "tls"], section)?.acceptor(&site.dir);
         tls.map(Some).map_err(|error| site.problem(&["admin", "tls"], format_args!("{error:#}")))
     }
 
     pub(crate) fn bind(site: &Site) -> Result<Self> {
-        let listener = link::bind(site.settings.admin.listen)
+        let socket = Socket::bind(site.settings.admin.listen)
             .map_err(|error| site.problem(&["admin", "listen"], format_args!("{error:#}")))?;
         let with_plain =
-            |tls| link::bind((Ipv4Addr::LOCALHOST, 0).into()).map(|plain| (tls, plain));
-        Ok(Self { listener, tls: Self::tls(site)?.map(with_plain).transpose()? })
+            |tls| Socket::bind((Ipv4Addr::LOCALHOST, 0).into()).map(|plain| (tls, plain));
+        Ok(Self { socket, tls: Self::tls(site)?.map(with_plain).transpose()? })
     }
 
     pub(crate) fn scheme(&self) -> &'static str {
         if self.tls.is_some() { "https" } else { "http" }
     }
 
-    pub(crate) fn address(&self) -> Result<SocketAddr> {
-        Ok(self.listener.local_addr()?)
+    pub(crate) fn address(&self) -> SocketAddr {
+        self.socket.address
     }
 
-    pub(crate) fn plain_address(&self) -> Result<SocketAddr> {
-        Ok(self.tls.as_ref().map_or(&self.listener, |(_, plain)| plain).local_addr()?)
+    pub(crate) fn plain_address(&self) -> SocketAddr {
+        self.tls.as_ref().map_or(&self.socket, |(_, plain)| plain).address
     }
 
     pub(crate) fn start(
@@ -74,44 +73,42 @@ impl Server {
         shutdown: &CancellationToken,
     ) {
         let (tls, plain) = self.tls.unzip();
-        let acceptor =
-            |tls| Acceptor { router: router(admin.clone()), tls, shutdown: shutdown.clone() };
-        let accept = |acceptor: Acceptor, listener| {
-            tasks.spawn(vital::task("the API", acceptor.accept(listener, tasks.clone())));
+        let accept = |socket, tls| {
+            let port = Port { router: router(admin.clone()), tls, shutdown: shutdown.clone() };
+            tasks.spawn(vital::task("the API", port.accept(socket, tasks.clone())));
         };
-        accept(acceptor(tls), self.listener);
-        plain.into_iter().for_each(|plain| accept(acceptor(None), plain));
+        accept(self.socket, tls);
+        plain.into_iter().for_each(|plain| accept(plain, None));
         tasks.spawn(shutdown.clone().run_until_cancelled_owned(overview::sample(admin.clone())));
     }
 }
 
 #[derive(Clone)]
-struct Acceptor {
+struct Port {
     router: Router,
-    tls: Option<TlsAcceptor>,
+    tls: Option<tls::Acceptor>,
     shutdown: CancellationToken,
 }
 
-impl Acceptor {
-    async fn accept(self, listener: TcpListener, tasks: TaskTracker) {
-        let places = Arc::new(Semaphore::new(CONNECTIONS));
-        let sockets = Arc::new(Semaphore::new(CONNECTIONS + REFUSALS));
-        let next = async || (sockets.clone().acquire_owned().await, listener.accept().await);
-        while let Some((socket, accepted)) = self.shutdown.run_until_cancelled(next()).await {
-            let Ok((stream, _)) = accepted else {
-                tokio::time::sleep(Duration::from_millis(50)).await;
-                continue;
+impl Port {
+    async fn accept(self, socket: Socket, tasks: TaskTracker) {
+        let mut acceptor = Acceptor::new(socket, CONNECTIONS, None);
+        let open = Arc::new(Semaphore::new(CONNECTIONS + REFUSALS));
+        loop {
+            let next = async { (open.clone().acquire_owned().await, acceptor.next().await) };
+            let Some((counted, arrival)) = self.shutdown.run_until_cancelled(next).await else {
+                return;
             };
-            let (acceptor, place) = (self.clone(), places.clone().try_acquire_owned());
+            let (port, Arrival { stream, place, .. }) = (self.clone(), arrival);
             tasks.spawn(async move {
                 let served = match place {
-                    Ok(_) => acceptor.serve(stream).await,
-                    Err(_) => acceptor.refuse(stream).await,
+                    Some(_) => port.serve(stream).await,
+                    None => port.refuse(stream).await,
                 };
                 if let Err(error) = served {
                     tracing::debug!("a connection to the API ended: {error}");
                 }
-                drop((place, socket));
+                drop((place, counted));
             });
         }
     }
@@ -122,12 +119,11 @@ impl Acceptor {
                 format!("the API has {CONNECTIONS} connections already; close some, or try again");
             ([(header::CONNECTION, "close")], Failure(StatusCode::SERVICE_UNAVAILABLE, why))
         };
-        let acceptor = Self { router: Router::new().fallback(full), ..self };
-        tokio::time::timeout(REFUSAL_TIME, acceptor.serve(stream)).await?
+        let port = Self { router: Router::new().fallback(full), ..self };
+        tokio::time::timeout(REFUSAL_TIME, port.serve(stream)).await?
     }
 
     async fn serve(self, stream: TcpStream) -> Result<()> {
-        stream.set_nodelay(true)?;
         let mut stream = TimeoutWriter::new(tls::accept(self.tls.as_ref(), stream).await?);
         stream.set_timeout(Some(PATIENCE));
         let mut builder = http1::Builder::new();

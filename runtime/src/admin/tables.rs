@@ -78,7 +78,7 @@ pub(super) async fn put(
     if document.is_null() {
         return Err(Failure::bad("a row cannot be null; delete it instead"));
     }
-    let area = admin.area(&area)?;
+    let area = &admin.area(&area)?;
     let gate = gate(&admin.site(), area, &table).await?;
     let secret = document.as_object_mut().and_then(|fields| take_password(&gate, fields));
     let secret = block_in_place(|| secret.map(|text| password::hash(&text)).transpose());
@@ -93,7 +93,7 @@ pub(super) async fn delete(
     Query(Key { key }): Query<Key>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Value>, Failure> {
-    let area = admin.area(&area)?;
+    let area = &admin.area(&area)?;
     let (name, wanted) = (table.clone(), key.clone());
     if area.read(move |store| store.get(&name, &wanted)).await?.is_none() {
         return Err(Failure::missing(format!("table {table} has no row {key}")));

@@ -179,7 +179,7 @@ pub(super) async fn revoke(
 
 /// A token opens every area, so each journal is told. The change holds even if one cannot be.
 async fn note(admin: &Admin, what: &str, name: &str, by: &str) {
-    for area in admin.areas.values() {
+    for area in admin.topology().areas.values() {
         if let Err(why) = area.note(what, name, by).await {
             tracing::warn!("{what} {name} by {by} is not journalled: {why}");
         }

@@ -66,6 +66,13 @@ pub(super) use contents;
 #[derive(Clone)]
 pub(crate) struct Area(Arc<Shared>);
 
+/// Whether both are handles of the same opening of an area.
+impl PartialEq for Area {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
 struct Shared {
     inbox: Arc<Inbox>,
     status: Arc<Status>,
@@ -364,10 +371,25 @@ impl Area {
     ) -> Result<usize, Unavailable> {
         let about = link.clone().or(id.map(|id| id.to_string())).unwrap_or_default();
         self.note("cancel", &about, by).await?;
+        self.end_effects(id, link, format!("cancelled by {by}")).await
+    }
+
+    /// Gives up all effects that wait for a link which is no more. Gives how many.
+    pub(crate) async fn fail_effects_of_removed(&self, link: &str) -> Result<usize, Unavailable> {
+        self.end_effects(None, Some(link.into()), format!("link {link} was removed")).await
+    }
+
+    async fn end_effects(
+        &self,
+        id: Option<u64>,
+        link: Option<String>,
+        why: String,
+    ) -> Result<usize, Unavailable> {
         // A rule may answer each outcome with a new effect.
         let last = self.read(|store| store.last_seq()).await?;
         let ids = id.map_or(0..=Effect::id(last + 1, 0) - 1, |id| id..=id);
-        let batch = || Job::CancelEffects { link: link.clone(), ids: ids.clone(), by: by.into() };
+        let batch =
+            || Job::CancelEffects { link: link.clone(), ids: ids.clone(), why: why.clone() };
         self.in_batches(batch, usize::MAX).await
     }
 

@@ -128,7 +128,8 @@ pub(crate) enum Job {
     CancelEffects {
         link: Option<String>,
         ids: RangeInclusive<u64>,
-        by: String,
+        /// What the outcome says.
+        why: String,
     },
 
     /// Moves a bookmark that belongs to no event.

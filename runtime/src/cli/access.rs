@@ -118,12 +118,12 @@ impl Call {
             .header(header::AUTHORIZATION, format!("Bearer {token}"))
             .body(Body::new(self.body.into_body()))?;
         request.headers_mut().extend(user());
-        let areas = Areas::open(site, claim, None).await?;
-        let respond = async {
-            anyhow::Ok(admin::router(areas.admin(Vec::new(), &token)?).oneshot(request).await?)
-        };
+        let mut areas = Areas::open(site, claim, None).await?;
+        let respond =
+            async { anyhow::Ok(admin::router(areas.admin(&token)?).oneshot(request).await?) };
         let response = respond.await;
-        areas.close().await;
+        areas.close();
+        drop(areas);
         let response = response?;
         let succeeded = response.status().is_success();
         Ok((succeeded, axum::body::to_bytes(response.into_body(), usize::MAX).await?))

@@ -3,6 +3,7 @@
 
 use bytes::{Buf, Bytes, BytesMut};
 use encoding_rs::Encoding;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 #[derive(Clone, Debug)]
@@ -14,13 +15,15 @@ pub(crate) enum Cut {
     Idle,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize)]
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Prefix {
     /// How many bytes stand before the length field.
     #[serde(default)]
     pub offset: u16,
+    /// In place of a delimiter: how many bytes the length field has.
     pub width: u8,
+    /// The byte order of the length field.
     #[serde(default)]
     pub order: ByteOrder,
     /// Added to the field's value, it gives the number of bytes that follow the field.
@@ -28,7 +31,7 @@ pub(crate) struct Prefix {
     pub adjust: i32,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum ByteOrder {
     #[default]

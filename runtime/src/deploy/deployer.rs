@@ -2,22 +2,22 @@
 //!
 //! Changes to one area take turns. A change never waits for an area that it does not concern.
 
-use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::collections::{BTreeMap, HashMap};
+use std::sync::{Arc, PoisonError};
 
 use anyhow::{Context, Result, anyhow, bail};
 use serde::{Deserialize, Serialize};
-use tokio::sync::{Mutex, MutexGuard, watch};
+use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::task::block_in_place;
 use tracing::{info, warn};
 
 use super::history::{history, rollback_target};
-use super::site_file::SiteFile;
 use super::{Loader, Occasion, Past, RuleFile, conflicts, lints, versions};
 use crate::area::{Area, BlockedVersion, Cause, Swapped, Unavailable, stranded_alarm};
 use crate::model::{HOST, How, Serving};
 use crate::sandbox;
-use crate::site::{Running, Site};
+use crate::site::Site;
+use crate::topology::{Topology, View};
 use crate::wit::site::Start;
 
 /// With a rule's name, the key of the alarm about its file, settings or grants.
@@ -25,15 +25,24 @@ const RULE_ALARM: &str = "load:";
 const SITE_ALARM: &str = "site-file";
 
 /// Who the history says changed a file.
-const FILES: &str = "files";
+pub(crate) const FILES: &str = "files";
 
 pub(crate) struct Deployer {
-    pub areas: BTreeMap<String, Area>,
-    /// By area, held while its chain is changed. Several are taken in the order of their names.
-    turns: BTreeMap<String, Mutex<()>>,
-    site_file: SiteFile,
+    topology: View,
+    turns: std::sync::Mutex<BTreeMap<String, Arc<Mutex<Installed>>>>,
     loader: Loader,
 }
+
+/// What an area's chain was built with, beside what its journal says.
+#[derive(Default)]
+pub(crate) struct Installed {
+    has_started: bool,
+    /// The kinds of the area's links, which its rules check their effects against.
+    links: HashMap<String, String>,
+}
+
+/// Held while an area's chain is changed. Several are taken in the order of the areas' names.
+pub(crate) type Turn = OwnedMutexGuard<Installed>;
 
 /// What a deploy or a rollback did.
 #[derive(Serialize, Deserialize)]
@@ -66,70 +75,104 @@ fn reworded(error: anyhow::Error, outcome: &str) -> anyhow::Error {
 }
 
 impl Deployer {
-    pub(crate) fn new(site: Site) -> Result<Self> {
-        Ok(Self {
-            areas: BTreeMap::new(),
-            turns: BTreeMap::new(),
-            loader: Loader::new(&site)?,
-            site_file: SiteFile::new(site),
-        })
+    pub(crate) fn new(topology: View) -> Result<Self> {
+        let loader = Loader::new(&topology.now().site)?;
+        Ok(Self { topology, turns: Default::default(), loader })
     }
 
-    pub(crate) fn add(&mut self, area: Area) {
-        self.turns.insert(area.name().to_owned(), Mutex::default());
-        self.areas.insert(area.name().to_owned(), area);
+    pub(super) fn topology(&self) -> Arc<Topology> {
+        self.topology.now()
     }
 
     /// The settings in force.
-    pub(crate) fn site(&self) -> Arc<Site> {
-        self.site_file.site()
+    fn site(&self) -> Arc<Site> {
+        self.topology().site.clone()
     }
 
-    pub(crate) fn subscribe(&self) -> watch::Receiver<Arc<Site>> {
-        self.site_file.subscribe()
+    pub(crate) async fn turn(&self, area: &str) -> Turn {
+        let turn = {
+            let mut turns = self.turns.lock().unwrap_or_else(PoisonError::into_inner);
+            turns.entry(area.to_owned()).or_default().clone()
+        };
+        turn.lock_owned().await
     }
 
-    /// From now on, a swap tells the rules, and the commands are told of changed settings.
-    pub(crate) fn set_running(&self, running: Running) {
-        self.site_file.set_running(running);
-    }
-
-    /// Reads the site file again, and gives the settings that are then in force.
-    pub(crate) fn refresh_site(&self) -> Arc<Site> {
-        block_in_place(|| self.site_file.read_again());
-        self.site()
+    /// Lets go of what is kept for an area that has been closed.
+    pub(crate) fn forget(&self, area: &str) {
+        self.turns.lock().unwrap_or_else(PoisonError::into_inner).remove(area);
+        self.loader.forget(area);
     }
 
     /// Puts an area's first chain in place.
-    pub(crate) async fn open(&self, area: &Area, start: Option<Start>) -> Result<()> {
-        self.install(area, Occasion::Start, start).await
+    pub(crate) async fn open(&self, site: &Site, area: &Area, start: Option<Start>) -> Result<()> {
+        let mut turn = self.turn(area.name()).await;
+        self.install(site, area, &mut turn, Occasion::Start, start, FILES).await
     }
 
-    fn start(&self) -> Option<Start> {
-        self.site_file.is_served().then_some(Start::Swap)
+    /// What the rules are told of a new chain. Nothing, where no gateway serves.
+    fn start(&self, installed: &Installed) -> Option<Start> {
+        let start = if installed.has_started { Start::Swap } else { Start::Boot };
+        self.topology.is_served().then_some(start)
+    }
+
+    /// Fails if a rule that `site` adds to an area, or changes, could not serve so. An area that
+    /// is not open yet has no `area`.
+    pub(crate) async fn check_change(
+        &self,
+        old: &Site,
+        site: &Site,
+        name: &str,
+        area: Option<&Area>,
+    ) -> Result<()> {
+        let (past, occasion) = match area {
+            Some(area) => (area.read(Past::read).await?, Occasion::Reload),
+            None => (Past::default(), Occasion::Check),
+        };
+        let mut loaded = block_in_place(|| self.loader.load(site, name, &past, occasion));
+        let serving = loaded.chain.serving();
+        let terms = |site: &Site, rule| site.settings.rules.get(rule).cloned().unwrap_or_default();
+        let now_needs_signature = site.settings.signing.require && !old.settings.signing.require;
+        for rule in &site.settings.areas[name].rules {
+            let wanted = terms(site, rule);
+            let stays = old.areas_of(rule).any(|it| it == name) && terms(old, rule) == wanted;
+            let serves = |it: &Serving| it.rule == *rule && it.hash.is_some() && it.terms == wanted;
+            if (!stays || now_needs_signature)
+                && !serving.iter().any(serves)
+                && let Some(cause) = loaded.causes.remove(rule)
+            {
+                bail!(cause);
+            }
+        }
+        Ok(())
     }
 
     /// Makes the chain be what the site's files say, as far as they can be loaded.
     async fn install(
         &self,
+        site: &Site,
         area: &Area,
+        installed: &mut Installed,
         occasion: Occasion<'_>,
         start: Option<Start>,
+        by: &str,
     ) -> Result<()> {
-        let site = self.site();
         let name = area.name();
         let settings = &site.settings.areas[name];
+        let links = site.link_kinds(name);
         // Each failed migration blocks a version, so this ends.
         loop {
             let past = area.read(Past::read).await?;
-            let loaded = block_in_place(|| self.loader.load(&site, name, &past, occasion));
+            let loaded = block_in_place(|| self.loader.load(site, name, &past, occasion));
             let described = loaded.chain.to_string();
             let now = loaded.chain.serving();
             let conflicts = conflicts::find(&loaded.chain);
-            let is_same = matches!(occasion, Occasion::Reload) && now == past.serving;
+            let is_same = matches!(occasion, Occasion::Reload)
+                && now == past.serving
+                && links == installed.links
+                && start != Some(Start::Boot);
             let cause = match falls_back(&past, &now) {
                 true => Cause { by: HOST.into(), how: How::Rollback, start },
-                false => Cause { by: FILES.into(), how: How::File, start },
+                false => Cause { by: by.into(), how: How::File, start },
             };
             if is_same {
                 area.set_settings(settings.clone());
@@ -138,6 +181,8 @@ impl Deployer {
             {
                 continue;
             }
+            installed.links = links;
+            installed.has_started |= start.is_some();
             match start {
                 None => return Ok(()),
                 Some(_) if is_same => {}
@@ -145,37 +190,41 @@ impl Deployer {
                 Some(Start::Swap) => info!(area = name, "swapped to {described}"),
             }
             if !is_same {
-                lints::log(&site, name, &now);
+                lints::log(site, name, &now);
                 conflicts.iter().for_each(|conflict| warn!(area = name, "{conflict}"));
             }
             return Ok(area.set_alarms(RULE_ALARM, loaded.problems).await?);
         }
     }
 
-    /// Reads the site file and the files of an area's rules again.
-    pub(crate) async fn reload(&self, area: &Area) -> Result<()> {
-        let _turn = self.turns[area.name()].lock().await;
-        self.refresh_site();
-        self.follow_files(area).await
+    /// Reads the files of an area's rules again, under the site file as it is now.
+    pub(super) async fn reload(&self, area: &Area) -> Result<()> {
+        self.topology.refreshed().await;
+        let mut turn = self.turn(area.name()).await;
+        self.follow_files(area, &mut turn, FILES).await
     }
 
-    /// The caller has the area's turn.
-    async fn follow_files(&self, area: &Area) -> Result<()> {
-        self.install(area, Occasion::Reload, self.start()).await?;
-        area.set_alarm(SITE_ALARM, self.site_file.problem()).await?;
-        block_in_place(|| self.site_file.publish())
+    /// Brings an area in line with the topology and its rules' files. The history names `by`.
+    pub(crate) async fn follow_files(&self, area: &Area, turn: &mut Turn, by: &str) -> Result<()> {
+        let topology = self.topology();
+        if !topology.areas.contains_key(area.name()) {
+            return Ok(());
+        }
+        let start = self.start(turn);
+        self.install(&topology.site, area, turn, Occasion::Reload, start, by).await?;
+        Ok(topology.set_site_alarm(area, SITE_ALARM, topology.problem.clone()).await?)
     }
 
     /// Waits for the turns of the areas whose chains have this rule, as the site file is now.
-    async fn take_turns(&self, rule: &str) -> (Vec<&Area>, Vec<MutexGuard<'_, ()>>) {
+    async fn take_turns(&self, rule: &str) -> Vec<(Area, Turn)> {
         loop {
-            let site = self.refresh_site();
+            let before = self.topology.refreshed().await;
             let mut turns = Vec::new();
-            for name in site.areas_of(rule) {
-                turns.push(self.turns[name].lock().await);
+            for name in before.site.areas_of(rule) {
+                turns.push((before.areas[name].clone(), self.turn(name).await));
             }
-            if site.areas_of(rule).eq(self.refresh_site().areas_of(rule)) {
-                return (site.areas_of(rule).map(|name| &self.areas[name]).collect(), turns);
+            if Arc::ptr_eq(&before, &self.topology()) {
+                return turns;
             }
         }
     }
@@ -183,9 +232,9 @@ impl Deployer {
     /// Puts a file into `rules/`, and in place wherever its rule serves. If it cannot be written
     /// or cannot serve, nothing changes.
     pub(crate) async fn deploy(&self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
-        let (areas, _turns) = self.take_turns(&file.name).await;
-        self.follow_files_of(&areas).await?;
-        self.deploy_to(&areas, file, by, how).await
+        let mut areas = self.take_turns(&file.name).await;
+        self.follow_files_of(&mut areas).await?;
+        self.deploy_to(&mut areas, file, by, how).await
     }
 
     pub(crate) async fn rollback(
@@ -194,26 +243,26 @@ impl Deployer {
         to: Option<&str>,
         by: &str,
     ) -> Result<Deployed> {
-        let (areas, _turns) = self.take_turns(rule).await;
-        self.follow_files_of(&areas).await?;
-        let area = areas.first().with_context(|| format!("no chain has the rule {rule}"))?;
+        let mut areas = self.take_turns(rule).await;
+        self.follow_files_of(&mut areas).await?;
+        let (area, _) = areas.first().with_context(|| format!("no chain has the rule {rule}"))?;
         let name = rule.to_owned();
         let changes = area.read(move |store| history(store, Some(&name))).await?;
         let bytes = versions::fetch(&self.site(), &rollback_target(&changes, rule, to)?)?;
-        self.deploy_to(&areas, &RuleFile::new(rule, bytes)?, by, How::Rollback).await
+        self.deploy_to(&mut areas, &RuleFile::new(rule, bytes)?, by, How::Rollback).await
     }
 
     /// An edit of the chain or the grants just before a deploy must count.
-    async fn follow_files_of(&self, areas: &[&Area]) -> Result<()> {
-        for area in areas {
-            self.follow_files(area).await?;
+    async fn follow_files_of(&self, areas: &mut [(Area, Turn)]) -> Result<()> {
+        for (area, turn) in areas {
+            self.follow_files(area, turn, FILES).await?;
         }
         Ok(())
     }
 
     async fn deploy_to(
         &self,
-        areas: &[&Area],
+        areas: &mut [(Area, Turn)],
         file: &RuleFile,
         by: &str,
         how: How,
@@ -229,7 +278,7 @@ impl Deployer {
 
     async fn swap_in(
         &self,
-        areas: &[&Area],
+        areas: &[(Area, Turn)],
         file: &RuleFile,
         by: &str,
         how: How,
@@ -239,7 +288,7 @@ impl Deployer {
         let mut chains = Vec::new();
         let mut previous = None;
         let mut notes = Vec::new();
-        for area in areas {
+        for (area, turn) in areas {
             let name = area.name();
             let past = area.read(Past::read).await?;
             previous =
@@ -259,7 +308,7 @@ impl Deployer {
                     |why| anyhow!("{}: in {name}, {why}; nothing was changed", file.file_name());
                 chain = Some(area.try_migration(new, by.into()).await?.map_err(failed)?);
             }
-            chains.extend(chain.map(|chain| (area, chain)));
+            chains.extend(chain.map(|chain| (area, self.start(turn), chain)));
         }
         if areas.is_empty() {
             let settings = site.settings.rules.get(rule).cloned().unwrap_or_default();
@@ -271,12 +320,12 @@ impl Deployer {
         let replaced = block_in_place(|| file.replace_in(&site));
         let replaced = replaced.map_err(|error| anyhow!("{error:#}; nothing was changed"))?;
         let mut changed: Vec<&str> = Vec::new();
-        for (area, chain) in chains {
+        for (area, start, chain) in chains {
             let name = area.name();
             let serving = chain.serving();
             let described = chain.to_string();
             let conflicts = conflicts::find(&chain);
-            let cause = Cause { by: by.to_owned(), how, start: self.start() };
+            let cause = Cause { by: by.to_owned(), how, start };
             let settings = site.settings.areas[name].clone();
             let failure = match area.swap(chain, settings, cause).await {
                 Ok(Swapped::Serving) => None,
@@ -305,7 +354,7 @@ impl Deployer {
             let warnings = lints.into_iter().chain(conflicts).chain(stranded.map(|it| it.message));
             notes.extend(warnings.map(|warning| format!("In {name}, {warning}.")));
         }
-        let areas = areas.iter().map(|area| area.name().to_owned()).collect();
+        let areas = areas.iter().map(|(area, _)| area.name().to_owned()).collect();
         Ok(Deployed {
             rule: rule.clone(),
             hash: sandbox::hash(&file.bytes),

@@ -2,20 +2,11 @@
 
 use super::order;
 use crate::codec::mom;
-use crate::model::Serving;
+use crate::model::{LINK_KINDS, LinkKind, Serving};
 use crate::site::Site;
 
-/// The kinds of event that are named after a link, with the kinds of link that bring them.
-const BY_LINK: &[(&str, &[&str])] = &[
-    ("frame", &["tcp", "serial"]),
-    ("http", &["http"]),
-    ("mqtt", &["mqtt"]),
-    ("plc", &["plc"]),
-    ("production", &["cable"]),
-    ("subfeedback", &["cable"]),
-    ("link", &[]),
-    ("outcome", &[]),
-];
+/// The kinds of event that are named after a link of any kind.
+const OF_EVERY_LINK: [&str; 2] = ["link", "outcome"];
 
 /// Logs what is odd about a chain that has just been put in place, and gives it.
 pub(super) fn log(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
@@ -50,11 +41,15 @@ fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String
             (!is_name).then(|| "a message is named like S1F3".into())
         }
         _ => {
-            let (_, kinds) = BY_LINK.iter().find(|(by_link, _)| *by_link == kind)?;
+            let brings =
+                |link: &LinkKind| OF_EVERY_LINK.contains(&kind) || link.events.contains(&kind);
+            if !LINK_KINDS.iter().any(brings) {
+                return None;
+            }
             let mut links = site.settings.links.iter().filter(|(_, link)| link.area == area);
             match links.find(|(link, _)| link.eq_ignore_ascii_case(&name)) {
                 None => Some("the area has no such link".into()),
-                Some((_, link)) if kinds.is_empty() || kinds.contains(&&*link.kind) => None,
+                Some((_, link)) if LinkKind::named(&link.kind).is_none_or(brings) => None,
                 Some((_, link)) => Some(format!("that link is of the kind {}", link.kind)),
             }
         }

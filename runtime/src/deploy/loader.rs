@@ -40,6 +40,8 @@ pub(crate) struct Loaded {
     pub chain: Chain,
     /// What is wrong, by rule.
     pub problems: BTreeMap<String, String>,
+    /// Of each rule that cannot be loaded as the site has it: why, without what serves instead.
+    pub causes: BTreeMap<String, String>,
 }
 
 pub(crate) struct Loader {
@@ -63,10 +65,11 @@ impl Loader {
     pub(crate) fn load(&self, site: &Site, area: &str, past: &Past, occasion: Occasion) -> Loaded {
         let before = &past.serving;
         let mut problems = BTreeMap::new();
+        let mut causes = BTreeMap::new();
         let mut slots = |names: Vec<&String>| -> Vec<Slot> {
             let mut slots: Vec<Slot> = Vec::new();
             for name in &names {
-                let (slot, mut problem) = self.slot(site, area, name, past, occasion);
+                let (slot, mut problem) = self.slot(site, area, name, past, occasion, &mut causes);
                 let is_placed = |rule: &String| {
                     names.contains(&rule) || slots.iter().any(|slot| slot.serving.rule == *rule)
                 };
@@ -94,7 +97,7 @@ impl Loader {
 
         let chain = Chain::new(chain);
         self.keep_compiled(area, &chain);
-        Loaded { chain, problems }
+        Loaded { chain, problems, causes }
     }
 
     /// What serves in the place of a rule that came new to the chain and failed its trial: the
@@ -128,6 +131,10 @@ impl Loader {
         self.in_use().insert(area.to_owned(), codes.collect());
     }
 
+    pub(super) fn forget(&self, area: &str) {
+        self.in_use().remove(area);
+    }
+
     fn slot(
         &self,
         site: &Site,
@@ -135,6 +142,7 @@ impl Loader {
         name: &str,
         past: &Past,
         occasion: Occasion,
+        causes: &mut BTreeMap<String, String>,
     ) -> (Slot, Option<String>) {
         let wanted = site.settings.rules.get(name).cloned().unwrap_or_default();
         let start = |bytes: &[u8], settings: &RuleSettings| {
@@ -183,6 +191,7 @@ impl Loader {
             None if missing => site.problem(&["areas", area, "rules"], &error),
             None => anyhow!("{error:#}"),
         };
+        causes.insert(name.to_owned(), problem.to_string());
 
         // A file that is gone at a start was taken away. One that goes while serving may be
         // in the middle of being replaced.
@@ -295,11 +304,10 @@ fn keeps_its_events(rule: Rule, before: Option<&Serving>) -> Result<Rule> {
 }
 
 fn config(site: &Site, area: &str, name: &str, settings: RuleSettings) -> RuleConfig {
-    let links = site.settings.links.iter().filter(|(_, link)| link.area == area);
     RuleConfig {
         name: name.into(),
         settings,
-        links: links.map(|(name, link)| (name.clone(), link.kind.clone())).collect(),
+        links: site.link_kinds(area),
         zone: site.settings.site.zone.clone(),
     }
 }

@@ -11,11 +11,10 @@ mod loader;
 mod order;
 pub(crate) mod replay;
 mod shadow;
-mod site_file;
 pub(crate) mod versions;
 mod watch;
 
-pub(crate) use deployer::{Deployed, Deployer};
+pub(crate) use deployer::{Deployed, Deployer, FILES, Turn};
 pub(crate) use files::{MAX_RULE, RuleFile};
 pub(crate) use history::history;
 pub(crate) use loader::{Loader, Occasion, Past, loaded};

@@ -44,13 +44,16 @@ impl Followed {
 
 impl Member {
     fn version(&self, rule: &str) -> Option<String> {
-        let mut chains = self.areas.values().flat_map(|area| area.stats().chain);
+        let topology = self.topology();
+        let mut chains = topology.areas.values().flat_map(|area| area.stats().chain);
         chains.find(|it| it.rule == rule)?.hash
     }
 
     /// A rule's events and faults, as `pick` takes them from each area.
     fn counts(&self, rule: &str, pick: impl Fn(RuleStats) -> (u64, u64)) -> (u64, u64) {
-        let each = self.areas.values().filter_map(|area| area.stats().rules.remove(rule)).map(pick);
+        let topology = self.topology();
+        let each =
+            topology.areas.values().filter_map(|area| area.stats().rules.remove(rule)).map(pick);
         each.fold((0, 0), |sum, more| (sum.0 + more.0, sum.1 + more.1))
     }
 

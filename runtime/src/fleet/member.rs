@@ -7,8 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use futures_util::future::join_all;
-use tokio::sync::watch;
-use tokio::task::block_in_place;
+use tokio::task::{AbortHandle, block_in_place};
 use tokio::time::sleep;
 use tracing::{info, warn};
 
@@ -21,6 +20,7 @@ use crate::deploy::Deployer;
 use crate::model;
 use crate::site::{FLEET_READER, Site};
 use crate::store::{Store, TAIL};
+use crate::topology::{Topology, View};
 
 const SECOND: Duration = Duration::from_secs(1);
 const SHIPPING: Duration = Duration::from_millis(250);
@@ -31,9 +31,8 @@ const ALARMING: u32 = 5;
 
 pub(crate) struct Member {
     pub(super) settings: Settings,
-    pub(super) areas: BTreeMap<String, Area>,
     pub(super) deployer: Arc<Deployer>,
-    site: watch::Receiver<Arc<Site>>,
+    topology: View,
     followed: Mutex<Followed>,
     cluster: tokio::sync::OnceCell<Cluster>,
     /// Whether the streams are known to exist, and the name to be this site's.
@@ -49,20 +48,27 @@ fn shipped(store: &Store) -> Result<u64> {
     Ok(store.mark(&tail())?.map(|seq| seq.parse()).transpose()?.unwrap_or(0))
 }
 
+/// From here on, retention keeps what has not been shipped.
+async fn keep_unshipped(area: &Area) -> Result<()> {
+    Ok(area.set_mark(&tail(), Some(area.read(shipped).await?.to_string())).await?)
+}
+
 impl Member {
-    /// From here on, retention keeps what has not been shipped. It touches no network.
-    pub(crate) async fn new(settings: Settings, deployer: Arc<Deployer>) -> Result<Self> {
-        let areas = deployer.areas.clone();
-        let site = deployer.subscribe();
-        for area in areas.values() {
-            area.set_mark(&tail(), Some(area.read(shipped).await?.to_string())).await?;
+    /// It touches no network.
+    pub(crate) async fn new(
+        settings: Settings,
+        topology: View,
+        deployer: Arc<Deployer>,
+    ) -> Result<Self> {
+        let first = topology.now();
+        for area in first.areas.values() {
+            keep_unshipped(area).await?;
         }
-        let followed = Followed::load(&site.borrow())?.into();
+        let followed = Followed::load(&first.site)?.into();
         Ok(Self {
             settings,
-            areas,
             deployer,
-            site,
+            topology,
             followed,
             cluster: Default::default(),
             prepared: false.into(),
@@ -70,8 +76,12 @@ impl Member {
         })
     }
 
+    pub(super) fn topology(&self) -> Arc<Topology> {
+        self.topology.now()
+    }
+
     pub(super) fn site(&self) -> Arc<Site> {
-        self.site.borrow().clone()
+        self.topology().site.clone()
     }
 
     pub(super) fn followed(&self) -> MutexGuard<'_, Followed> {
@@ -84,7 +94,7 @@ impl Member {
         if !self.prepared.load(Ordering::Relaxed) {
             cluster.prepare().await?;
             let origins: Result<_> =
-                self.areas.keys().map(|area| self.store(area)?.origin()).collect();
+                self.topology().areas.keys().map(|area| self.store(area)?.origin()).collect();
             cluster.claim(&self.settings.name, origins?).await?;
             self.prepared.store(true, Ordering::Relaxed);
         }
@@ -106,13 +116,39 @@ impl Member {
         });
         let it = member.clone();
         duties.spawn(async move { it.repeat("snapshots", None, KEEPING, || it.keep()).await });
-        for area in member.areas.values() {
-            let (it, area) = (member.clone(), area.clone());
-            duties.spawn(async move {
-                it.repeat("shipping", Some(&area), SHIPPING, || it.ship(&area)).await
-            });
-        }
+        duties.spawn(member.ship_each_area());
         duties.join_all().await;
+    }
+
+    /// Keeps a loop of shipping going for each area that the site has.
+    async fn ship_each_area(self: Arc<Self>) {
+        let mut view = self.topology.clone();
+        let mut loops = tokio::task::JoinSet::new();
+        let mut shipping: Vec<(Area, AbortHandle)> = Vec::new();
+        loop {
+            let topology = view.now();
+            let is_gone = |area: &Area| topology.areas.get(area.name()) != Some(area);
+            shipping.extract_if(.., |(area, _)| is_gone(area)).for_each(|(_, it)| it.abort());
+            for area in topology.areas.values() {
+                if shipping.iter().all(|(shipped, _)| shipped != area) {
+                    // The claim of the gateway's name lists its areas.
+                    self.prepared.store(false, Ordering::Relaxed);
+                    let (it, its) = (self.clone(), area.clone());
+                    let ship = async move {
+                        it.repeat("shipping", Some(&its), SHIPPING, || it.ship(&its)).await;
+                    };
+                    shipping.push((area.clone(), loops.spawn(ship)));
+                }
+            }
+            tokio::select! {
+                _ = view.changed() => {}
+                Some(Err(ended)) = loops.join_next() => {
+                    if let Ok(panic) = ended.try_into_panic() {
+                        std::panic::resume_unwind(panic);
+                    }
+                }
+            }
+        }
     }
 
     /// Alarms go to `area`, or else to the site's first.
@@ -123,7 +159,9 @@ impl Member {
         every: Duration,
         work: impl Fn() -> F,
     ) {
-        let (key, area) = (format!("fleet:{duty}"), area.or(self.areas.values().next()));
+        let key = format!("fleet:{duty}");
+        // It stays the same, so that an alarm ends where it began.
+        let mut alarmed = area.cloned();
         let mut failures = None;
         loop {
             let (done, before) = (work().await, failures);
@@ -138,7 +176,10 @@ impl Member {
                 self.prepared.store(false, Ordering::Relaxed);
             }
             if failures == Some(ALARMING) || (message.is_none() && before != Some(0)) {
-                join_all(area.map(|area| area.set_alarm(&key, message.clone()))).await;
+                let topology = self.topology();
+                alarmed.take_if(|area| topology.areas.get(area.name()) != Some(area));
+                alarmed = alarmed.or(topology.first_area().cloned());
+                join_all(alarmed.iter().map(|area| area.set_alarm(&key, message.clone()))).await;
             }
             sleep(if message.is_some() { SECOND } else { every }).await;
         }
@@ -155,6 +196,9 @@ impl Member {
 
     async fn ship(&self, area: &Area) -> Result<()> {
         let mut store = self.store(area.name())?;
+        if store.mark(&tail())?.is_none() {
+            keep_unshipped(area).await?;
+        }
         let marked = shipped(&store)?;
         if store.last_seq()? <= marked {
             return Ok(());
@@ -176,7 +220,7 @@ impl Member {
     async fn report(&self, reported: &AtomicBool) -> Result<()> {
         let (cluster, site, name) = (self.cluster().await?, self.site(), &self.settings.name);
         let mut areas = BTreeMap::new();
-        for (name, area) in &self.areas {
+        for (name, area) in &self.topology().areas {
             let store = self.store(name)?;
             let alarms = store
                 .alarms()?

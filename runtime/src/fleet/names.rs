@@ -10,12 +10,12 @@ use super::cluster::RECORDS;
 use super::records::Snapshot;
 
 impl Cluster {
-    /// Takes a name that is free, or whose site shares an area with this one.
+    /// Takes a name that is free, or whose site has no area yet or shares one with this.
     pub(super) async fn claim(&self, name: &str, origins: Vec<String>) -> Result<()> {
         let subject = format!("owner.{name}");
         let owner: Option<Vec<String>> = self.get(&subject).await?;
         ensure!(
-            owner.as_ref().is_none_or(|owner| owner.iter().any(|it| origins.contains(it))),
+            owner.as_ref().is_none_or(|owner| owner.is_empty() || owner.iter().any(|it| origins.contains(it))),
             "the name {name} belongs to another site; choose another fleet.name, bring that site \
              back with `fleet restore`, or give it up with `fleet forget`"
         );

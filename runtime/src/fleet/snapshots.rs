@@ -16,7 +16,7 @@ impl Member {
     /// Before it replaces anything, it checks that the journal in the cluster is its own.
     pub(super) async fn keep(&self) -> Result<()> {
         let (cluster, site, gateway) = (self.cluster().await?, self.site(), &self.settings.name);
-        for (name, area) in &self.areas {
+        for (name, area) in &self.topology().areas {
             for hash in area.stats().chain.into_iter().filter_map(|serving| serving.hash) {
                 if cluster.pieces(&hash).await?.is_none() {
                     cluster.upload(std::io::Cursor::new(versions::fetch(&site, &hash)?)).await?;
@@ -47,7 +47,7 @@ impl Member {
         }
         let (subject, settings) = (format!("settings.{gateway}"), site.without_credentials());
         if cluster.get::<String>(&subject).await?.as_ref() != Some(&settings) {
-            for (name, area) in &self.areas {
+            for (name, area) in &self.topology().areas {
                 cluster.shipped(&self.subject(area), &mut self.store(name)?).await?;
             }
             cluster.put(&subject, &settings).await?;

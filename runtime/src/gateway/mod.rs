@@ -1,9 +1,14 @@
-//! Starts everything that a site file describes, and stops it in order.
+//! Starts everything that a site file describes, changes it when the file does, and stops it in
+//! order.
 
 mod areas;
 mod audit;
+mod certificates;
 mod check;
+mod leftovers;
+mod links;
 mod master_data;
+mod owner;
 mod systemd;
 
 use std::collections::BTreeMap;
@@ -11,7 +16,9 @@ use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result, bail};
+use anyhow::{Result, bail};
+use futures_util::future::join_all;
+use tokio::sync::{Mutex, mpsc};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -20,22 +27,27 @@ use tracing::info;
 pub(crate) use areas::Areas;
 pub(crate) use check::check;
 pub(crate) use master_data::is_loaded;
+use owner::Owner;
 
 use crate::admin::{Admin, Role, new_token};
 use crate::site::{Claim, Running, Site};
+use crate::topology::{Request, View};
 use crate::wit::site::Start;
-use crate::{admin, deploy, fleet, link, vital};
+use crate::{admin, fleet, link, vital};
 
-/// How long links may take to answer what they hold when the gateway stops.
+/// How long links may take to answer what they hold when they stop.
 const GRACE: Duration = Duration::from_secs(3);
 
 /// How long a start waits for a command that has the site open.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Gateway {
+    /// As it was at the start.
     pub running: Running,
-    admin: Option<Arc<Admin>>,
-    areas: Areas,
+    admin: Arc<Admin>,
+    topology: View,
+    /// Locked by its task, until the gateway stops.
+    owner: Arc<Mutex<Owner>>,
     shutdown: CancellationToken,
     tasks: TaskTracker,
 }
@@ -43,97 +55,108 @@ pub(crate) struct Gateway {
 impl Gateway {
     /// Returns once every listener is bound.
     pub(crate) async fn start(site: Site) -> Result<Self> {
-        site.slips().iter().for_each(|slip| tracing::warn!("{slip}"));
-        let links = check::links(&site).into_iter().collect::<Result<Vec<_>>>()?;
+        let links = links::Prepared::new(&site, |_| true)?;
+        links::log_doubts(&site);
         let claim = claim(&site).await?;
         let server = admin::Server::bind(&site)?;
         let running = Running {
             pid: std::process::id(),
-            admin: reachable(server.plain_address()?),
-            console: format!("{}://{}", server.scheme(), reachable(server.address()?)),
+            admin: reachable(server.plain_address()),
+            console: format!("{}://{}", server.scheme(), reachable(server.address())),
             links: BTreeMap::new(),
             token: new_token()?,
             sets: Vec::new(),
             settings: String::new(),
         };
         let areas = Areas::open(&site, claim, Some(Start::Boot)).await?;
+        let (topology, deployer) = (areas.view.clone(), areas.deployer.clone());
         let (shutdown, tasks) = (CancellationToken::new(), TaskTracker::new());
-        let mut gateway = Self { running, admin: None, areas, shutdown, tasks };
-        if let Err(error) = gateway.serve(&site, links, server).await {
-            gateway.stop().await;
-            return Err(error);
-        }
+        let mut owner = Owner::new(areas, running, shutdown.clone(), tasks.clone());
+        let started = async {
+            let member = match fleet::Settings::of(&site)? {
+                Some(settings) => {
+                    Some(fleet::Member::new(settings, topology.clone(), deployer).await?)
+                }
+                None => None,
+            };
+            let admin = owner.areas.admin(&owner.running.token)?;
+            let requests = owner.start(links)?;
+            owner.announce()?;
+            anyhow::Ok((member, admin, requests))
+        };
+        let (member, admin, requests) = match started.await {
+            Ok(started) => started,
+            Err(error) => {
+                stop(&topology, &shutdown, &tasks, Arc::new(Mutex::new(owner))).await;
+                return Err(error);
+            }
+        };
+        let running = owner.running.clone();
+        let owner = Arc::new(Mutex::new(owner));
+        let gateway = Self { running, admin, topology, owner, shutdown, tasks };
+        gateway.serve(server, member, requests);
+        info!("serving {}; the console is at {}", site.dir.display(), gateway.running.console);
         Ok(gateway)
     }
 
-    async fn serve(
-        &mut self,
-        site: &Site,
-        links: Vec<check::Prepared>,
+    fn serve(
+        &self,
         server: admin::Server,
-    ) -> Result<()> {
-        let Self { running, areas, shutdown, tasks, .. } = self;
-        let member = match fleet::Settings::of(site)? {
-            Some(settings) => Some(fleet::Member::new(settings, areas.deployer.clone()).await?),
-            None => None,
-        };
-        let mut contexts = Vec::new();
-        for (name, link) in links {
-            let area = areas.deployer.areas[&site.settings.links[&name].area].clone();
-            let context = link::Context::new(site, &name, area, shutdown.clone(), tasks.clone());
-            context.span.in_scope(|| link.start(context.clone())).map_err(|error| {
-                site.problem(&["links", &name, "listen"], format_args!("{error:#}"))
-            })?;
-            running.links.extend(context.bound.get().map(|bound| (name, reachable(*bound))));
-            let alarm = link::alarm::watch(context.clone());
-            tasks.spawn(shutdown.clone().run_until_cancelled_owned(alarm));
-            contexts.push(context);
-        }
-        let admin = areas.admin(contexts, &running.token)?;
-        running.publish(site)?;
-        areas.deployer.set_running(running.clone());
-        if let Some(member) = member {
-            let run = shutdown.clone().run_until_cancelled_owned(member.run());
-            tasks.spawn(vital::task("the fleet's work", run));
-        }
-        server.start(&admin, tasks, shutdown);
-        for area in areas.deployer.areas.values() {
-            let watch = deploy::watch(areas.deployer.clone(), area.clone(), shutdown.clone());
-            tasks.spawn(vital::task(format!("the loading of area {}", area.name()), watch));
-            let links = site.settings.links.iter().filter(|(_, link)| link.area == area.name());
-            let links = links.map(|(name, _)| name.clone()).collect();
-            let removed = link::alarm::watch_removed(area.clone(), links);
-            tasks.spawn(shutdown.clone().run_until_cancelled_owned(removed));
-        }
-        let notices = systemd::serve(areas.deployer.areas.values().cloned().collect());
-        tasks.spawn(shutdown.clone().run_until_cancelled_owned(notices));
-        info!("serving {}; the console is at {}", site.dir.display(), running.console);
-        self.admin = Some(admin);
-        Ok(())
+        member: Option<fleet::Member>,
+        requests: mpsc::Receiver<Request>,
+    ) {
+        let owner = self.owner.clone();
+        let changes = async move { owner.lock().await.run(requests).await };
+        self.tasks.spawn(vital::task("the changing of the site", changes));
+        server.start(&self.admin, &self.tasks, &self.shutdown);
+        member.into_iter().for_each(|member| self.spawn("the fleet's work", member.run()));
+        self.spawn("the renewing of certificates", certificates::watch(self.topology.clone()));
+        self.spawn("the watchdog", systemd::serve(self.topology.clone()));
+    }
+
+    fn spawn(&self, part: &'static str, task: impl Future<Output = ()> + Send + 'static) {
+        let task = self.shutdown.clone().run_until_cancelled_owned(task);
+        self.tasks.spawn(vital::task(part, task));
     }
 
     /// Makes an engineer's token, in place of any of that name, and gives a link that signs in.
     pub(crate) fn sign_in_link(&self, name: &str) -> Result<String> {
-        let tokens = &self.admin.as_ref().context("the gateway is not serving")?.tokens;
+        let tokens = &self.admin.tokens;
         tokens.revoke(name)?;
         Ok(format!("{}/signin#token={}", self.running.console, tokens.make(name, Role::Engineer)?))
     }
 
     /// Whether the site has never had a token.
     pub(crate) fn is_first_start(&self) -> bool {
-        self.admin.as_ref().is_some_and(|admin| admin.tokens.is_new())
+        self.admin.tokens.is_new()
     }
 
     pub(crate) async fn stop(self) {
-        systemd::stopping();
-        self.shutdown.cancel();
-        self.tasks.close();
-        let _ = timeout(GRACE, self.tasks.wait()).await;
-        // This turns away requests that are still deferred, and their links then say so.
-        let claim = self.areas.close().await;
-        let _ = timeout(GRACE / 3, self.tasks.wait()).await;
-        drop(claim);
+        stop(&self.topology, &self.shutdown, &self.tasks, self.owner).await;
     }
+}
+
+async fn stop(
+    topology: &View,
+    shutdown: &CancellationToken,
+    tasks: &TaskTracker,
+    owner: Arc<Mutex<Owner>>,
+) {
+    systemd::stopping();
+    shutdown.cancel();
+    tasks.close();
+    let mut owner = owner.lock().await;
+    let links = &topology.now().links;
+    links.values().for_each(link::Context::stop);
+    let wait = |time| async move {
+        let links = join_all(links.values().map(|link| link.wait(time)));
+        let _ = tokio::join!(links, timeout(time, tasks.wait()));
+    };
+    wait(GRACE).await;
+    // This turns away requests that are still deferred, and their links then say so.
+    owner.areas.close();
+    wait(GRACE / 3).await;
+    owner.areas.release();
 }
 
 async fn claim(site: &Site) -> Result<Claim> {

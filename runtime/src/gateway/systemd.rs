@@ -7,17 +7,18 @@ use std::time::Duration;
 use tracing::warn;
 
 use crate::area::Area;
+use crate::topology::View;
 
 /// Says that every listener is bound, and then feeds the watchdog if there is one.
 ///
 /// Only a stuck area stops that. A restart would not mend a full disk or a rule that faults, and
 /// would cut off the machines of all other areas.
-pub(super) async fn serve(areas: Vec<Area>) {
+pub(super) async fn serve(topology: View) {
     notify("READY=1");
     let Some(deadline) = watchdog() else { return };
     loop {
         let is_stuck = |area: &Area| area.stats().stuck_for().is_some();
-        if !areas.iter().any(is_stuck) {
+        if !topology.now().areas.values().any(is_stuck) {
             notify("WATCHDOG=1");
         }
         tokio::time::sleep((deadline / 4).min(Duration::from_secs(10))).await;

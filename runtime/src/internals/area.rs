@@ -22,6 +22,7 @@ pub struct Served {
     runtime: Runtime,
     site: Site,
     areas: Areas,
+    area: Area,
 }
 
 impl Served {
@@ -29,11 +30,12 @@ impl Served {
         let (runtime, site) = (Runtime::new()?, Site::load(dir, &[])?);
         let claim = Claim::try_take(&site)?.context("the site is in use")?;
         let areas = runtime.block_on(Areas::open(&site, claim, Some(Start::Boot)))?;
-        Ok(Self { runtime, site, areas })
+        let area = areas.view.now().areas[AREA].clone();
+        Ok(Self { runtime, site, areas, area })
     }
 
     fn area(&self) -> &Area {
-        &self.areas.deployer.areas[AREA]
+        &self.area
     }
 
     /// Submits MOM calls all at once, and returns how many were accepted when all are on disk.
@@ -73,7 +75,7 @@ impl Served {
         })
     }
 
-    pub fn close(self) {
-        self.runtime.block_on(self.areas.close());
+    pub fn close(mut self) {
+        self.areas.close();
     }
 }

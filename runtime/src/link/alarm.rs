@@ -1,19 +1,16 @@
 //! The alarm for a link that stays out of order. Every kind of link has it, since it is made from
 //! what all kinds report: their health, and the effects that wait for them.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 use tokio::time::sleep;
 
 use super::Context;
-use crate::area::Area;
-use crate::model::{self, HOST, Millis};
+use crate::model::{self, LinkKind, Millis};
 use crate::site::{AlarmAfter, Span};
 
-/// With the link's name, the keys of the alarms.
-const LINK_ALARM: &str = "link:";
-const REMOVED_ALARM: &str = "link-removed:";
+/// With the link's name, the key of the alarm.
+pub(crate) const LINK_ALARM: &str = "link:";
 
 const DEFAULT_ALARM_AFTER: Span = Span::seconds(60);
 
@@ -70,7 +67,7 @@ impl Watch {
 }
 
 /// Keeps a link's alarm true to its state. It never returns.
-pub(crate) async fn watch(link: Context) {
+pub(super) async fn watch(link: Context) {
     let key = format!("{LINK_ALARM}{}", link.name);
     let patience = match link.settings.alarm_after {
         None => Some(DEFAULT_ALARM_AFTER),
@@ -97,7 +94,7 @@ pub(crate) async fn watch(link: Context) {
 
 fn trouble(link: &Context, patience: Span, started: Millis) -> Option<Trouble> {
     let (name, health) = (&link.name, link.health.report());
-    let mend = mend(&link.settings.kind);
+    let mend = LinkKind::named(&link.settings.kind)?.first_check;
     if !health.up {
         let message = format!("link {name} is down: {}; {mend}", health.reason);
         return Some(Trouble { message, age: Duration::ZERO });
@@ -124,46 +121,6 @@ fn trouble(link: &Context, patience: Span, started: Millis) -> Option<Trouble> {
         ),
         age: Duration::ZERO,
     })
-}
-
-/// What to look at first.
-fn mend(kind: &str) -> &'static str {
-    match kind {
-        "serial" | "plc" => "check the adapter, its cable and the port's name",
-        "cable" => "check the machine and its share",
-        "mqtt" => "check the broker, the network and the link's settings",
-        "http-client" => "check the service, the network and the link's url",
-        _ => "check the peer, the network and the link's address",
-    }
-}
-
-/// Looks after what links that the site file no longer has leave behind in an area: it ends their
-/// alarms, and raises one for as long as effects wait for them.
-pub(crate) async fn watch_removed(area: Area, links: BTreeSet<String>) {
-    while settle_removed(&area, &links).await.is_none_or(|waiting| waiting > 0) {
-        sleep(STEADY).await;
-    }
-}
-
-/// Gives how many removed links have effects waiting, or none if the area is unavailable.
-async fn settle_removed(area: &Area, links: &BTreeSet<String>) -> Option<usize> {
-    let read = area.read(|store| Ok((store.alarms()?, store.outbox_depths()?)));
-    let (alarms, depths) = read.await.ok()?;
-    for alarm in alarms.iter().filter(|alarm| alarm.source == HOST) {
-        if alarm.key.strip_prefix(LINK_ALARM).is_some_and(|link| !links.contains(link)) {
-            area.set_alarm(&alarm.key, None).await.ok()?;
-        }
-    }
-    let removed = depths.into_keys().filter(|link| !links.contains(link)).map(|link| {
-        let message = format!(
-            "effects wait for link {link}, which the area no longer has; add it again, \
-             or give them up with `linegate effects cancel --link {link}`"
-        );
-        (link, message)
-    });
-    let removed = BTreeMap::from_iter(removed);
-    let count = removed.len();
-    area.set_alarms(REMOVED_ALARM, removed).await.ok().map(|()| count)
 }
 
 #[cfg(test)]

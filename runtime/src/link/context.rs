@@ -1,8 +1,7 @@
 //! What a running link is given: its area, its place in the gateway's life, and its settings.
 
 use std::future::Future;
-use std::net::SocketAddr;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
 use jiff::tz::TimeZone;
@@ -11,6 +10,7 @@ use tokio_util::task::TaskTracker;
 use tracing::{Instrument, Span, warn};
 
 use super::health::Health;
+use super::{Link, Socket, alarm};
 use crate::area::{Area, Budget, Delivery, Receipt, Submission, Unavailable};
 use crate::model::{Event, Mode, Payload, Raw};
 use crate::site::{LinkSettings, Site};
@@ -27,10 +27,9 @@ pub(crate) struct Inner {
     pub area: Area,
     pub settings: LinkSettings,
     pub zone: TimeZone,
-    /// Cancelled when the gateway stops. A link then takes nothing new and answers what it has.
+    /// Cancelled when the link is to stop, alone or with the gateway. It then takes nothing new
+    /// and answers what it has.
     pub shutdown: CancellationToken,
-    /// The address that it listens on, once it does.
-    pub bound: OnceLock<SocketAddr>,
     pub health: Health,
     /// Set by a link whose senders are all told of a refusal, or none, whatever the event's mode.
     pub(super) tells_refusals: OnceLock<bool>,
@@ -38,7 +37,21 @@ pub(crate) struct Inner {
     pub(super) reading: Budget,
     /// What its tasks log in.
     pub span: Span,
+    socket: Mutex<Option<Socket>>,
     tasks: TaskTracker,
+    /// Drops the tasks that have not ended by themselves.
+    abort: CancellationToken,
+    predecessors: Vec<TaskTracker>,
+}
+
+/// What the gateway gives a link beside its settings.
+pub(crate) struct Start {
+    pub area: Area,
+    /// Bound to its `listen`, if it has that.
+    pub socket: Option<Socket>,
+    pub shutdown: CancellationToken,
+    /// Stopped links that may still be using what this one needs.
+    pub predecessors: Vec<Context>,
 }
 
 impl std::ops::Deref for Context {
@@ -50,40 +63,88 @@ impl std::ops::Deref for Context {
 }
 
 impl Context {
-    pub(crate) fn new(
-        site: &Site,
-        name: &str,
-        area: Area,
-        shutdown: CancellationToken,
-        tasks: TaskTracker,
-    ) -> Self {
+    pub(crate) fn new(site: &Site, name: &str, start: Start) -> Self {
         Self(Arc::new(Inner {
             name: name.to_owned(),
-            span: logging::link_span(area.name(), name),
+            span: logging::link_span(start.area.name(), name),
             reading: Budget::default(),
-            area,
+            area: start.area,
             settings: site.settings.links[name].clone(),
             zone: site.settings.site.zone.clone(),
-            shutdown,
-            bound: OnceLock::new(),
+            shutdown: start.shutdown,
             health: Health::default(),
             tells_refusals: OnceLock::new(),
-            tasks,
+            socket: Mutex::new(start.socket),
+            tasks: TaskTracker::new(),
+            abort: CancellationToken::new(),
+            predecessors: start.predecessors.iter().map(|link| link.tasks.clone()).collect(),
         }))
     }
 
-    /// Runs a task that the gateway waits for, briefly, when it stops. A panic in it stops the
+    pub(crate) fn start(&self, link: Box<dyn Link>) {
+        self.span.in_scope(|| link.start(self.clone()));
+        let watch = self.shutdown.clone().run_until_cancelled_owned(alarm::watch(self.clone()));
+        self.spawn(async { drop(watch.await) });
+    }
+
+    /// Tells the link to stop, and lets go of its port.
+    pub(crate) fn stop(&self) {
+        self.shutdown.cancel();
+        self.tasks.close();
+        self.held_socket().take();
+    }
+
+    /// Waits until a link that was told to stop has ended, or until the time is up.
+    pub(crate) async fn wait(&self, within: Duration) {
+        let _ = tokio::time::timeout(within, self.tasks.wait()).await;
+    }
+
+    /// Closes the connections that a stopped link still has. Their senders get no answer.
+    pub(crate) fn abort(&self) {
+        self.abort.cancel();
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.tasks.is_empty()
+    }
+
+    /// What it listens on, until it stops.
+    pub(crate) fn socket(&self) -> Option<Socket> {
+        self.held_socket().clone()
+    }
+
+    fn held_socket(&self) -> MutexGuard<'_, Option<Socket>> {
+        self.socket.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Runs a task that is waited for, briefly, when the link stops. A panic in it stops the
     /// gateway.
     pub(super) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        // With a token each, the tasks share no lock.
+        let task = self.abort.child_token().run_until_cancelled_owned(Box::pin(task));
         let task = vital::task(format!("link {}", self.name), task);
         self.tasks.spawn(task.instrument(self.span.clone()));
     }
 
-    /// As [`Context::spawn`], for work that blocks. A stopping gateway does not wait for it: it
-    /// may end at any point, as in a crash.
-    pub(super) fn spawn_thread(&self, run: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
-        let span = self.span.clone();
-        vital::spawn_thread(format!("link {}", self.name), move || span.in_scope(run)).map(drop)
+    /// As [`Context::spawn`], for work that blocks. That cannot be aborted, so it begins only when
+    /// its predecessors' has ended. When the gateway stops it may end at any point, as in a crash.
+    pub(super) fn spawn_thread(&self, run: impl FnOnce() + Send + 'static) {
+        let link = self.clone();
+        self.spawn(async move {
+            for predecessor in &link.predecessors {
+                if link.shutdown.run_until_cancelled(predecessor.wait()).await.is_none() {
+                    return;
+                }
+            }
+            let (span, tracked) = (link.span.clone(), link.tasks.token());
+            let thread = vital::spawn_thread(format!("link {}", link.name), move || {
+                span.in_scope(run);
+                drop(tracked);
+            });
+            if let Err(error) = thread {
+                link.set_up(false, &format!("cannot start its thread: {error}")).await;
+            }
+        });
     }
 
     /// Marks an event as a message that this link has just received.
@@ -107,7 +168,7 @@ impl Context {
     }
 
     /// Submits an event that its sender will not repeat, again and again until the area takes it
-    /// or the gateway stops.
+    /// or the link stops.
     pub(super) async fn submit_with_retry(&self, event: Event) -> Result<Receipt, Unavailable> {
         let mut warned = false;
         loop {

@@ -93,7 +93,7 @@ impl Backoff {
 
 /// How a TCP link meets its peer.
 pub(super) enum End {
-    Listen(SocketAddr),
+    Listen,
     Dial(Target),
 }
 
@@ -106,18 +106,11 @@ impl End {
         connect: Option<&str>,
     ) -> Result<Self> {
         match (listen, connect) {
-            (Some(address), None) => Ok(Self::Listen(address)),
+            (Some(_), None) => Ok(Self::Listen),
             (None, Some(address)) => Target::tcp(address)
                 .map(Self::Dial)
                 .map_err(|why| site.problem(&["links", link, "connect"], why)),
             _ => Err(site.problem(&["links", link], "give either listen or connect")),
-        }
-    }
-
-    pub(super) fn listens(&self) -> Option<SocketAddr> {
-        match self {
-            Self::Listen(address) => Some(*address),
-            Self::Dial(_) => None,
         }
     }
 }

@@ -26,6 +26,8 @@ struct State {
     peers: BTreeSet<String>,
     /// A link that serves whoever comes is up without any peer.
     open_to_all: bool,
+    /// The peers that the rules believe to be there. None is the link as a whole.
+    told_up: BTreeSet<Option<String>>,
 }
 
 /// A link's health at one moment.
@@ -132,11 +134,29 @@ impl Context {
 
     /// Returns once the event is queued, so that it keeps its place among the link's messages.
     async fn tell_rules(&self, peer: Option<&str>, up: bool, reason: &str) {
-        // The next start tells the rules that every link is down.
+        // `say_gone` tells the rules, or else the next start does.
         if self.shutdown.is_cancelled() {
             return;
         }
-        let (link, peer) = (self.name.clone(), peer.map(str::to_owned));
+        let peer = peer.map(str::to_owned);
+        match up {
+            true => self.health.state().told_up.insert(peer.clone()),
+            false => self.health.state().told_up.remove(&peer),
+        };
+        self.announce(peer, up, reason).await;
+    }
+
+    /// Tells the rules that a link which has been stopped, and each of its peers, is down.
+    pub(crate) async fn say_gone(&self, reason: &str) {
+        info!("link {} has stopped: {reason}", self.name);
+        let told_up = std::mem::take(&mut self.health.state().told_up);
+        for peer in told_up.into_iter().rev() {
+            self.announce(peer, false, reason).await;
+        }
+    }
+
+    async fn announce(&self, peer: Option<String>, up: bool, reason: &str) {
+        let link = self.name.clone();
         let mode = Mode::Fact { stream: format!("link {link}") };
         let state =
             LinkState { link: link.clone(), peer: peer.clone(), up, reason: reason.to_owned() };

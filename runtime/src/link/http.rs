@@ -8,11 +8,11 @@ use hyper::body::Incoming;
 use hyper::header::{AUTHORIZATION, HeaderValue, X_CONTENT_TYPE_OPTIONS};
 use hyper::{Request, StatusCode};
 use percent_encoding::percent_decode_str;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 use serde_json::{Map, Value, json};
 use subtle::ConstantTimeEq;
-use tokio_rustls::TlsAcceptor;
 use tracing::warn;
 
 use super::web::{self, Response};
@@ -23,22 +23,26 @@ use crate::site::Site;
 use crate::wit::http::{self, Pairs};
 use crate::wit::types::{Content, Field};
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The address to listen on, such as 0.0.0.0:7701.
+    #[expect(dead_code, reason = "the gateway binds it")]
     listen: SocketAddr,
     /// Such as `GET /trays/{id}`. Without any, every request reaches the rules.
     #[serde(default)]
     routes: Vec<String>,
     /// What clients must send as `Authorization: Bearer`.
+    #[schemars(extend("writeOnly" = true))]
     token: Option<String>,
+    /// The most bytes in a request. Left out, 4 MiB.
     max_body: Option<usize>,
     tls: Option<tls::Server>,
 }
 
 struct Server {
     settings: Settings,
-    acceptor: Option<TlsAcceptor>,
+    acceptor: Option<tls::Acceptor>,
 }
 
 type Failure = (StatusCode, String);
@@ -57,13 +61,9 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Server {
-    fn listens(&self) -> Option<SocketAddr> {
-        Some(self.settings.listen)
-    }
-
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let server = Arc::<Self>::from(self);
-        link.clone().listen(server.settings.listen, move |stream, peer| {
+        link.clone().listen(move |stream, peer| {
             let (server, link, peer) = (server.clone(), link.clone(), peer.to_string());
             async move {
                 let respond = |request| async {
@@ -74,7 +74,7 @@ impl Link for Server {
                     Err(error) => warn!(%peer, "TLS failed: {error}"),
                 }
             }
-        })
+        });
     }
 }
 

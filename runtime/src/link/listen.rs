@@ -1,4 +1,4 @@
-//! Accepting connections, within a link's limits.
+//! Accepting connections within limits, for links and for the API.
 
 use std::future::Future;
 use std::net::SocketAddr;
@@ -6,9 +6,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result};
+use ipnet::IpNet;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tracing::{info, warn};
 
 use super::Context;
@@ -26,74 +27,109 @@ pub(super) fn tune(stream: &TcpStream) {
     let _ = SockRef::from(stream).set_tcp_keepalive(&keepalive);
 }
 
-pub(crate) fn bind(address: SocketAddr) -> Result<TcpListener> {
-    let bind = || {
-        let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-        // On Windows this option would let two programs share the port.
-        #[cfg(unix)]
-        socket.set_reuseaddr(true)?;
-        socket.bind(address)?;
-        socket.listen(1024)
-    };
-    bind().with_context(|| format!("cannot listen on {address}"))
+/// A port that is listened on until the last copy of this is dropped. A link that is changed hands
+/// it to its successor, so that no peer finds it closed.
+#[derive(Clone)]
+pub(crate) struct Socket {
+    listener: Arc<TcpListener>,
+    /// With the port that the system chose, where 0 was asked for.
+    pub address: SocketAddr,
+}
+
+impl Socket {
+    pub(crate) fn bind(address: SocketAddr) -> Result<Self> {
+        let bind = || {
+            let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+            // On Windows this option would let two programs share the port.
+            #[cfg(unix)]
+            socket.set_reuseaddr(true)?;
+            socket.bind(address)?;
+            let listener = socket.listen(1024)?;
+            std::io::Result::Ok(Self { address: listener.local_addr()?, listener: listener.into() })
+        };
+        bind().with_context(|| format!("cannot listen on {address}"))
+    }
+}
+
+pub(crate) struct Acceptor {
+    socket: Socket,
+    allow: Option<Vec<IpNet>>,
+    places: Arc<Semaphore>,
+    complained: Option<Instant>,
+}
+
+pub(crate) struct Arrival {
+    pub stream: TcpStream,
+    pub peer: SocketAddr,
+    /// To be held while the connection is served. None if there are too many already.
+    pub place: Option<OwnedSemaphorePermit>,
+}
+
+impl Acceptor {
+    pub(crate) fn new(socket: Socket, limit: usize, allow: Option<Vec<IpNet>>) -> Self {
+        let places = Semaphore::new(limit.min(Semaphore::MAX_PERMITS)).into();
+        Self { socket, allow, places, complained: None }
+    }
+
+    /// The next connection from a network that is allowed. Safe to cancel.
+    pub(crate) async fn next(&mut self) -> Arrival {
+        loop {
+            let (stream, peer) = match self.socket.listener.accept().await {
+                Ok(accepted) => accepted,
+                Err(error) => {
+                    self.complain(&format!("cannot accept a connection: {error}"));
+                    tokio::time::sleep(Duration::from_millis(50)).await;
+                    continue;
+                }
+            };
+            let peer = SocketAddr::new(peer.ip().to_canonical(), peer.port());
+            let has_peer = |allow: &Vec<IpNet>| allow.iter().any(|net| net.contains(&peer.ip()));
+            if self.allow.as_ref().is_none_or(has_peer) {
+                tune(&stream);
+                let place = self.places.clone().try_acquire_owned().ok();
+                return Arrival { stream, peer, place };
+            }
+            self.complain(&format!("turned {peer} away: it is in no network of `allow`"));
+        }
+    }
+
+    /// A peer that reconnects in a loop must not flood the log.
+    fn complain(&mut self, why: &str) {
+        if self.complained.is_none_or(|at| at.elapsed() >= Duration::from_secs(1)) {
+            self.complained = Some(Instant::now());
+            warn!("{why}");
+        }
+    }
 }
 
 impl Context {
-    /// Binds the address, and from then on runs `serve` for each connection that is let in.
-    pub(super) fn listen<F>(
-        &self,
-        address: SocketAddr,
-        serve: impl Fn(TcpStream, SocketAddr) -> F + Send + 'static,
-    ) -> Result<()>
+    /// Runs `serve` for each connection that comes to the link's `listen` and is let in.
+    pub(super) fn listen<F>(&self, serve: impl Fn(TcpStream, SocketAddr) -> F + Send + 'static)
     where
         F: Future<Output = ()> + Send + 'static,
     {
-        let listener = bind(address)?;
-        let bound = listener.local_addr()?;
-        let _ = self.bound.set(bound);
-        info!("link {} listens on {bound}", self.name);
-        self.health.listening(bound);
+        let socket = self.socket().expect("a link that listens is given its socket");
+        info!("link {} listens on {}", self.name, socket.address);
+        self.health.listening(socket.address);
 
         let limit = self.settings.max_connections.unwrap_or(DEFAULT_MAX_CONNECTIONS);
-        let places = Arc::new(Semaphore::new(limit.min(Semaphore::MAX_PERMITS)));
+        let mut acceptor = Acceptor::new(socket, limit, self.settings.allow.clone());
         let link = self.clone();
         self.spawn(async move {
-            // A peer that reconnects in a loop must not flood the log.
-            let mut warned: Option<Instant> = None;
-            let mut complain = |why: String| {
-                if warned.is_none_or(|at| at.elapsed() >= Duration::from_secs(1)) {
-                    warned = Some(Instant::now());
-                    warn!("{why}");
-                }
-            };
-            while let Some(accepted) = link.shutdown.run_until_cancelled(listener.accept()).await {
-                let (stream, peer) = match accepted {
-                    Ok((stream, peer)) => {
-                        (stream, SocketAddr::new(peer.ip().to_canonical(), peer.port()))
-                    }
-                    Err(error) => {
-                        complain(format!("cannot accept a connection: {error}"));
-                        tokio::time::sleep(Duration::from_millis(50)).await;
-                        continue;
-                    }
+            while let Some(arrival) = link.shutdown.run_until_cancelled(acceptor.next()).await {
+                let Arrival { stream, peer, place } = arrival;
+                let Some(place) = place else {
+                    acceptor.complain(&format!("turned {peer} away: max_connections is {limit}"));
+                    continue;
                 };
-                let allow = link.settings.allow.as_ref();
-                if allow.is_some_and(|allow| !allow.iter().any(|net| net.contains(&peer.ip()))) {
-                    complain(format!("turned {peer} away: it is in no network of `allow`"));
-                } else if let Ok(place) = places.clone().try_acquire_owned() {
-                    tune(&stream);
-                    let (served, its) = (serve(stream, peer), link.clone());
-                    link.spawn(as_own_peer(async move {
-                        its.health.set_peer(&peer.to_string(), true);
-                        served.await;
-                        its.health.set_peer(&peer.to_string(), false);
-                        drop(place);
-                    }));
-                } else {
-                    complain(format!("turned {peer} away: max_connections is {limit}"));
-                }
+                let (served, its) = (serve(stream, peer), link.clone());
+                link.spawn(as_own_peer(async move {
+                    its.health.set_peer(&peer.to_string(), true);
+                    served.await;
+                    its.health.set_peer(&peer.to_string(), false);
+                    drop(place);
+                }));
             }
         });
-        Ok(())
     }
 }

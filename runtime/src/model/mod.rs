@@ -6,6 +6,7 @@
 mod entry;
 mod event;
 mod json;
+mod link_kind;
 mod message;
 mod overlay;
 mod rule_settings;
@@ -17,6 +18,7 @@ pub(crate) use entry::{
 };
 pub(crate) use event::{Event, FORWARDED, Mode, Raw};
 pub(crate) use json::{Json, present};
+pub(crate) use link_kind::{LINK_KINDS, LinkKind, Occupies, Transport};
 pub(crate) use message::{Body, How, Payload, Reply, STORE_FAILURE, Serving, Signed, Swap};
 pub(crate) use overlay::{Cover, Overlay, Visit};
 pub(crate) use rule_settings::{OnFault, RuleSettings};

@@ -81,11 +81,6 @@ impl Running {
         }
     }
 
-    /// Whether the file has the settings that `site` has now.
-    pub(crate) fn shows(&self, site: &Site) -> bool {
-        self.settings == site.source.table.to_string()
-    }
-
     /// Writes the file, with the settings that `site` has now.
     pub(crate) fn publish(&mut self, site: &Site) -> Result<()> {
         self.sets.clone_from(&site.source.sets);

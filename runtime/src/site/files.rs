@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::time::SystemTime;
 
 use anyhow::{Context, Result};
 
@@ -13,6 +14,18 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
 /// the folder's permissions.
 pub(crate) fn write_private(path: &Path, bytes: &[u8]) -> Result<()> {
     write(path, bytes, 0o600)
+}
+
+/// As [`write_atomically`], for a file of the user's: it keeps its permissions, and a link to it
+/// stays a link.
+pub(super) fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    let path = path.canonicalize().with_context(|| format!("cannot find {}", path.display()))?;
+    let permissions = std::fs::metadata(&path)?.permissions();
+    anyhow::ensure!(!permissions.readonly(), "{} is read-only", path.display());
+    write_private(&path, bytes)?;
+    // The file is written, and without these it is only more private than it was.
+    let _ = std::fs::set_permissions(&path, permissions);
+    Ok(())
 }
 
 #[cfg_attr(not(unix), allow(unused_variables, unused_mut))]
@@ -47,4 +60,27 @@ pub(crate) fn make_data_folder(site: &Path) -> std::io::Result<()> {
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut folder, 0o700);
     folder.recursive(true).create(site.join("data"))
+}
+
+/// What tells that a file has changed.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Stamp(Option<(u64, Option<SystemTime>, [i64; 2])>);
+
+impl Stamp {
+    pub(crate) fn of(path: &Path) -> Self {
+        let Ok(metadata) = std::fs::metadata(path) else { return Self(None) };
+        // A copy may keep the time of modification, but not that of the inode's change.
+        #[cfg(unix)]
+        let inode = {
+            use std::os::unix::fs::MetadataExt;
+            [metadata.ctime(), metadata.ctime_nsec()]
+        };
+        #[cfg(not(unix))]
+        let inode = [0; 2];
+        Self(Some((metadata.len(), metadata.modified().ok(), inode)))
+    }
+
+    pub(crate) fn exists(self) -> bool {
+        self.0.is_some()
+    }
 }

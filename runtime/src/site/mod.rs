@@ -1,6 +1,7 @@
 //! A site's folder: its settings, where things are in it, and who is serving it.
 
 mod claim;
+mod difference;
 mod example;
 mod files;
 mod settings;
@@ -9,7 +10,7 @@ mod slips;
 mod source;
 mod span;
 
-use std::collections::BTreeSet;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, anyhow, bail};
@@ -17,8 +18,11 @@ use serde::de::DeserializeOwned;
 use toml::Value;
 
 pub(crate) use claim::{Claim, Running};
+pub(crate) use difference::{ChangedKey, KeyChange};
 pub(crate) use example::write_example;
-pub(crate) use files::{folder_of, make_data_folder, sync_folder, write_atomically, write_private};
+pub(crate) use files::{
+    Stamp, folder_of, make_data_folder, sync_folder, write_atomically, write_private,
+};
 pub(crate) use settings::{
     AlarmAfter, AreaSettings, Journalled, LinkSettings, RetentionSettings, Settings, TrialSettings,
     check_name,
@@ -28,6 +32,9 @@ use source::Source;
 pub(crate) use span::Span;
 
 pub(crate) const SITE_FILE: &str = "linegate.toml";
+
+/// The sections that a running gateway cannot change.
+const FIXED: [&str; 3] = ["admin", "fleet", "site"];
 
 /// What the fleet is called among those that follow a journal. No link can have this name.
 pub(crate) const FLEET_READER: &str = "(fleet)";
@@ -42,6 +49,13 @@ pub(crate) struct Site {
 impl Site {
     /// Reads the site file and lays `--set` overrides over it.
     pub(crate) fn load(dir: &Path, sets: &[String]) -> Result<Self> {
+        let site = Self::new(dir, Source::parse(&Self::read_text(dir)?, sets)?)?;
+        site.settings.validate(|path, problem| site.problem(path, problem))?;
+        Ok(site)
+    }
+
+    /// The site file as it is on disk now.
+    pub(crate) fn read_text(dir: &Path) -> Result<String> {
         let path = dir.join(SITE_FILE);
         let bytes = std::fs::read(&path).map_err(|error| match error.kind() {
             std::io::ErrorKind::NotFound => anyhow!(
@@ -50,11 +64,15 @@ impl Site {
             ),
             _ => anyhow!("cannot read {}: {error}", path.display()),
         })?;
-        let text =
-            crate::codec::text::source(&bytes).map_err(|why| anyhow!("{SITE_FILE}: {why}"))?;
-        let site = Self::new(dir, Source::parse(&text, sets)?)?;
-        site.settings.validate(|path, problem| site.problem(path, problem))?;
-        Ok(site)
+        crate::codec::text::source(&bytes).map_err(|why| anyhow!("{SITE_FILE}: {why}"))
+    }
+
+    pub(crate) fn write_text(&self, text: &str) -> Result<()> {
+        files::replace(&self.dir.join(SITE_FILE), text.as_bytes())
+    }
+
+    pub(crate) fn has_same_text(&self, other: &Self) -> bool {
+        self.source.text == other.source.text
     }
 
     /// The site as the gateway that serves it sees it, or else as its file says.
@@ -133,30 +151,22 @@ impl Site {
         Ok(Self { dir: dir.to_owned(), settings, source })
     }
 
-    /// Reads the site file again under the same overrides, taking only what can change while the
+    /// The site under the same overrides with another text, as far as it can change while the
     /// gateway runs. Also returns the sections whose changes must wait for a restart.
-    pub(crate) fn reload(&self) -> Result<(Self, Vec<String>)> {
-        let mut source = Self::load(&self.dir, &self.source.sets)?.source;
-        let old = &self.source.table;
+    pub(crate) fn with_text(&self, text: &str) -> Result<(Self, Vec<&'static str>)> {
+        let whole = Self::new(&self.dir, Source::parse(text, &self.source.sets)?)?;
+        whole.settings.validate(|path, problem| whole.problem(path, problem))?;
+        let mut source = whole.source;
         let mut waiting = Vec::new();
-        let sections: BTreeSet<String> = old.keys().chain(source.table.keys()).cloned().collect();
-        for section in sections.into_iter().filter(|name| name != "rules" && name != "areas") {
-            let new = match old.get(&section) {
-                Some(kept) => source.table.insert(section.clone(), kept.clone()),
-                None => source.table.remove(&section),
+        for section in FIXED {
+            let kept = self.source.table.get(section);
+            let new = match kept {
+                Some(kept) => source.table.insert(section.into(), kept.clone()),
+                None => source.table.remove(section),
             };
-            if new.as_ref() != old.get(&section) {
+            if new.as_ref() != kept {
                 waiting.push(section);
             }
-        }
-        if let (Some(Value::Table(old)), Some(Value::Table(new))) =
-            (old.get("areas"), source.table.get_mut("areas"))
-            && (old.len() != new.len() || old.keys().any(|name| !new.contains_key(name)))
-        {
-            waiting.push("areas".into());
-            let kept =
-                |(name, old): (&String, _)| (name.clone(), new.get(name).unwrap_or(old).clone());
-            *new = old.iter().map(kept).collect();
         }
         Ok((Self::new(&self.dir, source)?, waiting))
     }
@@ -197,22 +207,22 @@ impl Site {
         self.source.read(&["links", link], own)
     }
 
-    /// Refuses the keys that belong to another kind of link with the same settings.
-    pub(crate) fn forbid_link_keys(&self, name: &str, keys: &[&str]) -> Result<()> {
-        let link = &self.settings.links[name];
-        let Some(key) = keys.iter().find(|key| link.own.contains_key(**key)) else { return Ok(()) };
-        Err(self.problem(&["links", name, key], format!("a {} link has no such key", link.kind)))
-    }
-
     /// The area that a command means: the one it names, or the only one.
     pub(crate) fn area<'a>(&'a self, named: Option<&'a str>) -> Result<&'a str> {
         let areas: Vec<&str> = self.settings.areas.keys().map(String::as_str).collect();
         match (named, areas.as_slice()) {
             (Some(name), _) if areas.contains(&name) => Ok(name),
             (None, [only]) => Ok(only),
+            (_, []) => bail!("the site has no area; add one, such as [areas.line]"),
             (Some(name), _) => bail!("there is no area {name}; the site has {}", areas.join(", ")),
             (None, _) => bail!("say which area with --area: {}", areas.join(", ")),
         }
+    }
+
+    /// The kind of each of an area's links.
+    pub(crate) fn link_kinds(&self, area: &str) -> HashMap<String, String> {
+        let links = self.settings.links.iter().filter(|(_, link)| link.area == area);
+        links.map(|(name, link)| (name.clone(), link.kind.clone())).collect()
     }
 
     /// The tables that some rule of an area may use.

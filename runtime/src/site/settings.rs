@@ -8,7 +8,8 @@ use anyhow::Result;
 use bytesize::ByteSize;
 use ipnet::IpNet;
 use jiff::tz::TimeZone;
-use serde::{Deserialize, Deserializer};
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::signing::Signing;
 use super::{Span, nearest};
@@ -132,21 +133,29 @@ impl Default for AreaSettings {
     }
 }
 
-#[derive(Clone, PartialEq, Deserialize)]
+#[derive(Clone, PartialEq, Deserialize, JsonSchema)]
 pub(crate) struct LinkSettings {
+    #[schemars(skip)]
     pub kind: String,
+    #[schemars(skip)]
     pub area: String,
+    /// Which events are journalled: all, only changes, or all and synced before each reply.
     #[serde(default)]
     pub journal: Journalled,
-    /// How long it may go without a message before it is shown as silent.
+    /// How long it may go without a message before that is an alarm, such as 5m.
     pub silent_after: Option<Span>,
+    /// How long it may be down before that is an alarm, or false for never. Left out, 1m.
+    #[schemars(with = "Option<serde_json::Value>")]
     pub alarm_after: Option<AlarmAfter>,
-    /// For a link that listens: the most connections at once, and the networks they may be from.
+    /// The most connections at once. Left out, 512.
     pub max_connections: Option<usize>,
+    /// The networks or addresses that may connect, such as 192.0.2.0/24. Left out, all.
     #[serde(default, deserialize_with = "networks")]
+    #[schemars(with = "Option<Vec<String>>")]
     pub allow: Option<Vec<IpNet>>,
     /// What only the link's kind understands.
     #[serde(flatten)]
+    #[schemars(skip)]
     pub own: toml::Table,
 }
 
@@ -184,7 +193,7 @@ impl<'de> Deserialize<'de> for AlarmAfter {
 }
 
 /// Which of a link's events are journalled.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Journalled {
     #[default]
@@ -208,9 +217,6 @@ impl Settings {
     /// Checks the names, and that each thing referred to exists.
     pub(super) fn validate(&self, problem: impl Fn(&[&str], &str) -> anyhow::Error) -> Result<()> {
         let named = |path: &[&str], name| check_name(name).map_err(|why| problem(path, &why));
-        if self.areas.is_empty() {
-            return Err(problem(&["areas"], "the site has no area; add one, such as [areas.line]"));
-        }
         if self.signing.require && self.signing.keys.is_empty() {
             return Err(problem(
                 &["signing", "require"],

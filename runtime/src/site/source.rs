@@ -10,7 +10,7 @@ use super::{SITE_FILE, slips};
 
 #[derive(Clone)]
 pub(super) struct Source {
-    text: String,
+    pub text: String,
     pub sets: Vec<String>,
     /// The file's values with the overrides in place.
     pub table: Table,

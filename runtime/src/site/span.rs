@@ -2,10 +2,13 @@
 
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::de::{Deserialize, Deserializer, Error};
+use serde::{Serialize, Serializer};
 
 /// Written as `"500ms"` or `"2h 30m"`. It is never zero, and short enough to add to any clock.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, JsonSchema)]
+#[schemars(with = "String")]
 pub(crate) struct Span(pub Duration);
 
 const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
@@ -37,6 +40,12 @@ impl<'de> Deserialize<'de> for Span {
             other => Err(format!("{other} has no unit; write it as text, such as \"10s\"")),
         }
         .map_err(D::Error::custom)
+    }
+}
+
+impl Serialize for Span {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
     }
 }
 

@@ -43,7 +43,7 @@ impl StateMachine {
         &mut self,
         link: Option<&str>,
         ids: RangeInclusive<u64>,
-        by: &str,
+        why: &str,
     ) -> Result<usize> {
         let effects = self.store.waiting_effects(link, ids, EFFECTS)?;
         let count = effects.len();
@@ -52,7 +52,7 @@ impl StateMachine {
             let status = match queued.fate {
                 Fate::Unknown => Status::Unknown,
                 _ if self.outbox.is_held(queued.id) => Status::Unknown,
-                _ => Status::Failed(format!("cancelled by {by}")),
+                _ => Status::Failed(why.to_owned()),
             };
             let Effect { rule, link, peer, options, .. } = queued.effect;
             let is_gone = self.setup.chain.slots.iter().all(|slot| slot.serving.rule != *rule);

@@ -35,8 +35,8 @@ impl StateMachine {
             Job::CancelTimers { rule, key, by } => {
                 Answer::Count(self.cancel_timers(rule, key, by)?)
             }
-            Job::CancelEffects { link, ids, by } => {
-                Answer::Count(self.cancel_effects(link.as_deref(), ids, &by)?)
+            Job::CancelEffects { link, ids, why } => {
+                Answer::Count(self.cancel_effects(link.as_deref(), ids, &why)?)
             }
             Job::SetAlarm { key, message } => {
                 self.set_alarm(key, message).map(|()| Answer::Done)?

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::describe::{Described, describe, read};
 use crate::cli::output::plain;
 use crate::codec::signature;
-use crate::model::RuleSettings;
+use crate::model::{LinkKind, RuleSettings};
 use crate::scenario::{described_grants, toml_key};
 use crate::wit::rule::{Description, Setting};
 
@@ -32,8 +32,9 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let signer = signed.ok().flatten().map(|key| key.to_string());
     let contract = code.needed_contract()?;
     let senders = code.senders();
-    let kinds =
-        senders.as_ref().map(|all| Vec::from_iter(all.iter().flat_map(|it| link_kinds(it))));
+    let kinds = senders
+        .as_ref()
+        .map(|all| Vec::from_iter(all.iter().flat_map(|it| LinkKind::sent_through(it))));
     let section = section(&file.name, &description, kinds.as_deref(), memory);
     let Description { name, version, events, tables, settings } = &description;
 
@@ -73,17 +74,6 @@ pub(super) fn run(args: &Args) -> Result<()> {
         writeln!(out, "{label:8} {}", plain(value))?;
     }
     Ok(write!(out, "\n{section}")?)
-}
-
-/// The kinds of link that an interface sends on.
-fn link_kinds(interface: &str) -> Vec<&str> {
-    match interface {
-        "frames" => vec!["tcp", "serial"],
-        "http" => vec!["http-client"],
-        "secs" => vec!["hsms"],
-        "alc" => vec!["alc-binary", "alc-json"],
-        same => vec![same],
-    }
 }
 
 fn default(setting: &Setting) -> Option<Value> {

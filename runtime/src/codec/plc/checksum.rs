@@ -1,12 +1,14 @@
 //! The sum at a frame's end. The specification says only that it has two bytes.
 
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::codec::framing::ByteOrder;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Checksum {
+    /// The byte order of the sum.
     pub order: ByteOrder,
     /// How many bytes at the frame's start are not summed.
     pub skip: u8,

@@ -9,6 +9,8 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
+use encoding_rs::Encoding;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Context, Link, connections};
@@ -20,53 +22,66 @@ use registry::Registry;
 use session::Session;
 use wire::Wire;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The address to listen on, such as 0.0.0.0:7701.
+    #[expect(dead_code, reason = "the gateway binds it")]
     listen: SocketAddr,
+    /// The encoding of text, such as gb18030. Left out, utf-8.
     encoding: Option<String>,
+    /// How long a module may take to register, to finish a message, or to take one. Left out, 30s.
     timeout: Option<Span>,
+    /// How many bytes the name of a message has. Left out, 32.
     msg_length: Option<u16>,
+    /// Left out, that of each module's register frame.
     byte_order: Option<ByteOrder>,
+    /// The most bytes in a message. Left out, 65536.
     max_line: Option<u32>,
 }
 
 struct Alc {
-    listen: SocketAddr,
     wire: Wire,
     /// How long a module may take to register, to finish a message, or to take one.
     timeout: Span,
     registry: Registry,
 }
 
-pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+pub(super) fn prepare_binary(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    prepare(site, name, |settings, encoding| {
+        let msg_length = settings.msg_length.unwrap_or(32).into();
+        Wire::Binary(Format { order: settings.byte_order, msg_length, encoding }, ByteOrder::Little)
+    })
+}
+
+pub(super) fn prepare_json(site: &Site, name: &str) -> Result<Box<dyn Link>> {
+    prepare(site, name, |settings, encoding| Wire::Json {
+        encoding,
+        max_line: settings.max_line.unwrap_or(64 << 10) as usize,
+    })
+}
+
+fn prepare(
+    site: &Site,
+    name: &str,
+    wire: fn(&Settings, &'static Encoding) -> Wire,
+) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
     let encoding = text::wire_encoding(settings.encoding.as_deref().unwrap_or("utf-8"))
         .map_err(|why| site.problem(&["links", name, "encoding"], why))?;
-    let wire = if site.settings.links[name].kind == "alc-binary" {
-        site.forbid_link_keys(name, &["max_line"])?;
-        let msg_length = settings.msg_length.unwrap_or(32).into();
-        Wire::Binary(Format { order: settings.byte_order, msg_length, encoding }, ByteOrder::Little)
-    } else {
-        site.forbid_link_keys(name, &["msg_length", "byte_order"])?;
-        Wire::Json { encoding, max_line: settings.max_line.unwrap_or(64 << 10) as usize }
-    };
+    let wire = wire(&settings, encoding);
     let timeout = settings.timeout.unwrap_or(Span::seconds(30));
-    Ok(Box::new(Alc { listen: settings.listen, wire, timeout, registry: Registry::default() }))
+    Ok(Box::new(Alc { wire, timeout, registry: Registry::default() }))
 }
 
 impl Link for Alc {
-    fn listens(&self) -> Option<SocketAddr> {
-        Some(self.listen)
-    }
-
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let server = Arc::<Self>::from(self);
         let registry = server.registry.clone();
         link.spawn(connections::fail_strays(link.clone(), move |peer| !registry.knows(peer)));
-        link.clone().listen(server.listen, move |stream, address| {
+        link.clone().listen(move |stream, address| {
             let (link, server) = (link.clone(), server.clone());
             async move { Session::new(&link, &server, stream, address).run().await }
-        })
+        });
     }
 }

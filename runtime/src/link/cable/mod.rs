@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Result;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
@@ -26,21 +27,28 @@ use intake::Intake;
 /// How much longer than `poll` the thread may show no progress before the link counts as down.
 const HUNG: Duration = Duration::from_secs(30);
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// Where the machine leaves its reports.
     folder: PathBuf,
+    /// Where files go once they are read. Left out, they are deleted.
     archive: Option<PathBuf>,
+    /// The name under which a file is read: one of linegate's own, or `_client`.
     #[serde(default)]
     claim: Claim,
+    /// How often the folder is looked at. Left out, 500ms.
     poll: Option<Span>,
+    /// How long a file must stay as it is to count as complete. Left out, 2s.
     settle: Option<Span>,
+    /// The encoding of the files. Left out, it is found out.
     encoding: Option<String>,
+    /// Whether the day or the month comes first in a date such as 01/02/2024.
     dates: Option<DateOrder>,
 }
 
 /// The name under which a file is read.
-#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 enum Claim {
     #[default]
@@ -62,13 +70,6 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
     let problem = |key, why: String| site.problem(&["links", name, key], why);
     let folder = site.dir.join(&settings.folder);
-    for (other, link) in site.settings.links.iter().filter(|(other, _)| *other != name) {
-        let theirs = link.own.get("folder").and_then(|folder| folder.as_str());
-        if theirs.is_some_and(|theirs| site.dir.join(theirs) == folder) {
-            let why = format!("link {other} has this folder too; give each machine its own");
-            return Err(problem("folder", why));
-        }
-    }
     let archive = settings.archive.map(|archive| site.dir.join(archive));
     if archive.as_ref() == Some(&folder) {
         let why = "files would be read again from there; choose another folder";
@@ -91,13 +92,12 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Cable {
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let progress = Arc::new(Notify::new());
         let hung = format!("{} does not answer; check the share", self.folder.display());
         link.spawn(watch(link.clone(), progress.clone(), self.poll + HUNG, hung));
         let runtime = Handle::current();
-        link.clone().spawn_thread(move || Intake::new(&self, &link, &runtime, &progress).run())?;
-        Ok(())
+        link.clone().spawn_thread(move || Intake::new(&self, &link, &runtime, &progress).run());
     }
 }
 

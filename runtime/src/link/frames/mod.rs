@@ -3,7 +3,6 @@
 mod session;
 mod settings;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -13,7 +12,8 @@ use super::dial::{Dialer, End};
 use super::{Context, Link, serial};
 use crate::site::Site;
 use session::Session;
-use settings::{Settings, Wire};
+pub(super) use settings::Settings;
+use settings::Wire;
 
 struct Frames {
     end: End,
@@ -22,14 +22,12 @@ struct Frames {
 
 pub(super) fn prepare_tcp(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    site.forbid_link_keys(name, &["port", "baud", "format"])?;
     let end = End::new(site, name, settings.listen, settings.connect.as_deref())?;
     Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, false)? }))
 }
 
 pub(super) fn prepare_serial(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    site.forbid_link_keys(name, &["listen", "connect"])?;
     let Settings { port, baud, format, .. } = &settings;
     let port = port.as_ref().ok_or_else(|| site.problem(&["links", name], "give its port"))?;
     let target =
@@ -38,15 +36,11 @@ pub(super) fn prepare_serial(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Frames {
-    fn listens(&self) -> Option<SocketAddr> {
-        self.end.listens()
-    }
-
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let Self { end, wire } = *self;
         let _ = link.tells_refusals.set(wire.tells_refusals());
         match end {
-            End::Listen(address) => listen(link, address, Arc::new(wire))?,
+            End::Listen => listen(link, Arc::new(wire)),
             End::Dial(target) => link.clone().spawn(async move {
                 let mut dialer = Dialer::new(&link, target);
                 while let Some(stream) = dialer.open().await {
@@ -54,14 +48,13 @@ impl Link for Frames {
                 }
             }),
         }
-        Ok(())
     }
 }
 
-fn listen(link: Context, address: SocketAddr, wire: Arc<Wire>) -> Result<()> {
+fn listen(link: Context, wire: Arc<Wire>) {
     let connections = Connections::default();
     link.spawn(connections.clone().fail_strays(link.clone()));
-    link.clone().listen(address, move |stream, from| {
+    link.clone().listen(move |stream, from| {
         let (link, wire, connections) = (link.clone(), wire.clone(), connections.clone());
         connections.add(&link, from);
         async move {
@@ -70,5 +63,5 @@ fn listen(link: Context, address: SocketAddr, wire: Arc<Wire>) -> Result<()> {
             Session::run(&link, &wire, Box::new(stream), &from.to_string(), wants).await;
             connections.remove(&link, from);
         }
-    })
+    });
 }

@@ -4,6 +4,7 @@ use std::net::SocketAddr;
 
 use anyhow::Result;
 use encoding_rs::Encoding;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::codec::framing::{Cut, Framing, Prefix, encode_text};
@@ -14,33 +15,46 @@ use crate::wit::types::Content;
 const DEFAULT_MAX: usize = 64 << 10;
 const LARGEST_MAX: usize = 16 << 20;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Settings {
+pub(in crate::link) struct Settings {
+    /// The address to listen on, such as 0.0.0.0:7701.
     pub listen: Option<SocketAddr>,
+    /// In place of listen: the peer to connect to, as HOST:PORT.
     pub connect: Option<String>,
+    /// The serial port, such as COM3 or /dev/ttyUSB0, or tcp://HOST:PORT for a device server.
     pub port: Option<String>,
+    /// Left out, 9600.
     pub baud: Option<u32>,
+    /// Data bits, parity and stop bits. Left out, 8N1.
     pub format: Option<String>,
     framing: FramingSettings,
+    /// How long a frame may take to arrive, or to be taken. Left out, 30s.
     timeout: Option<Span>,
+    /// What the peer is sent for a refused frame, with {reason} for why. Left out, nothing.
     refusal: Option<String>,
+    /// For a sender that never repeats: a frame on which a rule faults is parked, and not refused.
     #[serde(default)]
     park: bool,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct FramingSettings {
+    /// What ends a frame: text such as \r\n, or a list of bytes.
     delimiter: Option<Delimiter>,
+    /// In place of a delimiter: how many bytes each frame has.
     length: Option<usize>,
     prefix: Option<Prefix>,
+    /// In place of a delimiter: the silence that ends a frame, such as 50ms.
     idle: Option<Span>,
+    /// The most bytes in a frame. Left out, 65536.
     max: Option<usize>,
+    /// The encoding of text, such as gb18030. Left out, utf-8.
     encoding: Option<String>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(untagged, expecting = "write text such as \"\\r\\n\", or bytes such as [0x03]")]
 enum Delimiter {
     Text(String),

@@ -14,6 +14,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use encoding_rs::Encoding;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::sync::{Notify, Semaphore};
 
@@ -23,30 +24,41 @@ use crate::codec::text;
 use crate::site::{Site, Span};
 use session::Session;
 
-#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 enum Role {
     Equipment,
     Host,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The address to listen on, such as 0.0.0.0:7701.
     listen: Option<SocketAddr>,
+    /// In place of listen: the peer to connect to, as HOST:PORT.
     connect: Option<String>,
+    /// What linegate is to its peer.
     role: Role,
+    /// From 0 to 32767.
     device_id: u16,
+    /// The encoding of text.
     encoding: String,
+    /// The most bytes in a message.
     max_message: u32,
     /// Whether effects wait until the peer communicates.
     establish: bool,
     /// The silence after which the peer is tested.
     linktest: Span,
+    /// How long a reply may take.
     t3: Span,
+    /// The pause between attempts to connect.
     t5: Span,
+    /// How long the reply to a control message may take.
     t6: Span,
+    /// How long a connection may stay unselected.
     t7: Span,
+    /// The longest silence inside a message.
     t8: Span,
 }
 
@@ -101,23 +113,19 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Hsms {
-    fn listens(&self) -> Option<SocketAddr> {
-        self.0.listens()
-    }
-
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let shared = Arc::new(self.1);
         match self.0 {
-            End::Listen(address) => {
+            End::Listen => {
                 let its = link.clone();
-                link.listen(address, move |stream, peer| {
+                link.listen(move |stream, peer| {
                     let (link, shared) = (its.clone(), shared.clone());
                     async move {
                         Session::new(&link, &shared, Box::new(stream), peer.to_string())
                             .run(false)
                             .await
                     }
-                })?;
+                });
                 link.health.awaiting("no peer has connected and selected yet");
             }
             End::Dial(target) => link.clone().spawn(async move {
@@ -130,7 +138,6 @@ impl Link for Hsms {
                 }
             }),
         }
-        Ok(())
     }
 }
 

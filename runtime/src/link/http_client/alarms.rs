@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -27,7 +28,7 @@ const SHORT_MESSAGE: usize = 200;
 const FAILURE_PAUSE: Duration = Duration::from_secs(600);
 
 /// A severity, as the site file spells it.
-#[derive(Clone, Copy, PartialEq, PartialOrd, Deserialize)]
+#[derive(Clone, Copy, PartialEq, PartialOrd, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Level {
     Info,

@@ -13,6 +13,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 use hyper::header::{CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue};
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::service::Service;
@@ -23,10 +24,12 @@ use client::Client;
 use outbox::Outbox;
 use template::Template;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The service, such as http://mes.example:8080/api.
     url: String,
+    /// How long an answer may take. Left out, 10s.
     timeout: Option<Span>,
     /// Left out, a request is tried until the service answers.
     retries: Option<u16>,
@@ -34,18 +37,22 @@ struct Settings {
     parallel: Option<NonZeroU8>,
     /// Added to every request. Rules and the journal never see them.
     #[serde(default)]
+    #[schemars(extend("writeOnly" = true))]
     headers: BTreeMap<String, String>,
+    /// The most bytes in an answer. Left out, 4 MiB.
     max_body: Option<usize>,
     #[serde(default)]
     tls: tls::Client,
     publish: Option<Publish>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Publish {
-    /// The least severity that is sent.
+    /// Makes it a webhook: the least severity of the alarms that it posts.
     alarms: Level,
+    /// What is posted for an alarm. Left out, its JSON record.
+    #[schemars(with = "Option<serde_json::Value>")]
     body: Option<toml::Value>,
 }
 
@@ -88,7 +95,7 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for HttpClient {
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         link.health.idle("no request has been made yet");
         let Self { client, retries, parallel, publisher } = *self;
         let client = Arc::new(client);
@@ -103,6 +110,5 @@ impl Link for HttpClient {
                 link.shutdown.run_until_cancelled(client.probe(&link)),
             );
         });
-        Ok(())
     }
 }

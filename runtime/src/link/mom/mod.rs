@@ -8,24 +8,31 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Context, Link, tls, web};
 use crate::site::{Site, Span};
 use upstream::Upstream;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The address to listen on, such as 0.0.0.0:7701.
+    #[expect(dead_code, reason = "the gateway binds it")]
     listen: SocketAddr,
+    /// Whether a request that strays from the specification is refused.
     #[serde(default)]
     strict: bool,
+    /// The most bytes in a request.
     #[serde(default = "default_max_body")]
     max_body: usize,
     /// The table whose rows carry the passwords.
     #[serde(default = "default_employees")]
     employees: String,
+    /// The URL of another MOM, which gets the calls that no rule answers.
     upstream: Option<String>,
+    /// How long that MOM may take to answer.
     upstream_timeout: Option<Span>,
     #[serde(default)]
     upstream_tls: tls::Client,
@@ -57,19 +64,15 @@ struct Server {
 }
 
 impl Link for Prepared {
-    fn listens(&self) -> Option<SocketAddr> {
-        Some(self.settings.listen)
-    }
-
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let Self { settings, upstream } = *self;
         let server = Arc::new(Server { link: link.clone(), settings, upstream });
-        link.listen(server.settings.listen, move |stream, peer| {
+        link.listen(move |stream, peer| {
             let (server, peer) = (server.clone(), peer.to_string());
             async move {
                 web::serve(&server.link, stream, &peer, |request| server.respond(request, &peer))
                     .await;
             }
-        })
+        });
     }
 }

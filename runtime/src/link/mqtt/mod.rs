@@ -35,6 +35,7 @@ use inbox::Copies;
 use lost::Lost;
 use rival::Rival;
 use settings::Mqtt;
+pub(super) use settings::Settings;
 use suspects::Suspects;
 
 /// How long a stopping gateway waits for the broker's last acknowledgements, and for its close.
@@ -47,12 +48,11 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Mqtt {
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let _ = link.tells_refusals.set(false);
         link.clone().spawn(async move {
             run(&self, &link).await;
         });
-        Ok(())
     }
 }
 

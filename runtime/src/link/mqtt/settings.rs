@@ -5,6 +5,7 @@ use std::sync::Arc;
 use anyhow::{Context as _, Result, bail, ensure};
 use reqwest::Url;
 use rustls::pki_types::ServerName;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio_rustls::TlsConnector;
 
@@ -18,39 +19,54 @@ const DEFAULT_MAX_PACKET: usize = 1 << 20;
 /// From what a shortened journal entry needs to what the protocol can frame.
 const PACKET_LIMITS: std::ops::RangeInclusive<usize> = 1_024..=268_435_455;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-struct Settings {
+pub(in crate::link) struct Settings {
+    /// The broker, such as mqtt://broker.example:1883, or mqtts:// for TLS.
     url: String,
+    /// 5 or 3.1.1. Left out, 5.
+    #[schemars(with = "Option<String>")]
     version: Option<toml::Value>,
+    /// Left out, one is made that outlasts restarts.
     client_id: Option<String>,
+    /// For a broker that asks who is there.
     username: Option<String>,
+    /// It needs a username beside it.
+    #[schemars(extend("writeOnly" = true))]
     password: Option<String>,
     #[serde(default)]
     tls: tls::Client,
     will: Option<Will>,
+    /// The topic filters whose messages go to the rules.
     #[serde(default)]
     subscribe: Vec<String>,
     #[serde(default)]
     publish: Publish,
+    /// The silence after which the broker is tested. Left out, 30s.
     keep_alive: Option<Span>,
+    /// The most bytes in a packet. Left out, 1 MiB.
     max_packet: Option<usize>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Will {
+    /// Where the broker says that the gateway is gone.
     pub topic: String,
+    /// What it says there.
     pub payload: String,
+    /// Whether it keeps that for later subscribers.
     #[serde(default)]
     pub retain: bool,
 }
 
 /// The topics of what is published with no rule.
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Publish {
+    /// The topic that gets each journal entry of the area.
     pub journal: Option<String>,
+    /// The topic that gets each alarm of the area.
     pub alarms: Option<String>,
 }
 

@@ -6,6 +6,7 @@ use std::num::NonZeroU8;
 use std::time::Duration;
 
 use anyhow::Result;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::dial::{Dialer, Target};
@@ -14,11 +15,14 @@ use crate::codec::plc::Checksum;
 use crate::site::{Site, Span};
 use line::Line;
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-struct Settings {
+pub(super) struct Settings {
+    /// The serial port, such as COM3 or /dev/ttyUSB0, or tcp://HOST:PORT for a device server.
     port: String,
+    /// The speed of the line.
     baud: u32,
+    /// Data bits, parity and stop bits.
     format: String,
     checksum: Checksum,
     /// The silence before a frame is sent.
@@ -28,11 +32,14 @@ struct Settings {
     poll: Option<Poll>,
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 struct Poll {
+    /// The boxes that report only when they are asked.
     addresses: Vec<NonZeroU8>,
+    /// How often each is asked, such as 500ms.
     every: Span,
+    /// The command that asks.
     #[serde(default)]
     command: u8,
 }
@@ -69,7 +76,7 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 }
 
 impl Link for Plc {
-    fn start(self: Box<Self>, link: Context) -> Result<()> {
+    fn start(self: Box<Self>, link: Context) {
         let Self(target, settings) = *self;
         link.clone().spawn(async move {
             let mut dialer = Dialer::new(&link, target);
@@ -80,6 +87,5 @@ impl Link for Plc {
                 link.left(port, &why).await;
             }
         });
-        Ok(())
     }
 }

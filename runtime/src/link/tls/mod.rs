@@ -2,6 +2,7 @@
 
 mod explain;
 mod files;
+mod renewal;
 mod trust;
 
 use std::path::{Path, PathBuf};
@@ -11,28 +12,33 @@ use std::time::Duration;
 use anyhow::{Result, anyhow, bail, ensure};
 use rustls::server::WebPkiClientVerifier;
 use rustls::{ClientConfig, RootCertStore, ServerConfig};
+use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 
 use super::dial::Stream;
 pub(crate) use explain::explain;
+use renewal::Renewed;
+pub(crate) use renewal::renew;
 use trust::Trust;
 
 const HANDSHAKE_TIME: Duration = Duration::from_secs(10);
 
 /// PEM files, from the site's folder.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Server {
+    /// For TLS: the certificate to show, as a PEM file.
     cert: PathBuf,
+    /// Its key, as a PEM file.
     key: PathBuf,
-    /// With it, clients must show a certificate that it has signed.
+    /// If given, clients must show a certificate that this authority has signed.
     ca: Option<PathBuf>,
 }
 
 // PEM files, from the site's folder. A doc comment would become a command's help.
-#[derive(Default, Deserialize, clap::Args)]
+#[derive(Default, Deserialize, JsonSchema, clap::Args)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Client {
     /// For TLS: the authority to trust in place of the system's
@@ -53,8 +59,16 @@ pub(crate) fn provider() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
+pub(crate) type Acceptor = Arc<Renewed<TlsAcceptor>>;
+
 impl Server {
-    pub(crate) fn acceptor(&self, dir: &Path) -> Result<TlsAcceptor> {
+    pub(crate) fn acceptor(&self, dir: &Path) -> Result<Acceptor> {
+        let files = [&self.cert, &self.key].into_iter().chain(&self.ca).map(|file| dir.join(file));
+        let (server, dir) = (self.clone(), dir.to_owned());
+        Renewed::new(files.collect(), move || server.read(&dir))
+    }
+
+    fn read(&self, dir: &Path) -> Result<TlsAcceptor> {
         let provider = Arc::new(provider());
         let clients = match &self.ca {
             Some(ca) => Trust::read(&dir.join(ca))?.of_clients(&provider)?,
@@ -79,7 +93,9 @@ impl Client {
             .with_safe_default_protocol_versions()?;
         let builder = match &self.ca {
             Some(ca) => {
-                let servers = Trust::read(&dir.join(ca))?.of_servers(&provider)?;
+                let (ca, provider) = (dir.join(ca), provider.clone());
+                let files = vec![ca.clone()];
+                let servers = Renewed::new(files, move || Trust::read(&ca)?.of_servers(&provider))?;
                 builder.dangerous().with_custom_certificate_verifier(servers)
             }
             None => {
@@ -92,7 +108,9 @@ impl Client {
         };
         match (&self.cert, &self.key) {
             (Some(cert), Some(key)) => {
-                let own = files::identity(&dir.join(cert), &dir.join(key), &provider)?;
+                let (cert, key) = (dir.join(cert), dir.join(key));
+                let files = vec![cert.clone(), key.clone()];
+                let own = Renewed::new(files, move || files::identity(&cert, &key, &provider))?;
                 Ok(builder.with_client_cert_resolver(own))
             }
             (None, None) => Ok(builder.with_no_client_auth()),
@@ -102,9 +120,9 @@ impl Client {
 }
 
 /// The connection, after its handshake if there is to be one.
-pub(crate) async fn accept(acceptor: Option<&TlsAcceptor>, stream: TcpStream) -> Result<Stream> {
+pub(crate) async fn accept(acceptor: Option<&Acceptor>, stream: TcpStream) -> Result<Stream> {
     let Some(acceptor) = acceptor else { return Ok(Box::new(stream)) };
-    match tokio::time::timeout(HANDSHAKE_TIME, acceptor.accept(stream)).await? {
+    match tokio::time::timeout(HANDSHAKE_TIME, acceptor.current().accept(stream)).await? {
         Ok(secured) => Ok(Box::new(secured)),
         Err(error) => Err(explain(&error, None).map_or_else(|| error.into(), |why| anyhow!(why))),
     }

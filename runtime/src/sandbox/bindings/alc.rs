@@ -8,8 +8,6 @@ use crate::sandbox::host::{Host, check_json};
 use crate::wit::alc::{self, Message};
 use crate::wit::effects::SendOptions;
 
-const KINDS: &[&str] = &["alc-binary", "alc-json"];
-
 fn check(message: &Message) -> Result<()> {
     check_json("param", message.param.clone())?;
     check_json("extra", message.extra.clone()).map(drop)
@@ -30,11 +28,11 @@ impl alc::Host for Host {
     ) -> Result<()> {
         check(&message)?;
         ensure!(within_ms <= MAX_DEFERRAL_MS, "it gave a module more than ten minutes");
-        self.queue(KINDS, link, peer.to_uppercase(), Body::Alc { message, within_ms }, options)
+        self.queue("alc", link, peer.to_uppercase(), Body::Alc { message, within_ms }, options)
     }
 
     fn disconnect(&mut self, link: String, peer: String, options: SendOptions) -> Result<()> {
-        self.queue(KINDS, link, peer.to_uppercase(), Body::Disconnect, options)
+        self.queue("alc", link, peer.to_uppercase(), Body::Disconnect, options)
     }
 
     fn answer(&mut self, token: String, message: Message) -> Result<bool> {

@@ -2,7 +2,7 @@
 
 use wasmtime::{Result, bail, ensure};
 
-use crate::model::{Body, Effect};
+use crate::model::{Body, Effect, LinkKind};
 use crate::sandbox::host::{EVERY, Host, check_key, clip};
 use crate::wit::effects::{self, SendOptions};
 use crate::wit::types::Content;
@@ -19,10 +19,10 @@ pub(super) fn check_content(content: &Content) -> Result<()> {
 }
 
 impl Host {
-    /// Queues an effect on a link that the rule is granted, and that is of one of these kinds.
+    /// Queues an effect on a link that the rule is granted, and that this interface sends on.
     pub(super) fn queue(
         &mut self,
-        kinds: &[&str],
+        interface: &str,
         link: String,
         peer: String,
         body: Body,
@@ -34,9 +34,13 @@ impl Host {
             any || self.config.settings.send.contains(&link),
             "it has no grant to send on link {shown}; add it to rules.{rule}.send"
         );
+        let kinds = || LinkKind::sent_through(interface);
         match self.config.links.get(&link) {
-            Some(kind) if kinds.contains(&kind.as_str()) || kind == EVERY => {}
-            Some(kind) => bail!("it took link {link} for {}, but it is {kind}", kinds.join(" or ")),
+            Some(kind) if kinds().any(|it| it == kind) || kind == EVERY => {}
+            Some(kind) => {
+                let expected = Vec::from_iter(kinds()).join(" or ");
+                bail!("it took link {link} for {expected}, but it is {kind}")
+            }
             None if any => {}
             None => bail!("it sent on link {link}, which is in another area"),
         }

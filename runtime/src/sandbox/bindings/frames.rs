@@ -9,8 +9,6 @@ use crate::wit::effects::SendOptions;
 use crate::wit::frames;
 use crate::wit::types::Content;
 
-const KINDS: &[&str] = &["tcp", "serial"];
-
 pub(super) fn reply(content: Content) -> Result<Reply> {
     check_content(&content).map(|()| Reply::Frame(content))
 }
@@ -24,11 +22,11 @@ impl frames::Host for Host {
         options: SendOptions,
     ) -> Result<()> {
         check_content(&content)?;
-        self.queue(KINDS, link, peer, Body::Frame(content), options)
+        self.queue("frames", link, peer, Body::Frame(content), options)
     }
 
     fn disconnect(&mut self, link: String, peer: String, options: SendOptions) -> Result<()> {
-        self.queue(KINDS, link, peer, Body::Disconnect, options)
+        self.queue("frames", link, peer, Body::Disconnect, options)
     }
 
     fn answer(&mut self, token: String, content: Content) -> Result<bool> {

@@ -35,7 +35,7 @@ impl http::Host for Host {
     fn send(&mut self, link: String, request: http::Outgoing, options: SendOptions) -> Result<()> {
         check_headers(&request.headers)?;
         check_content(&request.body)?;
-        self.queue(&["http-client"], link, String::new(), Body::Http(request), options)
+        self.queue("http", link, String::new(), Body::Http(request), options)
     }
 
     fn answer(&mut self, token: String, response: http::Response) -> Result<bool> {

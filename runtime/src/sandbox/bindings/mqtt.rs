@@ -16,6 +16,6 @@ impl mqtt::Host for Host {
         options: SendOptions,
     ) -> Result<()> {
         check_content(&publication.payload)?;
-        self.queue(&["mqtt"], link, String::new(), Body::Mqtt(publication), options)
+        self.queue("mqtt", link, String::new(), Body::Mqtt(publication), options)
     }
 }

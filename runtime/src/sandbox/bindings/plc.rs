@@ -11,6 +11,6 @@ use crate::wit::plc::{self, Assignment};
 impl plc::Host for Host {
     fn send(&mut self, link: String, assignment: Assignment, options: SendOptions) -> Result<()> {
         let peer = box_name(assignment.address, assignment.order.command());
-        self.queue(&["plc"], link, peer, Body::Plc(assignment), options)
+        self.queue("plc", link, peer, Body::Plc(assignment), options)
     }
 }

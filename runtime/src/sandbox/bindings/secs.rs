@@ -22,7 +22,7 @@ impl secs::Host for Host {
         ensure!(is_primary, "it sent {}, which is no primary message", message.name());
         check(&message.body)?;
         let lane = codec::secs::lane(&message).to_owned();
-        self.queue(&["hsms"], link, lane, Body::Secs(message), options)
+        self.queue("secs", link, lane, Body::Secs(message), options)
     }
 
     fn answer(&mut self, token: String, body: Item) -> Result<bool> {

@@ -64,7 +64,8 @@ impl<'a> Intake<'a> {
                 Err(why) => self.runtime.block_on(self.link.set_up(false, &format!("{why:#}"))),
             }
             self.progress.notify_one();
-            std::thread::sleep(self.cable.poll);
+            let pause = async { tokio::time::sleep(self.cable.poll).await };
+            self.runtime.block_on(self.link.shutdown.run_until_cancelled(pause));
         }
     }
 
