@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::support::{Mosquitto, Site, assert_has, wait_for};
+use crate::support::{Mosquitto, Site, assert_has, wait_for, wait_until};
 
 const KEY: &str = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes";
 
@@ -179,4 +179,48 @@ fn check_gives_the_command_for_a_file_that_cannot_be_used() {
         site.set(&format!("admin.tls = {{ cert = '{cert}', key = '{key}' }}"));
         assert_has(site.fail(&["check"]), words);
     }
+}
+
+#[test]
+fn renewed_certificates_are_used_at_both_ends_without_a_restart() {
+    let site = site();
+    for name in ["server", "client", "new-server", "new-client"] {
+        self_signed(&site, name, "");
+    }
+    shell(&site, "cp server.pem servers.pem; cp client.pem clients.pem");
+    site.set(
+        "[links.web]\nkind = 'http'\narea = 'line'\nlisten = '127.0.0.1:0'\n\
+         tls = { cert = 'server.pem', key = 'server.key', ca = 'clients.pem' }",
+    );
+    let gateway = site.start();
+    let web = gateway.link("web");
+    let shown = |own: &str| {
+        let client = format!("openssl s_client -connect {web} -cert {own}.pem -key {own}.key");
+        shell(&site, &format!("{client} </dev/null 2>/dev/null | grep ^subject= || true"))
+    };
+    // This link has read its files, and makes its first connection after they are renewed.
+    site.set(&format!(
+        "rules.probe.send = ['out']\n[links.out]\nkind = 'http-client'\narea = 'line'\nretries = 0\n\
+         url = 'https://{web}'\ntls = {{ ca = 'servers.pem', cert = 'client.pem', key = 'client.key' }}"
+    ));
+    wait_until("the link", || site.read("data/gateway.json").contains("servers.pem"));
+
+    shell(&site, "cp new-server.pem server.pem");
+    let alarm = wait_for("the alarm", || site.alarm("do not go together"));
+    assert_has(&alarm["message"], "the earlier certificates stay in use");
+    assert!(!shown("client").contains("new-server"));
+    assert_has(shown("client"), "server");
+
+    shell(
+        &site,
+        "cp new-server.pem servers.pem; cp new-client.pem clients.pem
+         cp new-client.pem client.pem; cp new-client.key client.key; cp new-server.key server.key",
+    );
+    wait_until("the alarm to end", || site.records(&["alarms"]).is_empty());
+    assert_has(shown("new-client"), "new-server");
+    let step = json!({ "do": "request", "link": "out", "method": "GET", "tag": "out" });
+    gateway.probe(json!([step])).unwrap();
+    let outcome = || Some(site.get("outcomes", "out")).filter(|it| !it.is_null());
+    assert_has(wait_for("the outcome", outcome), "\"status\":");
+    assert!(!gateway.log().contains("has stopped"));
 }

@@ -162,6 +162,22 @@ fn the_lines_never_notice_an_outage_and_the_stream_ends_up_with_every_entry_in_o
 }
 
 #[test]
+fn an_area_that_is_added_while_the_gateway_runs_is_shipped() {
+    let nats = Nats::new(1, "");
+    let site = member(&nats, "north");
+    let _gateway = site.start();
+    settled(&site, 1);
+    site.set("areas.spare.rules = []");
+    wait_until("the new area", || {
+        let spare = &settled(&site, 1)[0]["areas"]["spare"];
+        spare["lag"] == 0 && spare["seq"].as_u64() > Some(0)
+    });
+    site.edit(|settings| drop(settings["areas"].as_table_mut().unwrap().remove("spare")));
+    wait_until("it to go", || settled(&site, 1)[0]["areas"]["spare"].is_null());
+    assert_eq!(site.run(&["alarms"]), "");
+}
+
+#[test]
 fn a_site_whose_folder_is_gone_is_restored_as_of_its_last_shipped_entry() {
     let nats = Nats::new(3, "");
     let others = ["b", "c"].map(|name| member(&nats, name));

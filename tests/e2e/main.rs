@@ -24,6 +24,7 @@ mod isolation;
 mod journal;
 mod kit;
 mod limits;
+mod live_site;
 mod master_data;
 mod mom_races;
 mod mom_samples;

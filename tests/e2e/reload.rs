@@ -105,8 +105,8 @@ fn a_slip_in_the_site_file_changes_nothing_and_raises_an_alarm() {
     let gateway = site.set("rules.probe.settings.word = 'old'").start();
     site.set("rules.probe.settings = { word = 'new', reject = 'max is below min' }");
     gateway.wait_for_log("max is below min");
-    site.set("links.mom.strict = true");
-    gateway.wait_for_log("[links] needs a restart");
+    site.set("site.zone = 'Asia/Tokyo'");
+    gateway.wait_for_log("[site] needs a restart");
     site.write("linegate.toml", "[areas.line]\nrules = [");
     gateway.wait_for_log("linegate.toml:2");
     assert_eq!(gateway.probe(json!([{ "do": "setting" }])), Ok(json!(["old"])));

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::{Site, assert_has};
+use crate::support::{Site, assert_has, wait_for, wait_until};
 
 fn keygen(site: &Site, file: &str) -> String {
     site.run(&["rule", "keygen", file]).trim().to_owned()
@@ -41,7 +41,7 @@ fn a_site_that_requires_signatures_takes_no_other_rule_however_it_arrives() {
             assert_has(site.fail(&[command, "probe.wasm"]), words);
         }
         site.write("rules/probe.wasm", &bytes);
-        crate::support::wait_until(words, || site.alarm(words).is_some());
+        wait_until(words, || site.alarm(words).is_some());
         gateway.probe(json!([])).unwrap();
     }
     let first = site.records(&["history"]).remove(0);
@@ -148,4 +148,31 @@ fn signing_the_same_code_anew_is_no_new_version() {
     assert_has(site.run(&["rollback", "oven"]), "serves in line");
     assert_eq!(gateway.send("line", "which", json!({})), Ok(json!("1")));
     assert_eq!(site.records(&["history"]).pop().unwrap()["signer"], "new");
+}
+
+#[test]
+fn keys_are_required_added_and_withdrawn_while_the_gateway_runs() {
+    let site = Site::probe();
+    let gateway = site.start();
+    let (old, new) = (keygen(&site, "old.key"), keygen(&site, "new.key"));
+    let alarm = |words| wait_for(words, || site.alarm(words));
+    let deploy = |key| {
+        site.write("probe.wasm", std::fs::read(site.path("rules/probe.wasm")).unwrap());
+        site.run(&["rule", "sign", "probe.wasm", "--key", key]);
+        site.try_run(&["deploy", "probe.wasm"])
+    };
+    // Requiring signatures too soon does not stop the line.
+    site.set(&format!("signing = {{ require = true, keys.old = '{old}' }}"));
+    assert_has(&alarm("it is not signed")["message"], "the earlier settings stay in force");
+    gateway.probe(json!([])).unwrap();
+    deploy("old.key").unwrap();
+    wait_until("the alarm to end", || site.records(&["alarms"]).is_empty());
+    assert_has(deploy("new.key").unwrap_err(), "not among signing.keys");
+
+    site.edit(|settings| settings["signing"]["keys"] = toml::toml! { new = (new.clone()) }.into());
+    assert_has(deploy("old.key").unwrap_err(), "not among signing.keys");
+    alarm("not among signing.keys");
+    assert_has(gateway.probe(json!([])).unwrap_err(), "not among signing.keys");
+    deploy("new.key").unwrap();
+    gateway.probe(json!([])).unwrap();
 }

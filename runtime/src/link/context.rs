@@ -4,6 +4,7 @@ use std::future::Future;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use jiff::tz::TimeZone;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -84,7 +85,7 @@ impl Context {
     pub(crate) fn start(&self, link: Box<dyn Link>) {
         self.span.in_scope(|| link.start(self.clone()));
         let watch = self.shutdown.clone().run_until_cancelled_owned(alarm::watch(self.clone()));
-        self.spawn(async { drop(watch.await) });
+        self.spawn(watch.map(drop));
     }
 
     /// Tells the link to stop, and lets go of its port.

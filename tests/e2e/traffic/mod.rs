@@ -1,5 +1,6 @@
-//! The example site under traffic on all five protocols at once: killed, soaked and replayed.
+//! The example site under traffic on all five protocols at once: changed, killed, soaked and replayed.
 
+mod changes;
 mod kills;
 mod machines;
 mod replayed;
@@ -53,6 +54,8 @@ struct Traffic<'a> {
     burst: usize,
     count: AtomicU64,
     ended: AtomicBool,
+    /// How often a machine has found its connection refused or closed.
+    breaks: AtomicU64,
     /// Each protocol with the mark of a message whose effect was promised.
     promised: Mutex<Vec<(&'static str, String)>>,
 }
@@ -68,8 +71,17 @@ impl Drop for Ending<'_> {
 
 impl<'a> Traffic<'a> {
     fn new(site: &'a Site, pause: Duration, burst: usize) -> Self {
-        let (count, ended, promised) = Default::default();
-        Self { site, port: machines::port(site).into(), pause, burst, count, ended, promised }
+        let (count, ended, breaks, promised) = Default::default();
+        Self {
+            site,
+            port: machines::port(site).into(),
+            pause,
+            burst,
+            count,
+            ended,
+            breaks,
+            promised,
+        }
     }
 
     /// Plays every machine, against whichever gateway serves the site, while `during` runs.
@@ -78,7 +90,9 @@ impl<'a> Traffic<'a> {
             for machine in machines::ALL {
                 scope.spawn(move || {
                     while self.goes_on() {
-                        if machine(self).is_err() {
+                        if let Err(error) = machine(self) {
+                            let is_break = error.kind() != io::ErrorKind::WouldBlock;
+                            self.breaks.fetch_add(is_break.into(), Ordering::Relaxed);
                             std::thread::sleep(Duration::from_millis(20));
                         }
                     }
