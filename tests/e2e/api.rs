@@ -1,5 +1,8 @@
 //! The API under the console: tokens, reading, metrics and TLS.
 
+mod schemas;
+mod site;
+
 use std::process::Command;
 use std::time::Duration;
 
@@ -56,7 +59,7 @@ fn every_route_refuses_a_missing_or_wrong_token_and_every_change_a_viewer() {
                 is_open_to_viewers,
                 "{method} {path}"
             );
-            if operation["x-role"] == "owner" {
+            if operation["x-role"] == "owner" || operation["x-role"] == "admin" {
                 assert_eq!(status(with(&gateway, &engineer)), 403, "{method} {path}");
             }
             walked += 1;
@@ -94,10 +97,7 @@ fn the_first_token_is_shown_once_all_are_kept_hashed_and_changes_carry_their_nam
 
     let gateway = site.start();
     assert!(!gateway.log().contains("token="));
-    assert_eq!(
-        with(&gateway, &first).send("GET", "/api/v1/session", b"").json()["role"],
-        "engineer"
-    );
+    assert_eq!(with(&gateway, &first).send("GET", "/api/v1/session", b"").json()["role"], "admin");
     let mut client = with(&gateway, &ada).header("X-Linegate-User", "someone-else");
     assert_eq!(client.send("PUT", "/api/v1/areas/line/tables/t/row?key=k", b"1").status, 200);
     assert_eq!(site.journal().pop().unwrap()["peer"], "ada");

@@ -7,11 +7,13 @@
 use std::sync::Arc;
 
 use axum::extract::{Request, State};
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use axum::{Extension, Json};
 use percent_encoding::percent_decode;
+use schemars::JsonSchema;
+use serde::Serialize;
 use serde_json::json;
 
 use super::tokens::{OWNER, Token};
@@ -44,7 +46,7 @@ pub(super) async fn require(
     };
     if token.role < role {
         let why = format!(
-            "this needs the role {}, and the token {} is a {}",
+            "this needs the role {}, and the token {} has the role {}",
             json!(role),
             token.name,
             json!(token.role)
@@ -93,16 +95,24 @@ pub(super) async fn require_cookie(
     }
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Session {
+    name: String,
+    role: Role,
+    /// The gateway's release.
+    version: &'static str,
+}
+
 /// Says whose the token is, and gives the browser the cookie for the console's files.
 pub(super) async fn session(
     State(admin): State<Arc<Admin>>,
     Extension(token): Extension<Token>,
-) -> impl IntoResponse {
+) -> ([(HeaderName, String); 1], Json<Session>) {
     let (site, name) = (admin.site(), admin.cookie_name.clone());
     let secure = if site.settings.admin.tls.is_some() { "; Secure" } else { "" };
     let cookie = format!("{name}={}; Path=/; HttpOnly; SameSite=Strict{secure}", token.cookie());
     let session =
-        json!({ "name": token.name, "role": token.role, "version": env!("CARGO_PKG_VERSION") });
+        Session { name: token.name, role: token.role, version: env!("CARGO_PKG_VERSION") };
     ([(header::SET_COOKIE, cookie)], Json(session))
 }
 

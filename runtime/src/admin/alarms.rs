@@ -5,18 +5,20 @@ use std::time::Duration;
 
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use super::page::Page;
-use super::{Admin, Caller, Failure};
+use super::{Admin, Caller, Done, Failure};
 use crate::model::HOST;
-use crate::store::{Alarm, AlarmFilter, Store};
+use crate::store::{Alarm, AlarmFilter, AlarmRecord, EndedAlarmRecord, Store};
 
 /// An area that has been stuck for this long is shown as an alarm.
 const STUCK: Duration = Duration::from_secs(30);
 
-pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
+pub(super) async fn list(
+    State(admin): State<Arc<Admin>>,
+) -> Result<Json<Vec<AlarmRecord>>, Failure> {
     let zone = admin.site().settings.site.zone.clone();
     let mut all = Vec::new();
     for (name, area) in &admin.topology().areas {
@@ -37,14 +39,14 @@ pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>,
         }
         all.extend(alarms.iter().map(|alarm| alarm.show(name, &zone)));
     }
-    Ok(Json(all.into()))
+    Ok(Json(all))
 }
 
 pub(super) async fn history(
     State(admin): State<Arc<Admin>>,
     Query(page): Query<Page>,
     Query(filter): Query<AlarmFilter>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Vec<EndedAlarmRecord>>, Failure> {
     let (zone, limit) = (admin.site().settings.site.zone.clone(), page.limit() as usize);
     let read = move |area: &str, store: &Store| {
         Ok(store.ended_alarms(&filter, limit)?.iter().map(|it| it.show(area, &zone)).collect())
@@ -52,14 +54,24 @@ pub(super) async fn history(
     page.gather(&admin, read).await
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Acknowledged {
+    acknowledged: usize,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Cleared {
+    cleared: usize,
+}
+
 pub(super) async fn acknowledge_all(
     State(admin): State<Arc<Admin>>,
     Path(area): Path<String>,
     Query(filter): Query<AlarmFilter>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Acknowledged>, Failure> {
     let count = admin.area(&area)?.acknowledge_all(filter, &by, false).await?;
-    Ok(Json(json!({ "acknowledged": count })))
+    Ok(Json(Acknowledged { acknowledged: count }))
 }
 
 pub(super) async fn clear_all(
@@ -67,9 +79,9 @@ pub(super) async fn clear_all(
     Path(area): Path<String>,
     Query(filter): Query<AlarmFilter>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Cleared>, Failure> {
     let count = admin.area(&area)?.acknowledge_all(filter, &by, true).await?;
-    Ok(Json(json!({ "cleared": count })))
+    Ok(Json(Cleared { cleared: count }))
 }
 
 #[derive(Deserialize)]
@@ -83,7 +95,7 @@ pub(super) async fn acknowledge(
     Path(area): Path<String>,
     Query(alarm): Query<Named>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Done>, Failure> {
     act(&admin, &area, alarm, &by, false).await
 }
 
@@ -92,7 +104,7 @@ pub(super) async fn clear(
     Path(area): Path<String>,
     Query(alarm): Query<Named>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Done>, Failure> {
     act(&admin, &area, alarm, &by, true).await
 }
 
@@ -102,12 +114,12 @@ async fn act(
     Named { source, key }: Named,
     by: &str,
     clears: bool,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Done>, Failure> {
     let missing = Failure::missing(format!("{source} has raised no alarm {key}"));
     admin
         .area(area)?
         .acknowledge(source, key, by, clears)
         .await?
-        .then(|| Json(json!({})))
+        .then_some(Json(Done {}))
         .ok_or(missing)
 }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 use anyhow::{Result, ensure};
 use axum::Json;
 use axum::extract::{Path, Query, RawQuery, State};
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::{Admin, Failure, repeated};
 use crate::area;
@@ -36,16 +37,24 @@ pub(crate) fn require_table(site: &Site, area: &str, store: &Store, table: &str)
     Ok(())
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Table {
+    table: String,
+    /// The names of the declared columns, the key's first.
+    columns: Vec<String>,
+    declared: Vec<Column>,
+}
+
 pub(super) async fn tables(
     State(admin): State<Arc<Admin>>,
     Path(area): Path<String>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Vec<Table>>, Failure> {
     let site = admin.site();
     let list = move |area: &str, store: &Store| {
         let describe = |table: String| {
             let declared = area::columns(store, &table)?;
-            let names = Vec::from_iter(declared.iter().map(|column| &column.name));
-            Ok(json!({ "table": table, "columns": names, "declared": declared }))
+            let columns = declared.iter().map(|column| column.name.clone()).collect();
+            Ok(Table { table, columns, declared })
         };
         known_tables(&site, area, store)?.into_iter().map(describe).collect()
     };
@@ -126,12 +135,26 @@ impl Wanted {
     }
 }
 
+#[derive(Serialize, JsonSchema)]
+struct Row {
+    key: String,
+    value: Value,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Rows {
+    rows: Vec<Row>,
+    /// Whether further rows may stand after the last, and before the first.
+    more: bool,
+    earlier: bool,
+}
+
 pub(super) async fn rows(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(wanted): Query<Wanted>,
     RawQuery(query): RawQuery,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Rows>, Failure> {
     let keys = repeated(query, "key");
     let read = move |_: &str, store: &Store| {
         let mut page = if keys.is_empty() { wanted.page(store, &table)? } else { Page::default() };
@@ -141,10 +164,10 @@ pub(super) async fn rows(
             }
         }
         let row = |(key, document): (String, String)| {
-            Ok(json!({ "key": key, "value": serde_json::from_str::<Value>(&document)? }))
+            Ok(Row { key, value: serde_json::from_str(&document)? })
         };
         let rows = page.rows.into_iter().map(row).collect::<Result<Vec<_>>>()?;
-        Ok(json!({ "rows": rows, "more": page.more, "earlier": page.earlier }))
+        Ok(Rows { rows, more: page.more, earlier: page.earlier })
     };
     admin.read(&area, read).await.map(Json)
 }

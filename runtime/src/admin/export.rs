@@ -6,7 +6,7 @@ use std::sync::Arc;
 use anyhow::Result;
 use axum::extract::{Path, Query, State};
 use axum::http::header;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -81,7 +81,7 @@ pub(super) async fn export(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(Wanted { format }): Query<Wanted>,
-) -> Result<impl IntoResponse, Failure> {
+) -> Result<Response, Failure> {
     let site = admin.site();
     let write = move |area: &str, store: &Store| {
         if let Err(error) = require_table(&site, area, store, &table) {
@@ -99,5 +99,5 @@ pub(super) async fn export(
         Format::Xlsx => "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     };
     let headers = [(header::CONTENT_TYPE, media), (header::CONTENT_DISPOSITION, "attachment")];
-    Ok((headers, admin.read(&area, write).await??))
+    Ok((headers, admin.read(&area, write).await??).into_response())
 }

@@ -7,15 +7,15 @@ use axum::body::Body;
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
 use clap::ValueEnum;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use tokio::runtime::Handle;
 use tokio::task::block_in_place;
 
 use super::tables::{gate, submit, take_password};
 use super::{Admin, Caller, Failure, upload};
 use crate::area::{Area, Edit, RowEdit};
-use crate::codec::table::{self, Change, DateOrder, Gate, Import, Report, Row};
+use crate::codec::table::{self, Change, Clashes, DateOrder, Gate, Import, Report, Row};
 use crate::codec::text;
 use crate::password;
 use crate::site::Site;
@@ -127,25 +127,42 @@ impl Target<'_> {
     }
 }
 
+/// What an import did, or would do.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Imported {
+    rows: usize,
+    added: usize,
+    changed: usize,
+    unchanged: usize,
+    unknown_columns: Vec<String>,
+    missing_columns: Vec<String>,
+    /// Values that a rule wrote, and that the file replaces.
+    replaced: Clashes,
+    /// Values that a rule wrote, and that stay in spite of the file.
+    kept: Clashes,
+    warnings: Vec<String>,
+}
+
 pub(super) async fn import(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(options): Query<ImportOptions>,
     Extension(Caller(by)): Extension<Caller>,
     body: Body,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Imported>, Failure> {
     let site = admin.site();
     let file = upload::to_file(body, MAX_IMPORT, &site.data()).await?;
     let report = import_file(&site, &admin.area(&area)?, &table, file, &options, &by).await?;
-    Ok(Json(json!({
-        "rows": report.rows(),
-        "added": report.added,
-        "changed": report.changed,
-        "unchanged": report.unchanged,
-        "unknown_columns": report.unknown,
-        "missing_columns": report.missing,
-        "replaced": report.replaced,
-        "kept": report.kept,
-        "warnings": report.warnings(),
-    })))
+    let (rows, warnings) = (report.rows(), report.warnings());
+    Ok(Json(Imported {
+        rows,
+        added: report.added,
+        changed: report.changed,
+        unchanged: report.unchanged,
+        unknown_columns: report.unknown,
+        missing_columns: report.missing,
+        replaced: report.replaced,
+        kept: report.kept,
+        warnings,
+    }))
 }

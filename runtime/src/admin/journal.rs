@@ -1,16 +1,18 @@
 //! Reading the journal. Live traffic is this, asked again and again: the gateway keeps nothing for
 //! a browser, so one that stops reading costs it nothing.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Query, State};
 use axum::http::header;
-use axum::response::IntoResponse;
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
+use super::entry::EntryRecord;
 use super::{Admin, Failure};
 use crate::codec::sheet;
 use crate::deploy::replay::period;
@@ -60,14 +62,27 @@ impl Wanted {
     }
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Entries {
+    entries: Vec<EntryRecord>,
+    /// By area, its latest entry: the `after` that asks for what comes next.
+    last: BTreeMap<String, u64>,
+    /// Whether older entries were left out.
+    more: bool,
+    /// By area, the `before` that asks for those.
+    next: BTreeMap<String, u64>,
+    /// What could not be read, in sentences.
+    notes: Vec<String>,
+}
+
 pub(super) async fn entries(
     State(admin): State<Arc<Admin>>,
     Query(wanted): Query<Wanted>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Entries>, Failure> {
     let limit = wanted.limit.unwrap_or(100).clamp(1, 1_000);
     let (areas, search, sieve) = wanted.read(&admin, Order::NewestFirst)?;
     let (mut entries, mut notes) = (Vec::new(), Vec::new());
-    let (mut last, mut next) = (Map::new(), Map::new());
+    let (mut last, mut next) = (BTreeMap::new(), BTreeMap::new());
     for area in &areas {
         let (mut search, sieve, site) = (search.clone(), sieve.clone(), admin.site());
         let find = move |area: &str, store: &Store| {
@@ -84,17 +99,15 @@ pub(super) async fn entries(
         let (shown, noted, last_seq, before) = admin.read(area, find).await?;
         entries.extend(shown);
         notes.extend(noted);
-        last.insert(area.clone(), last_seq.into());
-        next.extend(before.map(|before| (area.clone(), before.into())));
+        last.insert(area.clone(), last_seq);
+        next.extend(before.map(|before| (area.clone(), before)));
     }
     if areas.len() > 1 {
         entries.sort_by_key(|(time, _)| std::cmp::Reverse(*time));
     }
-    let entries = Vec::from_iter(entries.into_iter().map(|(_, entry)| entry));
+    let entries = Vec::from_iter(entries.into_iter().map(|(_, entry)| EntryRecord(entry)));
     let more = !next.is_empty();
-    Ok(Json(
-        json!({ "entries": entries, "last": last, "more": more, "next": next, "notes": notes }),
-    ))
+    Ok(Json(Entries { entries, last, more, next, notes }))
 }
 
 /// Says so if a time range reaches back to what retention has deleted.
@@ -118,7 +131,7 @@ pub(crate) fn cut_short(
 pub(super) async fn export(
     State(admin): State<Arc<Admin>>,
     Query(wanted): Query<Wanted>,
-) -> Result<impl IntoResponse, Failure> {
+) -> Result<Response, Failure> {
     let (areas, search, sieve) = wanted.read(&admin, Order::OldestFirst)?;
     let (site, mut merged) = (admin.site(), Merged::new(sieve));
     for area in &areas {
@@ -147,7 +160,7 @@ pub(super) async fn export(
         (header::CONTENT_TYPE, "text/csv; charset=utf-8"),
         (header::CONTENT_DISPOSITION, "attachment; filename=\"journal.csv\""),
     ];
-    Ok((headers, Body::from_stream(chunks)))
+    Ok((headers, Body::from_stream(chunks)).into_response())
 }
 
 /// Returns whether there is more. What could not be read is named at the end.
@@ -167,13 +180,19 @@ pub(super) struct Prefix {
     prefix: String,
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Id {
+    area: String,
+    id: String,
+}
+
 pub(super) async fn ids(
     State(admin): State<Arc<Admin>>,
     Query(Prefix { prefix }): Query<Prefix>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Vec<Id>>, Failure> {
     admin
         .gather(move |area, store| {
-            Ok(store.ids(&prefix, 20)?.iter().map(|id| json!({ "area": area, "id": id })).collect())
+            Ok(store.ids(&prefix, 20)?.into_iter().map(|id| Id { area: area.into(), id }).collect())
         })
         .await
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use axum::extract::State;
 use axum::http::header;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 
 use super::storage::Storage;
 use super::{Admin, overview};
@@ -61,7 +61,7 @@ impl Lines {
     }
 }
 
-pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoResponse {
+pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Response {
     let mut lines = Lines::default();
     let topology = admin.topology();
     for (name, area) in &topology.areas {
@@ -147,4 +147,5 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> impl IntoRespons
         [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")],
         String::from_iter(FAMILIES.iter().map(family)),
     )
+        .into_response()
 }

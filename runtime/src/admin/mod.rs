@@ -5,9 +5,12 @@
 
 mod access;
 mod alarms;
+mod answer;
 pub(crate) mod browse;
 mod capture;
 mod console;
+mod description;
+mod entry;
 pub(crate) mod export;
 pub(crate) mod import;
 pub(crate) mod journal;
@@ -22,6 +25,7 @@ mod replay;
 mod routes;
 mod rules;
 mod server;
+mod site;
 mod storage;
 pub(crate) mod tables;
 mod tokens;
@@ -34,11 +38,11 @@ use anyhow::Result;
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use serde_json::{Value, json};
 use tokio::sync::Semaphore;
 
 use access::Caller;
 pub(crate) use access::USER_HEADER;
+use answer::{Done, Problem};
 pub(crate) use routes::router;
 pub(crate) use server::Server;
 pub(crate) use tokens::{Role, Tokens, new_token};
@@ -58,6 +62,7 @@ pub(crate) struct Admin {
     cookie_name: String,
     deployer: Arc<Deployer>,
     shadows: Arc<Shadows>,
+    editor: site::Editor,
     plots: overview::Plots,
     readers: Arc<Semaphore>,
     /// One replay runs at a time.
@@ -80,6 +85,7 @@ impl Admin {
             cookie_name: access::cookie_name(&site),
             deployer,
             shadows,
+            editor: site::Editor::new()?,
             plots: overview::Plots::default(),
             readers,
             replaying,
@@ -119,15 +125,15 @@ impl Admin {
     }
 
     /// Joins what each area's store gives into one list.
-    async fn gather(
+    async fn gather<T: Send + 'static>(
         &self,
-        read: impl Fn(&str, &Store) -> Result<Vec<Value>> + Clone + Send + 'static,
-    ) -> Result<Json<Value>, Failure> {
+        read: impl Fn(&str, &Store) -> Result<Vec<T>> + Clone + Send + 'static,
+    ) -> Result<Json<Vec<T>>, Failure> {
         let mut all = Vec::new();
         for area in self.topology().areas.keys() {
             all.extend(self.read(area, read.clone()).await?);
         }
-        Ok(Json(all.into()))
+        Ok(Json(all))
     }
 }
 
@@ -171,6 +177,6 @@ impl From<anyhow::Error> for Failure {
 
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        (self.0, Json(json!({ "error": self.1 }))).into_response()
+        (self.0, Json(Problem { error: self.1 })).into_response()
     }
 }

@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 
 use axum::Json;
 use axum::extract::State;
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use super::Admin;
+use super::rules::Handled;
 use crate::area::{Area, LATENCY_BOUNDS, Stats};
 use crate::link;
-use crate::model::{self, Millis, Verdict, show_time};
+use crate::model::{self, Millis, RuleSettings, Signed, Verdict, show_time};
 use crate::site::Span;
 
 const SAMPLE: Duration = Duration::from_secs(2);
@@ -57,48 +58,102 @@ pub(super) fn state(link: &link::Context, stats: &Stats) -> (&'static str, Strin
     }
 }
 
-pub(super) async fn overview(State(admin): State<Arc<Admin>>) -> Json<Value> {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Overview {
+    time: String,
+    areas: Vec<AreaState>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct AreaState {
+    area: String,
+    /// Why it handles no event, if it does not.
+    trouble: Option<String>,
+    queue: usize,
+    outbox: u64,
+    parked: u64,
+    chain: Vec<RuleState>,
+    links: Vec<LinkState>,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct RuleState {
+    rule: String,
+    /// The SHA-256 of its file, unless that could not be loaded.
+    hash: Option<String>,
+    version: String,
+    events: Vec<Handled>,
+    terms: RuleSettings,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    signed: Option<Signed>,
+    /// The events of this version, and how many of them were faults.
+    handled: u64,
+    faults: u64,
+}
+
+#[derive(Serialize, JsonSchema)]
+struct LinkState {
+    link: String,
+    kind: String,
+    #[schemars(extend("enum" = ["up", "waiting", "silent", "stalled", "down"]))]
+    state: &'static str,
+    reason: String,
+    peers: Vec<String>,
+    last_message: Option<String>,
+    outbox: u64,
+    /// By verdict, its events since the start.
+    #[schemars(with = "BTreeMap<String, u64>")]
+    events: BTreeMap<Verdict, u64>,
+}
+
+pub(super) async fn overview(State(admin): State<Arc<Admin>>) -> Json<Overview> {
     let (topology, now) = (admin.topology(), model::now());
     let zone = &topology.site.settings.site.zone;
     let areas = topology.areas.iter().map(|(name, area)| {
         let stats = area.stats();
         let links = topology.links_of(name).map(|link| {
             let (health, (state, reason)) = (link.health.report(), state(link, &stats));
-            json!({
-                "link": link.name,
-                "kind": link.settings.kind,
-                "state": state,
-                "reason": reason,
-                "peers": health.peers,
-                "last_message": health.heard.map(|heard| show_time(heard, zone)),
-                "outbox": stats.outbox.get(&link.name).map_or(0, |(depth, _)| *depth),
-                "events": stats.events.get(&link.name).cloned().unwrap_or_default(),
-            })
+            LinkState {
+                link: link.name.clone(),
+                kind: link.settings.kind.clone(),
+                state,
+                reason,
+                peers: health.peers,
+                last_message: health.heard.map(|heard| show_time(heard, zone)),
+                outbox: stats.outbox.get(&link.name).map_or(0, |(depth, _)| *depth),
+                events: stats.events.get(&link.name).cloned().unwrap_or_default(),
+            }
         });
-        let chain = stats.chain.iter().map(|serving| {
-            let (mut rule, counts) =
-                (json!(serving), stats.rules.get(&*serving.rule).copied().unwrap_or_default());
-            // A version that mends a rule does not inherit its faults.
-            rule["handled"] = (counts.events - counts.at_swap.0).into();
-            rule["faults"] = (counts.faults - counts.at_swap.1).into();
-            rule
+        let chain = stats.chain.iter().cloned().map(|serving| {
+            let counts = stats.rules.get(&*serving.rule).copied().unwrap_or_default();
+            RuleState {
+                rule: serving.rule,
+                hash: serving.hash,
+                version: serving.version,
+                events: serving.events.into_iter().map(Handled::from).collect(),
+                terms: serving.terms,
+                signed: serving.signed,
+                // A version that mends a rule does not inherit its faults.
+                handled: counts.events - counts.at_swap.0,
+                faults: counts.faults - counts.at_swap.1,
+            }
         });
-        json!({
-            "area": name,
-            "trouble": trouble(area, &stats),
-            "queue": stats.queue,
-            "outbox": stats.outbox.values().map(|(depth, _)| depth).sum::<u64>(),
-            "parked": stats.parked,
-            "chain": Vec::from_iter(chain),
-            "links": Vec::from_iter(links),
-        })
+        AreaState {
+            area: name.clone(),
+            trouble: trouble(area, &stats),
+            queue: stats.queue,
+            outbox: stats.outbox.values().map(|(depth, _)| depth).sum(),
+            parked: stats.parked,
+            chain: chain.collect(),
+            links: links.collect(),
+        }
     });
-    Json(json!({ "time": show_time(now, zone), "areas": Vec::from_iter(areas) }))
+    Json(Overview { time: show_time(now, zone), areas: areas.collect() })
 }
 
 /// Rates are a second. Latencies are the upper bound of their class, and null without events.
-#[derive(Serialize)]
-struct Sample {
+#[derive(Clone, Serialize, JsonSchema)]
+pub(super) struct Sample {
     time_ms: Millis,
     rate: f64,
     refusals: f64,
@@ -115,8 +170,10 @@ impl Plots {
     }
 }
 
-pub(super) async fn plots(State(admin): State<Arc<Admin>>) -> Json<Value> {
-    Json(json!(*admin.plots.by_area()))
+pub(super) async fn plots(
+    State(admin): State<Arc<Admin>>,
+) -> Json<BTreeMap<String, VecDeque<Sample>>> {
+    Json(admin.plots.by_area().clone())
 }
 
 pub(super) async fn sample(admin: Arc<Admin>) {

@@ -3,7 +3,6 @@
 use anyhow::Result;
 use axum::Json;
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::{Admin, Failure};
 use crate::store::Store;
@@ -20,13 +19,13 @@ impl Page {
         self.limit.unwrap_or(100).min(1_000)
     }
 
-    pub(super) async fn gather(
+    pub(super) async fn gather<T: Send + 'static>(
         &self,
         admin: &Admin,
-        read: impl Fn(&str, &Store) -> Result<Vec<Value>> + Clone + Send + 'static,
-    ) -> Result<Json<Value>, Failure> {
+        read: impl Fn(&str, &Store) -> Result<Vec<T>> + Clone + Send + 'static,
+    ) -> Result<Json<Vec<T>>, Failure> {
         match &self.area {
-            Some(area) => Ok(Json(admin.read(area, read).await?.into())),
+            Some(area) => Ok(Json(admin.read(area, read).await?)),
             None => admin.gather(read).await,
         }
     }

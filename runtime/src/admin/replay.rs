@@ -9,10 +9,11 @@ use anyhow::Result;
 use axum::body::Body;
 use axum::extract::{Path, Query, RawQuery, State};
 use axum::http::header;
-use axum::response::IntoResponse;
+use axum::response::{IntoResponse, Response};
 use bytes::Bytes;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use tokio::sync::mpsc;
 
 use super::rules::candidate_file;
@@ -29,6 +30,15 @@ pub(super) struct Options {
     isolated: bool,
 }
 
+/// A line of the answer. The last is a report or an error.
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+pub(super) enum ReplayLine {
+    Progress { area: String, done: u64, total: u64 },
+    Report(Report),
+    Failed { error: String },
+}
+
 /// An empty body tries only the settings. A caller that hangs up ends the replay.
 pub(super) async fn replay(
     State(admin): State<Arc<Admin>>,
@@ -36,7 +46,7 @@ pub(super) async fn replay(
     Query(options): Query<Options>,
     RawQuery(query): RawQuery,
     body: Bytes,
-) -> Result<impl IntoResponse, Failure> {
+) -> Result<Response, Failure> {
     let site = admin.site();
     let from = moment(options.since.as_deref(), &site.settings.site.zone).map_err(Failure::bad)?;
     let file = candidate_file(&site, &rule, body)?;
@@ -50,20 +60,27 @@ pub(super) async fn replay(
     let (turn, (lines, mut queued)) =
         (admin.replaying.clone().acquire_owned().await, mpsc::channel(16));
     tokio::task::spawn_blocking(move || {
-        let last = run(&candidate, from, &lines)
-            .unwrap_or_else(|error| json!({ "error": format!("{error:#}") }));
+        let last = match run(&candidate, from, &lines) {
+            Ok(report) => ReplayLine::Report(report),
+            Err(error) => ReplayLine::Failed { error: format!("{error:#}") },
+        };
         drop(turn);
         let _ = lines.blocking_send(last);
     });
     let stream = futures_util::stream::poll_fn(move |context| {
         queued
             .poll_recv(context)
-            .map(|line| line.map(|line| Ok::<_, Infallible>(format!("{line}\n"))))
+            .map(|line| line.map(|line| Ok::<_, Infallible>(format!("{}\n", json!(line)))))
     });
-    Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(stream)))
+    Ok(([(header::CONTENT_TYPE, "application/x-ndjson")], Body::from_stream(stream))
+        .into_response())
 }
 
-fn run(candidate: &Candidate, from: Option<Millis>, lines: &mpsc::Sender<Value>) -> Result<Value> {
+fn run(
+    candidate: &Candidate,
+    from: Option<Millis>,
+    lines: &mpsc::Sender<ReplayLine>,
+) -> Result<Report> {
     let mut report = Report::default();
     for area in &candidate.areas {
         let mut replay =
@@ -75,11 +92,11 @@ fn run(candidate: &Candidate, from: Option<Millis>, lines: &mpsc::Sender<Value>)
             if told.elapsed() >= PROGRESS {
                 told = Instant::now();
                 // A caller that does not keep up misses some progress.
-                let _ = lines.try_send(json!({ "area": area, "done": done, "total": total }));
+                let _ = lines.try_send(ReplayLine::Progress { area: area.clone(), done, total });
             }
             Ok(if lines.is_closed() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
         })?;
         report.summary.notes.append(&mut replay.notes);
     }
-    Ok(json!(report))
+    Ok(report)
 }

@@ -9,13 +9,15 @@ use axum::http::{Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, MethodRouter, get, on};
 use axum::{Json, Router, middleware};
-use serde_json::{Value, json};
+use schemars::{JsonSchema, SchemaGenerator};
 
 use super::Role::{self, Engineer, Owner, Viewer};
+use super::answer::{Answer, Answers, Describe};
 use super::upload::UPLOAD_TIME;
 use super::{
-    Admin, Failure, access, alarms, browse, capture, console, export, import, journal, messages,
-    metrics, openapi, overview, parked, ready, replay, rules, storage, tables, tokens, waiting,
+    Admin, Done, Failure, access, alarms, browse, capture, console, description, export, import,
+    journal, messages, metrics, openapi, overview, parked, ready, replay, rules, site, storage,
+    tables, tokens, waiting,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -23,48 +25,69 @@ use crate::link::web;
 pub(super) const API: &str = "/api/v1";
 
 pub(super) struct Route {
+    /// Its operation's id. Generated clients name their functions by it, so it never changes.
+    pub id: &'static str,
     pub method: Method,
     pub path: String,
     pub role: Role,
     pub summary: &'static str,
-    /// The query's names. One that ends in `?` is optional, and one in `*` may be repeated.
+    /// The query's names. One that ends in `?` is optional, and one in `*` may be repeated. Each is
+    /// text, unless `openapi` knows its name.
     pub query: &'static [&'static str],
     /// The body's media type.
     pub body: Option<&'static str>,
-    /// The answer's.
+    pub body_schema: Option<Describe>,
+    /// The answer's media type.
     pub gives: &'static str,
+    pub answer_schema: Option<Describe>,
     handler: MethodRouter<Arc<Admin>>,
 }
 
 const JSON: &str = "application/json";
+const DOCUMENT: usize = 2 << 20;
 const FILE: &str = "application/octet-stream";
 
-fn route<T: 'static>(
+fn route<T: 'static, H: Handler<T, Arc<Admin>> + Answers<T>>(
+    id: &'static str,
     method: Method,
     path: &str,
     role: Role,
-    handler: impl Handler<T, Arc<Admin>>,
+    handler: H,
     summary: &'static str,
 ) -> Route {
     let handler = on(MethodFilter::try_from(method.clone()).unwrap_or(MethodFilter::GET), handler);
     let path = if path.starts_with('/') { path.to_owned() } else { format!("{API}/{path}") };
-    Route { method, path, role, summary, query: &[], body: None, gives: JSON, handler }
+    Route {
+        id,
+        method,
+        path,
+        role,
+        summary,
+        query: &[],
+        body: None,
+        body_schema: None,
+        gives: JSON,
+        answer_schema: <H::Answer as Answer>::SCHEMA,
+        handler,
+    }
 }
 
 fn read<T: 'static>(
+    id: &'static str,
     path: &str,
-    handler: impl Handler<T, Arc<Admin>>,
+    handler: impl Handler<T, Arc<Admin>> + Answers<T>,
     summary: &'static str,
 ) -> Route {
-    route(Method::GET, path, Viewer, handler, summary)
+    route(id, Method::GET, path, Viewer, handler, summary)
 }
 
 fn post<T: 'static>(
+    id: &'static str,
     path: &str,
-    handler: impl Handler<T, Arc<Admin>>,
+    handler: impl Handler<T, Arc<Admin>> + Answers<T>,
     summary: &'static str,
 ) -> Route {
-    route(Method::POST, path, Engineer, handler, summary)
+    route(id, Method::POST, path, Engineer, handler, summary)
 }
 
 impl Route {
@@ -86,6 +109,12 @@ impl Route {
         Self { body: Some(kind), handler, ..self }
     }
 
+    /// The body is JSON, a `T`.
+    fn takes<T: JsonSchema>(self) -> Self {
+        let body_schema: Describe = SchemaGenerator::subschema_for::<T>;
+        Self { body_schema: Some(body_schema), ..self.body(JSON, DOCUMENT) }
+    }
+
     /// A body that the handler reads for itself, a piece at a time.
     fn stream(self, kind: &'static str) -> Self {
         Self { body: Some(kind), ..self }
@@ -94,74 +123,90 @@ impl Route {
     fn gives(self, gives: &'static str) -> Self {
         Self { gives, ..self }
     }
+
+    /// The answer is lines of JSON, each a `T`.
+    fn gives_lines<T: JsonSchema>(self) -> Self {
+        let answer_schema: Describe = SchemaGenerator::subschema_for::<T>;
+        Self { gives: "application/x-ndjson", answer_schema: Some(answer_schema), ..self }
+    }
 }
 
 #[rustfmt::skip]
 pub(super) fn routes() -> Vec<Route> {
-    const DOCUMENT: usize = 2 << 20;
     const ROW: &str = "areas/{area}/tables/{table}/row";
     vec![
-        read("/metrics", metrics::metrics, "Counters and gauges, for Prometheus").gives("text/plain"),
-        read("openapi.json", openapi::openapi, "This description"),
-        read("session", access::session, "The token's name and role"),
-        read("overview", overview::overview, "Each area with its links, chain and queues"),
-        read("plots", overview::plots, "Each area's rate, latency and refusals in the last quarter of an hour"),
+        read("getMetrics", "/metrics", metrics::metrics, "Counters and gauges, for Prometheus").gives("text/plain"),
+        read("getOpenApi", "openapi.json", openapi::openapi, "This description"),
+        read("getSession", "session", access::session, "The token's name and role"),
+        read("getOverview", "overview", overview::overview, "Each area with its links, chain and queues"),
+        read("getPlots", "plots", overview::plots, "Each area's rate, latency and refusals in the last quarter of an hour"),
 
-        read("journal", journal::entries, "Journal entries of one area or of all, newest first")
+        read("listEntries", "journal", journal::entries, "Journal entries of one area or of all, newest first")
             .query(&["area?", "after?", "before?", "since?", "until?", "limit?", "link?", "event?", "verdict?", "about?", "text?"]),
-        read("journal/export", journal::export, "Journal entries as CSV, oldest first")
+        read("exportEntries", "journal/export", journal::export, "Journal entries as CSV, oldest first")
             .query(&["area?", "after?", "before?", "since?", "until?", "link?", "event?", "verdict?", "about?", "text?"]).gives("text/csv"),
-        read("storage", storage::list, "Each area's size, the disk's free space, and how far back the journal reaches"),
-        post("areas/{area}/compact", storage::compact, "Seals the journal, applies retention and gives free space back"),
-        read("ids", journal::ids, "The ids that entries are filed under").query(&["prefix"]),
-        post("areas/{area}/scenario", capture::scenario, "Gives a journal entry as a scenario")
+        read("listStorage", "storage", storage::list, "Each area's size, the disk's free space, and how far back the journal reaches"),
+        post("compactArea", "areas/{area}/compact", storage::compact, "Seals the journal, applies retention and gives free space back"),
+        read("listIds", "ids", journal::ids, "The ids that entries are filed under").query(&["prefix"]),
+        post("captureScenario", "areas/{area}/scenario", capture::scenario, "Gives a journal entry as a scenario")
             .query(&["seq", "rule?"]).gives("application/toml"),
-        post("areas/{area}/sync", sync, "Returns once every entry so far can be read from the database"),
-        post("areas/{area}/messages", messages::send, "Sends an operator's message, and gives the rules' reply")
+        post("syncArea", "areas/{area}/sync", sync, "Returns once every entry so far can be read from the database"),
+        post("sendMessage", "areas/{area}/messages", messages::send, "Sends an operator's message, and gives the rules' reply")
             .query(&["topic"]).body(JSON, DOCUMENT),
 
-        read("areas/{area}/tables", browse::tables, "An area's tables, with their declared columns"),
-        read("areas/{area}/tables/{table}", browse::rows, "A page of rows, or the rows with these keys")
+        read("listTables", "areas/{area}/tables", browse::tables, "An area's tables, with their declared columns"),
+        read("listRows", "areas/{area}/tables/{table}", browse::rows, "A page of rows, or the rows with these keys")
             .query(&["prefix?", "after?", "before?", "field?", "value?", "limit?", "key*"]),
-        read("areas/{area}/tables/{table}/export", export::export, "A table as CSV, or with format=xlsx as a workbook")
+        read("exportTable", "areas/{area}/tables/{table}/export", export::export, "A table as CSV, or with format=xlsx as a workbook")
             .query(&["format?"]).gives("text/csv"),
-        post("areas/{area}/tables/{table}/import", import::import, "Merges a CSV file or a workbook into a table")
+        post("importTable", "areas/{area}/tables/{table}/import", import::import, "Merges a CSV file or a workbook into a table")
             .query(&["encoding?", "dates?", "dry_run?"]).stream("text/csv"),
-        route(Method::PUT, ROW, Engineer, tables::put, "Replaces a row").query(&["key"]).body(JSON, DOCUMENT),
-        route(Method::DELETE, ROW, Engineer, tables::delete, "Deletes a row").query(&["key"]),
+        route("putRow", Method::PUT, ROW, Engineer, tables::put, "Replaces a row").query(&["key"]).body(JSON, DOCUMENT),
+        route("deleteRow", Method::DELETE, ROW, Engineer, tables::delete, "Deletes a row").query(&["key"]),
 
-        read("alarms", alarms::list, "The alarms that are raised"),
-        post("areas/{area}/alarms/acknowledge", alarms::acknowledge, "Notes who has seen an alarm").query(&["source", "key"]),
-        post("areas/{area}/alarms/clear", alarms::clear, "Ends an alarm").query(&["source", "key"]),
-        post("areas/{area}/alarms/acknowledge-all", alarms::acknowledge_all, "Acknowledges all alarms, or those of a rule or of keys that begin so")
+        read("listAlarms", "alarms", alarms::list, "The alarms that are raised"),
+        post("acknowledgeAlarm", "areas/{area}/alarms/acknowledge", alarms::acknowledge, "Notes who has seen an alarm").query(&["source", "key"]),
+        post("clearAlarm", "areas/{area}/alarms/clear", alarms::clear, "Ends an alarm").query(&["source", "key"]),
+        post("acknowledgeAlarms", "areas/{area}/alarms/acknowledge-all", alarms::acknowledge_all, "Acknowledges all alarms, or those of a rule or of keys that begin so")
             .query(&["source?", "prefix?"]),
-        post("areas/{area}/alarms/clear-all", alarms::clear_all, "Ends all alarms, or those of a rule or of keys that begin so")
+        post("clearAlarms", "areas/{area}/alarms/clear-all", alarms::clear_all, "Ends all alarms, or those of a rule or of keys that begin so")
             .query(&["source?", "prefix?"]),
-        read("alarms/history", alarms::history, "Each area's alarms that have ended, the latest first")
+        read("listEndedAlarms", "alarms/history", alarms::history, "Each area's alarms that have ended, the latest first")
             .query(&["area?", "source?", "prefix?", "limit?"]),
-        read("timers", waiting::timers, "Each area's timers, in the order that they are due").query(&["area?", "rule?", "limit?"]),
-        post("areas/{area}/timers/cancel", waiting::cancel_timers, "Cancels one timer of a rule, or all").query(&["rule", "key?"]),
-        read("effects", waiting::effects, "Each area's effects that wait, oldest first").query(&["area?", "link?", "limit?"]),
-        post("areas/{area}/effects/cancel", waiting::cancel_effects, "Gives up one waiting effect, or all of a link").query(&["id?", "link?"]),
-        read("parked", parked::list, "The first thousand parked events of each area"),
-        post("areas/{area}/parked/retry", parked::retry, "Runs one parked event again, or all").query(&["seq?"]),
-        post("areas/{area}/parked/dismiss", parked::dismiss, "Gives a parked event up").query(&["seq"]),
+        read("listTimers", "timers", waiting::timers, "Each area's timers, in the order that they are due").query(&["area?", "rule?", "limit?"]),
+        post("cancelTimers", "areas/{area}/timers/cancel", waiting::cancel_timers, "Cancels one timer of a rule, or all").query(&["rule", "key?"]),
+        read("listEffects", "effects", waiting::effects, "Each area's effects that wait, oldest first").query(&["area?", "link?", "limit?"]),
+        post("cancelEffects", "areas/{area}/effects/cancel", waiting::cancel_effects, "Gives up one waiting effect, or all of a link").query(&["id?", "link?"]),
+        read("listParked", "parked", parked::list, "The first thousand parked events of each area"),
+        post("retryParked", "areas/{area}/parked/retry", parked::retry, "Runs one parked event again, or all").query(&["seq?"]),
+        post("dismissParked", "areas/{area}/parked/dismiss", parked::dismiss, "Gives a parked event up").query(&["seq"]),
 
-        read("rules/{rule}/history", rules::history, "Each change of a rule, oldest first"),
-        read("rules/{rule}/source", rules::source, "A script's text, as it serves or in an earlier version").query(&["hash?"]),
-        post("rules/{rule}/replay", replay::replay, "Replays the journal through a file or other settings")
-            .query(&["since?", "isolated?", "set*"]).body(FILE, MAX_RULE).gives("application/x-ndjson"),
-        post("rules/{rule}/deploy", rules::deploy, "Puts a component or a script in place").body(FILE, MAX_RULE),
-        post("rules/{rule}/rollback", rules::rollback, "Goes back to an earlier version").query(&["to?"]),
-        read("shadows", rules::shadows, "Each shadow, with what it has found"),
-        route(Method::PUT, "shadows/{rule}", Engineer, rules::shadow, "Starts a shadow of a file or other settings")
+        read("listRuleChanges", "rules/{rule}/history", rules::history, "Each change of a rule, oldest first"),
+        read("getRuleSource", "rules/{rule}/source", rules::source, "A script's text, as it serves or in an earlier version").query(&["hash?"]),
+        read("describeRule", "rules/{rule}/description", description::of_rule, "The events, tables and settings that a rule declares"),
+        post("describeFile", "rules/{rule}/description", description::of_file, "The same of a file, which is not kept").body(FILE, MAX_RULE),
+        post("replayRule", "rules/{rule}/replay", replay::replay, "Replays the journal through a file or other settings")
+            .query(&["since?", "isolated?", "set*"]).body(FILE, MAX_RULE).gives_lines::<replay::ReplayLine>(),
+        post("deployRule", "rules/{rule}/deploy", rules::deploy, "Puts a component or a script in place")
+            .query(&["over?"]).body(FILE, MAX_RULE),
+        post("rollBackRule", "rules/{rule}/rollback", rules::rollback, "Goes back to an earlier version").query(&["to?", "over?"]),
+        read("listShadows", "shadows", rules::shadows, "Each shadow, with what it has found"),
+        route("startShadow", Method::PUT, "shadows/{rule}", Engineer, rules::shadow, "Starts a shadow of a file or other settings")
             .query(&["set*"]).body(FILE, MAX_RULE),
-        route(Method::DELETE, "shadows/{rule}", Engineer, rules::drop_shadow, "Ends a shadow"),
-        post("shadows/{rule}/promote", rules::promote, "Deploys a shadow's file"),
+        route("endShadow", Method::DELETE, "shadows/{rule}", Engineer, rules::drop_shadow, "Ends a shadow"),
+        post("promoteShadow", "shadows/{rule}/promote", rules::promote, "Deploys a shadow's file").query(&["over?"]),
 
-        route(Method::GET, "tokens", Owner, tokens::list, "The tokens' names and roles"),
-        route(Method::POST, "tokens/{name}", Owner, tokens::make, "Makes a token").query(&["role"]),
-        route(Method::DELETE, "tokens/{name}", Owner, tokens::revoke, "Revokes a token"),
+        read("listLinkKinds", "link-kinds", site::kinds, "Each kind of link, with its settings"),
+        read("getSite", "site", site::sections, "The site file's areas, links and rules, less their secrets"),
+        route("changeSite", Method::PATCH, "site", Role::Admin, site::change, "Adds, changes and removes areas, links, chains and grants")
+            .takes::<site::SiteChange>(),
+        read("getRuleSettings", "rules/{rule}/settings", site::settings, "A rule's settings in the site file"),
+        route("changeRuleSettings", Method::PATCH, "rules/{rule}/settings", Engineer, site::change_settings, "Changes a rule's settings")
+            .takes::<site::SettingsChange>(),
+
+        route("listTokens", Method::GET, "tokens", Owner, tokens::list, "The tokens' names and roles"),
+        route("makeToken", Method::POST, "tokens/{name}", Owner, tokens::make, "Makes a token").query(&["role"]),
+        route("revokeToken", Method::DELETE, "tokens/{name}", Owner, tokens::revoke, "Revokes a token"),
     ]
 }
 
@@ -213,7 +258,7 @@ async fn health(State(admin): State<Arc<Admin>>) -> (StatusCode, &'static str) {
 async fn sync(
     State(admin): State<Arc<Admin>>,
     Path(area): Path<String>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Done>, Failure> {
     admin.area(&area)?.sync().await?;
-    Ok(Json(json!({})))
+    Ok(Json(Done {}))
 }

@@ -5,16 +5,31 @@ use std::sync::Arc;
 use axum::extract::{Path, Query, RawQuery, State};
 use axum::{Extension, Json};
 use bytes::Bytes;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 use tokio::task::block_in_place;
 
 use super::{Admin, Caller, Failure, repeated};
-use crate::deploy::{self, Deployed, RuleFile, Shadow, versions};
+use crate::deploy::{self, ChangeRecord, Deployed, RuleFile, Shadow, versions};
 use crate::model::How;
-use crate::sandbox::is_script;
+use crate::sandbox::{self, is_script};
 use crate::site::{Site, check_name};
 use crate::topology::Topology;
+use crate::wit::rule::Subscription;
+
+/// Events that a rule wants.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Handled {
+    kind: String,
+    /// The one call, topic, table or link, unless it wants all of the kind.
+    name: Option<String>,
+}
+
+impl From<Subscription> for Handled {
+    fn from(Subscription { kind, name }: Subscription) -> Self {
+        Self { kind, name }
+    }
+}
 
 /// Runs a change to its end, also if the caller hangs up between the swap and the file.
 async fn complete(
@@ -23,14 +38,24 @@ async fn complete(
     Ok(Json(tokio::spawn(change).await.map_err(anyhow::Error::new)??))
 }
 
+#[derive(Deserialize)]
+pub(super) struct Over {
+    /// The hash of the version that the caller means to replace, or `none`.
+    over: Option<String>,
+}
+
 pub(super) async fn deploy(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
+    Query(Over { over }): Query<Over>,
     Extension(Caller(by)): Extension<Caller>,
     body: Bytes,
 ) -> Result<Json<Deployed>, Failure> {
     let file = RuleFile::new(&rule, body.into()).map_err(Failure::bad)?;
-    complete(async move { admin.deployer.deploy(&file, &by, How::Deploy).await }).await
+    complete(
+        async move { admin.deployer.deploy_over(&file, over.as_deref(), &by, How::Deploy).await },
+    )
+    .await
 }
 
 #[derive(Deserialize)]
@@ -42,12 +67,26 @@ pub(super) async fn rollback(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
     Query(To { to }): Query<To>,
+    Query(Over { over }): Query<Over>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Deployed>, Failure> {
-    complete(async move { admin.deployer.rollback(&rule, to.as_deref(), &by).await }).await
+    complete(
+        async move { admin.deployer.rollback(&rule, to.as_deref(), over.as_deref(), &by).await },
+    )
+    .await
 }
 
-pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct RunningShadow {
+    #[serde(flatten)]
+    shadow: Shadow,
+    /// How many journal entries it has still to see.
+    behind: u64,
+}
+
+pub(super) async fn shadows(
+    State(admin): State<Arc<Admin>>,
+) -> Result<Json<Vec<RunningShadow>>, Failure> {
     let mut shown = Vec::new();
     for shadow in admin.shadows.list() {
         let mut behind = 0;
@@ -57,11 +96,9 @@ pub(super) async fn shadows(State(admin): State<Arc<Admin>>) -> Result<Json<Valu
                     admin.read(area, |_, store| store.last_seq()).await?.saturating_sub(*position);
             }
         }
-        let mut shadow = json!(shadow);
-        shadow["behind"] = behind.into();
-        shown.push(shadow);
+        shown.push(RunningShadow { shadow, behind });
     }
-    Ok(Json(shown.into()))
+    Ok(Json(shown))
 }
 
 /// The file that a body holds. Without one, the site must have the rule.
@@ -87,7 +124,7 @@ pub(super) async fn shadow(
     RawQuery(query): RawQuery,
     Extension(Caller(by)): Extension<Caller>,
     body: Bytes,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Shadow>, Failure> {
     let topology = admin.topology();
     let Topology { site, areas, .. } = &*topology;
     let file = candidate_file(site, &rule, body)?;
@@ -98,27 +135,28 @@ pub(super) async fn shadow(
         admin.shadows.begin(site, areas, &rule, file, repeated(query, "set"), &by)
     })?;
     note(&admin, "shadow", &shadow, &by).await?;
-    Ok(Json(json!(shadow)))
+    Ok(Json(shadow))
 }
 
 pub(super) async fn drop_shadow(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Shadow>, Failure> {
     let shadow = block_in_place(|| admin.shadows.remove(&rule))?;
     note(&admin, "drop-shadow", &shadow, &by).await?;
-    Ok(Json(json!(shadow)))
+    Ok(Json(shadow))
 }
 
 pub(super) async fn promote(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
+    Query(Over { over }): Query<Over>,
     Extension(Caller(by)): Extension<Caller>,
 ) -> Result<Json<Deployed>, Failure> {
     complete(async move {
         let file = admin.shadows.file(&admin.topology.refreshed().await.site, &rule)?;
-        let deployed = admin.deployer.deploy(&file, &by, How::Deploy).await?;
+        let deployed = admin.deployer.deploy_over(&file, over.as_deref(), &by, How::Deploy).await?;
         admin.shadows.remove(&rule).map(|_| deployed)
     })
     .await
@@ -135,7 +173,7 @@ async fn note(admin: &Admin, name: &str, shadow: &Shadow, by: &str) -> Result<()
 pub(super) async fn history(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Vec<ChangeRecord>>, Failure> {
     let zone = admin.site().settings.site.zone.clone();
     let read = move |area: &str, store: &crate::store::Store| {
         Ok(deploy::history(store, Some(&rule))?
@@ -146,30 +184,42 @@ pub(super) async fn history(
     admin.gather(read).await
 }
 
+pub(super) fn serving_hash(admin: &Admin, rule: &str) -> Option<String> {
+    let topology = admin.topology();
+    topology.areas.values().flat_map(|area| area.stats().chain).find(|it| it.rule == rule)?.hash
+}
+
 #[derive(Deserialize)]
 pub(super) struct Version {
     hash: Option<String>,
 }
 
-/// A version's language and, for a script, its text.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Source {
+    hash: String,
+    bytes: usize,
+    /// A compiled component has none.
+    source: Option<String>,
+}
+
+/// A version's language and, for a script, its text. Of a rule that does not serve, its file's.
 pub(super) async fn source(
     State(admin): State<Arc<Admin>>,
     Path(rule): Path<String>,
     Query(Version { hash }): Query<Version>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Source>, Failure> {
     let site = admin.site();
-    let serving = admin
-        .topology()
-        .areas
-        .values()
-        .flat_map(|area| area.stats().chain)
-        .find(|it| it.rule == rule);
-    let hash = hash
-        .or(serving.and_then(|serving| serving.hash))
-        .filter(|hash| hex::decode(hash).is_ok_and(|it| it.len() == 32));
-    let hash =
-        hash.ok_or_else(|| Failure::missing(format!("the rule {rule} has no such version")))?;
-    let bytes = block_in_place(|| versions::fetch(&site, &hash))?;
+    let missing = || Failure::missing(format!("the rule {rule} has no such version"));
+    let bytes = match hash.or_else(|| serving_hash(&admin, &rule)) {
+        Some(hash) if hex::decode(&hash).is_ok_and(|it| it.len() == 32) => {
+            block_in_place(|| versions::fetch(&site, &hash))?
+        }
+        None if check_name(&rule).is_ok() => {
+            block_in_place(|| RuleFile::find(&site, &rule))?.ok_or_else(missing)?.bytes
+        }
+        _ => return Err(missing()),
+    };
+    let hash = sandbox::hash(&bytes);
     let source = is_script(&bytes).then(|| crate::codec::text::source(&bytes).ok()).flatten();
-    Ok(Json(json!({ "hash": hash, "bytes": bytes.len(), "source": source })))
+    Ok(Json(Source { hash, bytes: bytes.len(), source }))
 }

@@ -5,8 +5,8 @@ use std::sync::Arc;
 use anyhow::Result;
 use axum::Json;
 use axum::extract::{Path, State};
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::{Value, json};
 
 use super::{Admin, Failure};
 use crate::model::{self, show_time};
@@ -16,7 +16,7 @@ use crate::store::{Disk, Store};
 const DAY: f64 = 86_400_000.0;
 
 /// An area's figures. What cannot be told is none.
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
 pub(super) struct Storage {
     area: String,
     file_bytes: u64,
@@ -74,20 +74,30 @@ impl Storage {
     }
 }
 
-pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Value>, Failure> {
+pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Result<Json<Vec<Storage>>, Failure> {
     let site = admin.site();
-    admin.gather(move |area, store| Ok(vec![json!(Storage::read(&site, area, store)?)])).await
+    admin.gather(move |area, store| Ok(vec![Storage::read(&site, area, store)?])).await
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Compacted {
+    area: String,
+    /// The database's bytes.
+    before: u64,
+    after: u64,
+    /// Why it is not as small as it could be.
+    left_undone: Option<String>,
 }
 
 pub(super) async fn compact(
     State(admin): State<Arc<Admin>>,
     Path(area): Path<String>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Compacted>, Failure> {
     let done = admin.area(&area)?.compact().await?;
-    Ok(Json(json!({
-        "area": area,
-        "before": done.before,
-        "after": done.after,
-        "left_undone": done.left_undone,
-    })))
+    Ok(Json(Compacted {
+        area,
+        before: done.before,
+        after: done.after,
+        left_undone: done.left_undone,
+    }))
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
-use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use tokio::task::block_in_place;
 
 use super::{Admin, Caller, Failure, messages::accepted};
@@ -60,13 +61,19 @@ pub(super) struct Key {
     key: String,
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct RowChanged {
+    rows: usize,
+    warnings: Vec<String>,
+}
+
 pub(super) async fn put(
     State(admin): State<Arc<Admin>>,
     Path((area, table)): Path<(String, String)>,
     Query(Key { key }): Query<Key>,
     Extension(Caller(by)): Extension<Caller>,
     body: String,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<RowChanged>, Failure> {
     let mut document: Value = serde_json::from_str(&body)
         .map_err(|error| Failure::bad(format!("the document is not JSON: {error}")))?;
     if let Some(number) = crate::model::Json::overlong_number(&body) {
@@ -92,7 +99,7 @@ pub(super) async fn delete(
     Path((area, table)): Path<(String, String)>,
     Query(Key { key }): Query<Key>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<RowChanged>, Failure> {
     let area = &admin.area(&area)?;
     let (name, wanted) = (table.clone(), key.clone());
     if area.read(move |store| store.get(&name, &wanted)).await?.is_none() {
@@ -103,7 +110,7 @@ pub(super) async fn delete(
     change_row(area, Edit { table, gate, rows, by, dry_run: false }).await
 }
 
-async fn change_row(area: &Area, edit: Edit) -> Result<Json<Value>, Failure> {
+async fn change_row(area: &Area, edit: Edit) -> Result<Json<RowChanged>, Failure> {
     let report = submit(area, edit).await?;
-    Ok(Json(json!({ "rows": 1, "warnings": report.warnings() })))
+    Ok(Json(RowChanged { rows: 1, warnings: report.warnings() }))
 }

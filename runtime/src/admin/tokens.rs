@@ -6,12 +6,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use anyhow::{Context, Result, anyhow, ensure};
 use axum::extract::{Path, Query, State};
 use axum::{Extension, Json};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
 use subtle::ConstantTimeEq;
 use tokio::task::block_in_place;
 
-use super::{Admin, Caller, Failure};
+use super::{Admin, Caller, Done, Failure};
 use crate::model::{self, HOST, Millis, show_time};
 use crate::sandbox::hash;
 use crate::site::{Site, check_name, write_private};
@@ -20,11 +20,13 @@ use crate::site::{Site, check_name, write_private};
 pub(super) const OWNER: &str = "owner";
 
 /// Each may do all that the one before it may.
-#[derive(Clone, Copy, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, PartialOrd, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Role {
     Viewer,
     Engineer,
+    /// May also change areas, links, chains and grants.
+    Admin,
     Owner,
 }
 
@@ -118,7 +120,7 @@ impl Tokens {
             ![OWNER, HOST, "files", "fleet", "master-data"].contains(&name),
             "the journal has another use for the name {name}"
         );
-        ensure!(role != Role::Owner, "a token is a viewer's or an engineer's");
+        ensure!(role != Role::Owner, "a token is a viewer's, an engineer's or an admin's");
         let secret = new_token()?;
         let token = Token {
             name: name.to_owned(),
@@ -143,9 +145,20 @@ impl Tokens {
     }
 }
 
-pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Json<Value> {
+#[derive(Serialize, JsonSchema)]
+pub(super) struct TokenRecord {
+    name: String,
+    role: Role,
+    made: String,
+}
+
+pub(super) async fn list(State(admin): State<Arc<Admin>>) -> Json<Vec<TokenRecord>> {
     let zone = &admin.site().settings.site.zone;
-    let show = |token: &Token| json!({ "name": token.name, "role": token.role, "made": show_time(token.made, zone) });
+    let show = |token: &Token| TokenRecord {
+        name: token.name.clone(),
+        role: token.role,
+        made: show_time(token.made, zone),
+    };
     Json(admin.tokens.named().iter().map(show).collect())
 }
 
@@ -154,27 +167,35 @@ pub(super) struct New {
     role: Role,
 }
 
+#[derive(Serialize, JsonSchema)]
+pub(super) struct NewToken {
+    name: String,
+    role: Role,
+    /// It is given this once.
+    token: String,
+}
+
 pub(super) async fn make(
     State(admin): State<Arc<Admin>>,
     Path(name): Path<String>,
     Query(New { role }): Query<New>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<NewToken>, Failure> {
     let token = block_in_place(|| admin.tokens.make(&name, role))?;
     note(&admin, "new-token", &name, &by).await;
-    Ok(Json(json!({ "name": name, "role": role, "token": token })))
+    Ok(Json(NewToken { name, role, token }))
 }
 
 pub(super) async fn revoke(
     State(admin): State<Arc<Admin>>,
     Path(name): Path<String>,
     Extension(Caller(by)): Extension<Caller>,
-) -> Result<Json<Value>, Failure> {
+) -> Result<Json<Done>, Failure> {
     if !block_in_place(|| admin.tokens.revoke(&name))? {
         return Err(Failure::missing(format!("there is no token {name}")));
     }
     note(&admin, "revoke-token", &name, &by).await;
-    Ok(Json(json!({})))
+    Ok(Json(Done {}))
 }
 
 /// A token opens every area, so each journal is told. The change holds even if one cannot be.

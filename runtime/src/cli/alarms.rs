@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 use axum::http::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::access::{self, Call};
 use super::output::{self, plain};
@@ -58,7 +58,7 @@ async fn raised(site: &Site, areas: &[&str]) -> Result<Vec<Value>> {
                 .await?
                 .alarms()?
                 .iter()
-                .map(|alarm| alarm.show(area, &site.settings.site.zone)),
+                .map(|alarm| json!(alarm.show(area, &site.settings.site.zone))),
         );
     }
     Ok(all)
@@ -72,7 +72,7 @@ async fn ended(site: &Site, areas: &[&str], filter: &AlarmFilter) -> Result<Vec<
         all.extend(ended.into_iter().rev().map(|alarm| (area, alarm)));
     }
     all.sort_by_key(|(_, alarm)| alarm.ended);
-    Ok(all.iter().map(|(area, alarm)| alarm.show(area, &site.settings.site.zone)).collect())
+    Ok(all.iter().map(|(area, alarm)| json!(alarm.show(area, &site.settings.site.zone))).collect())
 }
 
 pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {

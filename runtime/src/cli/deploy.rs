@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use axum::http::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::access::{self, Call};
 use super::output::{self, plain};
@@ -93,7 +93,7 @@ pub(super) async fn history(dir: &Path, args: History) -> Result<()> {
     let (zone, mut out) = (&site.settings.site.zone, output::stdout());
     for (area, change) in changes {
         if args.json {
-            writeln!(out, "{}", change.show(area, zone))?;
+            writeln!(out, "{}", json!(change.show(area, zone)))?;
         } else {
             let (time, how, rule) = (
                 show_time(change.time, zone),

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::Result;
 use axum::http::Method;
+use serde_json::json;
 
 use super::access::{self, Call};
 use super::output::{self, plain};
@@ -60,7 +61,7 @@ async fn list(site: &Site, area: Option<&str>, json: bool) -> Result<()> {
         let all = access::read(site, area).await?.parked_after(0, u32::MAX)?;
         for parked in all {
             if json {
-                writeln!(out, "{}", parked.show(area, zone))?;
+                writeln!(out, "{}", json!(parked.show(area, zone)))?;
             } else {
                 let line = format!(
                     "{:>6}  {}  {area}  {}  {}",

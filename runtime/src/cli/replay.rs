@@ -31,6 +31,9 @@ pub(super) struct Args {
     /// Print one JSON object for each event that would differ
     #[arg(long)]
     json: bool,
+    /// Print only the counts. With --json they are one object
+    #[arg(long)]
+    summary: bool,
 }
 
 pub(super) fn print(out: &mut impl Write, difference: &Difference, json: bool) -> Result<()> {
@@ -49,10 +52,15 @@ pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     }
     let mut candidate = Candidate::for_replay(&site, file, &args.overrides.sets)?;
     candidate.isolated = args.isolated;
-    block_in_place(|| replay(&candidate, from, args.json))
+    block_in_place(|| replay(&candidate, from, args.json, args.summary))
 }
 
-fn replay(candidate: &Candidate, from: Option<Millis>, json: bool) -> Result<()> {
+fn replay(
+    candidate: &Candidate,
+    from: Option<Millis>,
+    json: bool,
+    counts_only: bool,
+) -> Result<()> {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos}/{human_len} {eta}")?;
     // There may be more differences than memory holds, and changed verdicts come first.
     let mut spools = [BufWriter::new(tempfile::tempfile()?), BufWriter::new(tempfile::tempfile()?)];
@@ -67,7 +75,7 @@ fn replay(candidate: &Candidate, from: Option<Millis>, json: bool) -> Result<()>
         bar.enable_steady_tick(Duration::from_millis(200));
         replay.run(|_, seen| {
             bar.inc(1);
-            if let Some(difference) = summary.count(seen) {
+            if let Some(difference) = summary.count(seen).filter(|_| !counts_only) {
                 print(&mut spools[usize::from(!difference.changes_verdict())], &difference, json)?;
             }
             Ok(ControlFlow::Continue(()))
@@ -88,6 +96,10 @@ fn replay(candidate: &Candidate, from: Option<Millis>, json: bool) -> Result<()>
             std::io::copy(&mut file, &mut out)?;
             out.write_all(foot.as_bytes())?;
         }
+    }
+    if json && counts_only {
+        writeln!(out, "{}", serde_json::to_string(&summary)?)?;
+        return Ok(out.flush()?);
     }
     for line in summary.lines() {
         if json { eprintln!("{}", plain(&line)) } else { writeln!(out, "{}", plain(&line))? }

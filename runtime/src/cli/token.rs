@@ -15,7 +15,7 @@ pub(super) enum Command {
     New {
         /// What the journal calls whoever uses it
         name: String,
-        #[arg(long, default_value = "viewer", value_parser = ["viewer", "engineer"])]
+        #[arg(long, default_value = "viewer", value_parser = ["viewer", "engineer", "admin"])]
         role: String,
     },
     /// Show the tokens' names and roles

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use anyhow::{Result, bail};
 use axum::http::Method;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use super::access::{self, Call};
 use super::output::{self, plain};
@@ -100,7 +100,8 @@ pub(super) async fn timers(dir: &Path, command: Timers) -> Result<()> {
             for area in access::areas(&site, listing.area.as_deref())? {
                 let timers =
                     access::read(&site, area).await?.waiting_timers(rule.as_deref(), u32::MAX)?;
-                let shown = timers.iter().map(|timer| timer.show(area, &site.settings.site.zone));
+                let shown =
+                    timers.iter().map(|timer| json!(timer.show(area, &site.settings.site.zone)));
                 listing.print(shown, &["due", "area", "rule", "key", "data"])?;
             }
             Ok(())
@@ -152,7 +153,7 @@ async fn list_effects(
     let mut from = 0;
     loop {
         let page = access::read(site, area).await?.waiting_effects(link, from..=u64::MAX, PAGE)?;
-        let shown = page.iter().map(|effect| effect.show(area, &site.settings.site.zone));
+        let shown = page.iter().map(|effect| json!(effect.show(area, &site.settings.site.zone)));
         listing.print(shown, &["id", "area", "rule", "link", "peer", "tag", "body"])?;
         match page.get(PAGE as usize - 1) {
             Some(last) => from = last.id + 1,

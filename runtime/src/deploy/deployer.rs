@@ -6,18 +6,20 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::{Arc, PoisonError};
 
 use anyhow::{Context, Result, anyhow, bail};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 use tokio::task::block_in_place;
 use tracing::{info, warn};
 
 use super::history::{history, rollback_target};
-use super::{Loader, Occasion, Past, RuleFile, conflicts, lints, versions};
+use super::{Loader, Occasion, Past, RuleFile, conflicts, lints, seen, versions};
 use crate::area::{Area, BlockedVersion, Cause, Swapped, Unavailable, stranded_alarm};
 use crate::model::{HOST, How, Serving};
 use crate::sandbox;
 use crate::site::Site;
 use crate::topology::{Topology, View};
+use crate::wit::rule::Description;
 use crate::wit::site::Start;
 
 /// With a rule's name, the key of the alarm about its file, settings or grants.
@@ -45,7 +47,7 @@ pub(crate) struct Installed {
 pub(crate) type Turn = OwnedMutexGuard<Installed>;
 
 /// What a deploy or a rollback did.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Deployed {
     pub rule: String,
     pub hash: String,
@@ -232,8 +234,20 @@ impl Deployer {
     /// Puts a file into `rules/`, and in place wherever its rule serves. If it cannot be written
     /// or cannot serve, nothing changes.
     pub(crate) async fn deploy(&self, file: &RuleFile, by: &str, how: How) -> Result<Deployed> {
+        self.deploy_over(file, None, by, how).await
+    }
+
+    /// As [`Self::deploy`], but only while the rule is at the version `over`, if one is named.
+    pub(crate) async fn deploy_over(
+        &self,
+        file: &RuleFile,
+        over: Option<&str>,
+        by: &str,
+        how: How,
+    ) -> Result<Deployed> {
         let mut areas = self.take_turns(&file.name).await;
         self.follow_files_of(&mut areas).await?;
+        seen::require(&self.site(), areas.first().map(|(area, _)| area), &file.name, over).await?;
         self.deploy_to(&mut areas, file, by, how).await
     }
 
@@ -241,15 +255,22 @@ impl Deployer {
         &self,
         rule: &str,
         to: Option<&str>,
+        over: Option<&str>,
         by: &str,
     ) -> Result<Deployed> {
         let mut areas = self.take_turns(rule).await;
         self.follow_files_of(&mut areas).await?;
         let (area, _) = areas.first().with_context(|| format!("no chain has the rule {rule}"))?;
+        seen::require(&self.site(), Some(area), rule, over).await?;
         let name = rule.to_owned();
         let changes = area.read(move |store| history(store, Some(&name))).await?;
         let bytes = versions::fetch(&self.site(), &rollback_target(&changes, rule, to)?)?;
         self.deploy_to(&mut areas, &RuleFile::new(rule, bytes)?, by, How::Rollback).await
+    }
+
+    pub(crate) fn describe(&self, file: &RuleFile) -> Result<Description> {
+        block_in_place(|| self.loader.describe(&self.site(), file))
+            .with_context(|| file.file_name())
     }
 
     /// An edit of the chain or the grants just before a deploy must count.

@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Result, bail};
 use jiff::tz::TimeZone;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use crate::model::{How, Millis, Serving, Signed, Swap, short_hash, show_time};
+use crate::model::{How, Millis, RuleSettings, Serving, Signed, Swap, short_hash, show_time};
 use crate::store::Store;
 
 /// A change of a rule's code, signature, settings or grants.
@@ -18,22 +19,40 @@ pub(crate) struct Change {
 }
 
 impl Change {
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
-        let Serving { rule, hash, version, terms, signed, .. } = &self.serving;
-        json!({
-            "time": show_time(self.time, zone),
-            "area": area,
-            "rule": rule,
-            "by": self.by,
-            "how": self.how,
-            "hash": hash,
-            "version": version,
-            "terms": terms,
-            "signer": signed.as_ref().map(Signed::signer),
-            "key": signed.as_ref().map(|signed| &signed.key),
-            "signed_anew": self.is_signed_anew,
-        })
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> ChangeRecord {
+        let Serving { rule, hash, version, terms, signed, .. } = self.serving.clone();
+        ChangeRecord {
+            time: show_time(self.time, zone),
+            area: area.to_owned(),
+            rule,
+            by: self.by.clone(),
+            how: self.how,
+            hash,
+            version,
+            terms,
+            signer: signed.as_ref().map(Signed::signer).map(str::to_owned),
+            key: signed.map(|signed| signed.key),
+            signed_anew: self.is_signed_anew,
+        }
     }
+}
+
+/// A change of a rule's code, signature, settings or grants.
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct ChangeRecord {
+    time: String,
+    area: String,
+    rule: String,
+    by: String,
+    how: How,
+    /// The SHA-256 of its file, unless that could not be loaded.
+    hash: Option<String>,
+    version: String,
+    terms: RuleSettings,
+    signer: Option<String>,
+    key: Option<String>,
+    /// Whether only its signature changed.
+    signed_anew: bool,
 }
 
 /// The changes of one rule, or of all, oldest first.

@@ -11,6 +11,7 @@ use crate::model::{RuleSettings, Serving};
 use crate::sandbox::{self, Code, Rule, RuleConfig, Sandbox};
 use crate::site::Site;
 use crate::store::Store;
+use crate::wit::rule::Description;
 use crate::wit::state::Access;
 
 #[derive(Clone, Copy)]
@@ -255,13 +256,25 @@ impl Loader {
         bytes: &[u8],
         settings: RuleSettings,
     ) -> Result<Rule> {
-        let hash = sandbox::hash(bytes);
-        let compiled = self.in_use().values().find_map(|codes| codes.get(&hash)).cloned();
-        let mut code = compiled.map_or_else(|| self.sandbox.compile(bytes), Ok)?;
+        let mut code = self.code(bytes)?;
         if let Some(signed) = &mut code.signed {
             signed.holder = site.settings.signing.holder(&signed.key).map(str::to_owned);
         }
         Rule::start(code, config(site, area, name, settings))
+    }
+
+    fn code(&self, bytes: &[u8]) -> Result<Code> {
+        let hash = sandbox::hash(bytes);
+        let compiled = self.in_use().values().find_map(|codes| codes.get(&hash)).cloned();
+        compiled.map_or_else(|| self.sandbox.compile(bytes), Ok)
+    }
+
+    /// What a file says of itself. That needs none of its settings and grants.
+    pub(super) fn describe(&self, site: &Site, file: &RuleFile) -> Result<Description> {
+        site.settings.signing.check(&file.name, &file.bytes)?;
+        let settings = site.settings.rules.get(&file.name).cloned().unwrap_or_default();
+        let config = config(site, "", &file.name, settings);
+        Ok(Rule::describe(&self.code(&file.bytes)?, config)?.0)
     }
 
     /// What a person must hear of when `chain` takes the place of the version `old`.

@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tracing::warn;
 
@@ -33,8 +34,8 @@ const PATIENCE: Duration = Duration::from_secs(10);
 const MAX_BACKLOG: u64 = 100_000;
 const MAX_DIVERGENCE: usize = 200_000;
 
-/// What `data/shadows/RULE.json` holds.
-#[derive(Clone, Serialize, Deserialize)]
+/// A shadow with what it has found, as `data/shadows/RULE.json` holds it.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Shadow {
     pub rule: String,
     /// The candidate's file, unless it only has other settings.

@@ -159,7 +159,7 @@ impl Member {
             .as_ref()
             .filter(|previous| [&progress.hash, previous].map(Some).contains(&serving.as_ref()))
         {
-            match self.deployer.rollback(rule, Some(previous), "fleet").await {
+            match self.deployer.rollback(rule, Some(previous), None, "fleet").await {
                 Ok(_) => {}
                 Err(error) if error.is::<Unavailable>() => return Err(error),
                 Err(error) => step = Step::Refused(format!("it cannot go back: {error:#}")),

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use futures_util::future::join_all;
+use serde_json::json;
 use tokio::task::{AbortHandle, block_in_place};
 use tokio::time::sleep;
 use tracing::{info, warn};
@@ -226,7 +227,7 @@ impl Member {
                 .alarms()?
                 .iter()
                 .take(100)
-                .map(|alarm| alarm.show(name, &site.settings.site.zone))
+                .map(|alarm| json!(alarm.show(name, &site.settings.site.zone)))
                 .collect();
             let rules = area
                 .stats()

@@ -119,11 +119,11 @@ impl Gateway {
         self.tasks.spawn(vital::task(part, task));
     }
 
-    /// Makes an engineer's token, in place of any of that name, and gives a link that signs in.
+    /// Makes an admin's token, in place of any of that name, and gives a link that signs in.
     pub(crate) fn sign_in_link(&self, name: &str) -> Result<String> {
         let tokens = &self.admin.tokens;
         tokens.revoke(name)?;
-        Ok(format!("{}/signin#token={}", self.running.console, tokens.make(name, Role::Engineer)?))
+        Ok(format!("{}/signin#token={}", self.running.console, tokens.make(name, Role::Admin)?))
     }
 
     /// Whether the site has never had a token.

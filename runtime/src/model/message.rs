@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
@@ -170,7 +171,7 @@ pub(crate) struct Serving {
 }
 
 /// Who signed a rule's file.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Signed {
     /// The public key, in hexadecimal.
     pub key: String,
@@ -224,7 +225,7 @@ pub(crate) struct Swap {
     pub chain: Vec<Serving>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum How {
     /// The site's files changed.

@@ -1,9 +1,10 @@
 //! What the site file says about one rule.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A rule's grants, limits and settings. The journal stores them with each swap.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct RuleSettings {
     pub read: Vec<String>,
@@ -39,7 +40,7 @@ impl Default for RuleSettings {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum OnFault {
     Refuse,

@@ -4,11 +4,13 @@ mod claim;
 mod difference;
 mod example;
 mod files;
+mod rewrite;
 mod settings;
 mod signing;
 mod slips;
 mod source;
 mod span;
+mod text;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
@@ -30,6 +32,7 @@ pub(crate) use settings::{
 pub(crate) use slips::nearest;
 use source::Source;
 pub(crate) use span::Span;
+pub(crate) use text::SiteText;
 
 pub(crate) const SITE_FILE: &str = "linegate.toml";
 

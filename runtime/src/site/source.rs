@@ -93,7 +93,7 @@ fn line_of(text: &str, offset: usize) -> usize {
 }
 
 /// Splits `KEY=VALUE`. The key is a dotted TOML key; the value is TOML, or else a string.
-fn parse_set(set: &str) -> Result<(Vec<String>, Value)> {
+pub(super) fn parse_set(set: &str) -> Result<(Vec<String>, Value)> {
     let Some((key, value)) = set.split_once('=') else {
         bail!("--set {set}: write KEY=VALUE, such as admin.listen=127.0.0.1:7700");
     };

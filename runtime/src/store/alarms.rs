@@ -2,7 +2,8 @@
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::{Store, text, unsigned};
 use crate::model::{self, AlarmChange, Entry, HOST, Millis, Payload, Raised, show_time};
@@ -41,19 +42,44 @@ impl Alarm {
     }
 
     /// As `alarms --json` prints it.
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
-        json!({
-            "area": area,
-            "source": self.source,
-            "key": self.key,
-            "severity": self.raised.severity_name(),
-            "message": self.raised.message,
-            "since": show_time(self.since, zone),
-            "latest": show_time(self.latest, zone),
-            "count": self.count,
-            "acknowledged_by": self.acknowledged_by,
-        })
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> AlarmRecord {
+        AlarmRecord {
+            area: area.to_owned(),
+            source: self.source.clone(),
+            key: self.key.clone(),
+            severity: self.raised.severity_name(),
+            message: self.raised.message.clone(),
+            since: show_time(self.since, zone),
+            latest: show_time(self.latest, zone),
+            count: self.count,
+            acknowledged_by: self.acknowledged_by.clone(),
+        }
     }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct AlarmRecord {
+    area: String,
+    /// The rule that raised it, or `linegate`.
+    source: String,
+    key: String,
+    #[schemars(extend("enum" = ["info", "warning", "critical"]))]
+    severity: &'static str,
+    message: String,
+    since: String,
+    /// When it was last raised, and how often in all.
+    latest: String,
+    count: u64,
+    acknowledged_by: Option<String>,
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct EndedAlarmRecord {
+    #[serde(flatten)]
+    alarm: AlarmRecord,
+    ended: String,
+    /// The person who ended it, unless its cause did.
+    cleared_by: Option<String>,
 }
 
 /// An alarm from when it was raised to when it ended.
@@ -66,11 +92,12 @@ pub(crate) struct EndedAlarm {
 
 impl EndedAlarm {
     /// As `alarms --history --json` prints it.
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
-        let mut shown = self.alarm.show(area, zone);
-        shown["ended"] = show_time(self.ended, zone).into();
-        shown["cleared_by"] = json!(self.cleared_by);
-        shown
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> EndedAlarmRecord {
+        EndedAlarmRecord {
+            alarm: self.alarm.show(area, zone),
+            ended: show_time(self.ended, zone),
+            cleared_by: self.cleared_by.clone(),
+        }
     }
 }
 

@@ -31,17 +31,18 @@ use rusqlite::TransactionState;
 use rusqlite::types::FromSql;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Params};
 
-pub(crate) use alarms::{Alarm, AlarmFilter};
+pub(crate) use alarms::{Alarm, AlarmFilter, AlarmRecord, EndedAlarmRecord};
 pub(crate) use disk::Disk;
 pub(crate) use outbox::{Fate, Queued};
 pub(crate) use pages::{Merged, Sieve};
-pub(crate) use parked::Parked;
+pub(crate) use parked::{Parked, ParkedRecord};
 pub(crate) use retention::{Expiry, TAIL};
 pub(crate) use sealed::{Archived, BLOCK_ENTRIES, Block, Sealed, Unsealed};
 #[cfg(feature = "internals")]
 pub(crate) use search::StoredEntry;
 pub(crate) use search::{Filter, Gap, Order, Search};
 pub(crate) use space::Usage;
+pub(crate) use waiting::{EffectRecord, TimerRecord};
 
 #[cfg(test)]
 pub(crate) use recovery::write_over_itself;

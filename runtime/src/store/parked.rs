@@ -2,6 +2,8 @@
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
+use schemars::JsonSchema;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{Store, signed, text, unsigned};
@@ -18,18 +20,32 @@ pub(crate) struct Parked {
 
 impl Parked {
     /// As `parked list --json` prints it.
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
-        json!({
-            "seq": self.seq,
-            "time": show_time(self.time, zone),
-            "area": area,
-            "link": self.event.link,
-            "event": self.event.payload.title(),
-            "stream": self.stream,
-            "reason": self.reason,
-            "payload": self.event.payload,
-        })
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> ParkedRecord {
+        ParkedRecord {
+            seq: self.seq,
+            time: show_time(self.time, zone),
+            area: area.to_owned(),
+            link: self.event.link.clone(),
+            event: self.event.payload.title().to_owned(),
+            stream: self.stream.clone(),
+            reason: self.reason.clone(),
+            payload: json!(self.event.payload),
+        }
     }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct ParkedRecord {
+    /// The journal entry that parked it.
+    seq: u64,
+    time: String,
+    area: String,
+    link: Option<String>,
+    event: String,
+    stream: String,
+    reason: String,
+    /// The event as the journal stores it.
+    payload: Value,
 }
 
 impl Store {

@@ -4,6 +4,8 @@ use std::ops::RangeInclusive;
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
+use schemars::JsonSchema;
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::outbox::{SELECT, queued};
@@ -19,30 +21,59 @@ pub(crate) struct WaitingTimer {
 
 impl WaitingTimer {
     /// As `timers list --json` prints it.
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
-        let Self { rule, key, due, data } = self;
-        json!({ "area": area, "rule": rule, "key": key, "due": show_time(*due, zone), "data": data })
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> TimerRecord {
+        TimerRecord {
+            area: area.to_owned(),
+            rule: self.rule.clone(),
+            key: self.key.clone(),
+            due: show_time(self.due, zone),
+            data: self.data.clone(),
+        }
     }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct TimerRecord {
+    area: String,
+    rule: String,
+    key: String,
+    due: String,
+    data: Value,
 }
 
 impl Queued {
     /// As `effects list --json` prints it.
-    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> Value {
+    pub(crate) fn show(&self, area: &str, zone: &TimeZone) -> EffectRecord {
         let Effect { rule, link, peer, options, body } = &self.effect;
-        json!({
-            "area": area,
-            "id": self.id,
-            "seq": self.id / Effect::PER_EVENT as u64,
-            "rule": rule,
-            "link": link,
-            "peer": peer,
-            "tag": options.tag,
-            "once": options.once,
+        EffectRecord {
+            area: area.to_owned(),
+            id: self.id,
+            seq: self.id / Effect::PER_EVENT as u64,
+            rule: rule.to_string(),
+            link: link.clone(),
+            peer: peer.clone(),
+            tag: options.tag.clone(),
+            once: options.once,
             // An end of 0 is no time: it marks one that is superseded or has had its only try.
-            "expires": self.ends.filter(|ends| *ends > 0).map(|ends| show_time(ends, zone)),
-            "body": body,
-        })
+            expires: self.ends.filter(|ends| *ends > 0).map(|ends| show_time(ends, zone)),
+            body: json!(body),
+        }
     }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct EffectRecord {
+    area: String,
+    id: u64,
+    /// The journal entry that queued it.
+    seq: u64,
+    rule: String,
+    link: String,
+    peer: String,
+    tag: Option<String>,
+    once: bool,
+    expires: Option<String>,
+    body: Value,
 }
 
 impl Store {

@@ -37,7 +37,8 @@ impl Site {
         Self { dir: TempDir::new().unwrap() }
     }
 
-    fn empty() -> Self {
+    /// A folder with nothing but the shared code cache.
+    pub fn empty() -> Self {
         let site = Self::bare();
         // Compiling a rule takes seconds in a debug build, so all tests share one code cache.
         let cache = Path::new(env!("CARGO_TARGET_TMPDIR")).join("linegate");

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Number, Value};
 
@@ -15,9 +16,11 @@ use crate::wit::rule::ColumnKind;
 pub(crate) type Declared = BTreeMap<String, Vec<Column>>;
 
 /// The fields are those of `wit/columns.wit`. An area keeps this as JSON, and the API hands it out.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Column {
     pub name: String,
+    /// `Text`, `Integer`, `Number`, `Flag` or `Time`.
+    #[schemars(with = "String")]
     pub kind: ColumnKind,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub aliases: Vec<String>,
@@ -35,14 +38,14 @@ pub(crate) struct Column {
     pub goes_with: Option<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Choice {
     pub value: Value,
     pub label: String,
     pub kept: bool,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Reference {
     Row(String),

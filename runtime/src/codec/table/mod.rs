@@ -34,7 +34,7 @@ pub(crate) use given::Given;
 pub(crate) use heading::is_password;
 use heading::{Heading, Role};
 pub(crate) use import::{Import, read};
-pub(crate) use report::Report;
+pub(crate) use report::{Clashes, Report};
 pub(crate) use workbook::write_workbook;
 
 /// The column that no message quotes and no export holds.

@@ -1,5 +1,6 @@
 //! What a change to a table did, or would do.
 
+use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::Value;
 
@@ -25,14 +26,14 @@ pub(crate) struct Report {
     further_doubts: usize,
 }
 
-#[derive(Debug, Default, Serialize)]
+#[derive(Debug, Default, Serialize, JsonSchema)]
 pub(crate) struct Clashes {
     pub count: usize,
     pub values: Vec<Clash>,
 }
 
 /// A field in which a file differs from what a rule wrote.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, JsonSchema)]
 pub(crate) struct Clash {
     pub key: String,
     pub column: String,

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use jiff::tz::TimeZone;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
@@ -9,7 +10,7 @@ use crate::model::{Effect, Entry, HOST, Verdict, show_time};
 use crate::site::Site;
 use crate::spelling;
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Difference {
     pub seq: u64,
     pub time: String,
@@ -23,7 +24,7 @@ pub(crate) struct Difference {
     pub now: Side,
 }
 
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Side {
     pub verdict: Verdict,
     /// Those of the parts that hold messages, once more as they were sent. People are shown these.

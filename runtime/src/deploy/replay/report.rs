@@ -2,11 +2,16 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Difference, Seen};
+use crate::model::Verdict;
 
-#[derive(Clone, Default, Serialize, Deserialize)]
+/// The most groups of changed verdicts, and of other differences. Peers choose the names of events.
+const GROUPS: usize = 200;
+
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Summary {
     /// The events that rules had a part in.
     pub events: u64,
@@ -19,6 +24,53 @@ pub(crate) struct Summary {
     /// Sentences on what the counts do not show.
     #[serde(default)]
     pub notes: BTreeSet<String>,
+    /// The counts of `verdicts` and `details` as data, changed verdicts first. Where they add up to
+    /// less, the rest is of too many kinds to list, or a shadow found it under release 0.1.0.
+    #[serde(default)]
+    pub groups: Vec<Group>,
+}
+
+/// The events of one name that would differ in the same way.
+#[derive(Clone, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Group {
+    event: String,
+    was: Verdict,
+    now: Verdict,
+    /// The parts that differ. Where the verdict does, that alone is named.
+    changed: Vec<String>,
+    count: u64,
+}
+
+impl Group {
+    fn of(difference: &Difference) -> Self {
+        let changed = match difference.changes_verdict() {
+            true => vec!["verdict".to_owned()],
+            false => difference.changed.clone(),
+        };
+        Self {
+            event: difference.event.clone(),
+            was: difference.was.verdict,
+            now: difference.now.verdict,
+            changed,
+            count: 1,
+        }
+    }
+
+    /// What tells groups apart, and puts them in order.
+    fn key(&self) -> (bool, &str, Verdict, Verdict, &[String]) {
+        (self.was == self.now, &self.event, self.was, self.now, &self.changed)
+    }
+
+    fn words(&self) -> String {
+        let Self { event, was, now, changed, .. } = self;
+        let (from, to) = (was.participle(), now.participle());
+        match was == now {
+            false => format!("{event} events that were {from} would be {to}"),
+            true => {
+                format!("{event} events would be {to} as before, with other {}", changed.join(", "))
+            }
+        }
+    }
 }
 
 impl Summary {
@@ -26,25 +78,21 @@ impl Summary {
     pub(crate) fn count(&mut self, seen: Seen) -> Option<Difference> {
         self.events += u64::from(!matches!(seen, Seen::Passed));
         let Seen::Different(difference) = seen else { return None };
-        let Difference { event, was, now, changed, .. } = &*difference;
-        let (from, to) = (was.verdict.participle(), now.verdict.participle());
-        let (counts, words) = match difference.changes_verdict() {
-            true => (&mut self.verdicts, format!("{event} events that were {from} would be {to}")),
-            false => (
-                &mut self.details,
-                format!(
-                    "{event} events would be {to} as before, with other {}",
-                    changed.join(", ")
-                ),
-            ),
+        let group = Group::of(&difference);
+        let counts = match difference.changes_verdict() {
+            true => &mut self.verdicts,
+            false => &mut self.details,
         };
-        // Peers choose the names of events.
-        let words = if counts.len() < 200 || counts.contains_key(&words) {
-            words
-        } else {
-            "other events would differ".into()
-        };
+        let words = group.words();
+        if counts.len() >= GROUPS && !counts.contains_key(&words) {
+            *counts.entry("other events would differ".into()).or_default() += 1;
+            return Some(*difference);
+        }
         *counts.entry(words).or_default() += 1;
+        match self.groups.binary_search_by(|known| known.key().cmp(&group.key())) {
+            Ok(place) => self.groups[place].count += 1,
+            Err(place) => self.groups.insert(place, group),
+        }
         Some(*difference)
     }
 
@@ -72,7 +120,7 @@ impl Summary {
 }
 
 /// A summary with the first differences, for where not all can be kept.
-#[derive(Clone, Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Report {
     pub summary: Summary,
     /// Changed verdicts first.
