@@ -9,7 +9,7 @@ export default [
   js.configs.recommended,
   { files: ["runtime/src/**/*.js", "runtime/console/**/*.js"], languageOptions: { globals: globals.browser } },
   {
-    files: ["examples/*.js", "tests/releases/seed/*.js", "runtime/kit/templates/js/*.js"],
+    files: ["examples/*.js", "tests/releases/seed/*.js", "runtime/kit/templates/js/*.js", "runtime/demo/*.js"],
     languageOptions: { globals: Object.fromEntries(script.split(" ").map((name) => [name, "readonly"])) },
   },
   { files: ["tests/**/*.mjs", "benches/**/*.mjs"], languageOptions: { globals: globals.node } },

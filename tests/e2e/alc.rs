@@ -239,7 +239,7 @@ fn the_simulator_plays_both_modules() {
 #[test]
 fn the_demo_tells_the_test_cells_story_again_after_a_kill() {
     let site = site();
-    let demo = || Gateway::start(&site, &["demo", "--site", "."]);
+    let demo = || Gateway::start(&site, &["demo", "--verbose", "--site", "."]);
     demo().wait_for_log("test-cell  start ");
     let gateway = demo();
     gateway.wait_for_log("test-cell  resume ");

@@ -151,7 +151,7 @@ fn the_simulator_and_the_demo_play_jobs() {
     assert_has(site.run(&["journal", "--about", serial]), record[3][1].as_str().unwrap());
     gateway.stop();
 
-    let demo = Gateway::start(&site, &["demo", "--site", "."]);
+    let demo = Gateway::start(&site, &["demo", "--verbose", "--site", "."]);
     demo.wait_for_log("made 6 cables");
     wait_until("the demo's serials", || rows(&site, "subfeedback").len() >= 26);
     demo.stop();

@@ -12,6 +12,7 @@ mod certificates;
 mod chain;
 mod commands;
 mod console;
+mod demo;
 mod deploy;
 mod durability;
 mod faults;

@@ -17,7 +17,7 @@ fn sim(site: &Site, mom: SocketAddr, args: &[&str]) -> Result<String, String> {
 #[test]
 fn the_demo_tells_its_story_again_after_a_kill_and_outlasts_a_changed_chain() {
     let site = Site::example(&["battery"]);
-    let demo = || Gateway::start(&site, &["demo", "--site", "."]);
+    let demo = || Gateway::start(&site, &["demo", "--verbose", "--site", "."]);
     demo().wait_for_log("tray DEMO-TRAY is ageing");
 
     let gateway = demo();

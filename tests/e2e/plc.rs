@@ -321,7 +321,7 @@ fn the_simulator_makes_its_mistakes_whether_or_not_it_repeats_itself() {
 #[test]
 fn the_demo_assembles_engines() {
     let site = Site::example(&["assembly"]);
-    let gateway = Gateway::start(&site, &["demo", "--site", "."]);
+    let gateway = Gateway::start(&site, &["demo", "--verbose", "--site", "."]);
     for line in ["has a layout of 7 places", "ends as passed", "wrongly picked", "ends as failed"] {
         gateway.wait_for_log(line);
     }

@@ -149,7 +149,7 @@ fn the_simulator_tells_its_story_and_stays_for_reports() {
 #[test]
 fn the_demo_switches_its_own_pump_again_after_a_kill() {
     let site = Site::example(&["subfab"]);
-    let demo = || Gateway::start(&site, &["demo", "--site", "."]);
+    let demo = || Gateway::start(&site, &["demo", "--verbose", "--site", "."]);
     demo().wait_for_log("ENTERGREEN: HCACK 4");
 
     let gateway = demo();

@@ -7,34 +7,43 @@ use anyhow::Result;
 use super::run::Overrides;
 use crate::gateway::Gateway;
 use crate::signal::stop_signal;
-use crate::site::{SITE_FILE, Site, write_example};
-use crate::{sim, vital};
+use crate::sim::demo::{self, Audience};
+use crate::site::{SITE_FILE, Site};
+use crate::vital;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
     overrides: Overrides,
+    /// Tell every step of every machine, with the gateway's log
+    #[arg(long)]
+    pub verbose: bool,
 }
 
 /// Serves the example site from `dir`, or from a folder that is removed afterwards.
 pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     let stop = stop_signal()?;
     let scratch = tempfile::Builder::new().prefix("linegate-demo-").tempdir()?;
+    let is_scratch = dir.is_none();
     let dir = dir.unwrap_or_else(|| scratch.path().to_owned());
     if !dir.join(SITE_FILE).exists() {
-        write_example(&dir)?;
+        demo::write_site(&dir, is_scratch)?;
     }
-    let mut sets = sim::demo::settings(&Site::load(&dir, &args.overrides.sets)?);
+    let mut sets = match is_scratch {
+        true => Vec::new(),
+        false => demo::settings(&Site::load(&dir, &args.overrides.sets)?),
+    };
     sets.extend(args.overrides.sets);
     let site = Site::load(&dir, &sets)?;
-    let gateway = Gateway::start(site.clone()).await?;
     println!("The example site is in {}. Stop with Ctrl-C.", dir.display());
-    println!("Open the console: {}", gateway.sign_in_link("demo")?);
-    println!("In another terminal, try: linegate journal --limit 20 --site {}\n", dir.display());
+    println!("Compiling its rules. That can take a minute...");
+    let gateway = Gateway::start(site.clone()).await?;
+    let audience = Audience { sign_in_link: gateway.sign_in_link("demo")?, verbose: args.verbose };
+    println!("Open the console: {}\n", audience.sign_in_link);
     let played = tokio::select! {
         () = stop => Ok(()),
         error = vital::lost() => Err(error),
-        played = sim::demo::play(&site, &gateway.running) => played,
+        played = demo::play(&site, &gateway.running, &audience) => played,
     };
     gateway.stop().await;
     played

@@ -30,6 +30,7 @@ use std::process::ExitCode;
 
 use anyhow::{Result, anyhow};
 use clap::{CommandFactory, Parser, Subcommand};
+use tracing::level_filters::LevelFilter;
 
 use crate::logging;
 
@@ -51,10 +52,13 @@ struct Cli {
 enum Command {
     /// Serve the example site, with simulated machines on its links
     Demo(demo::Args),
-    /// Write the example site into a folder
+    /// Write the example site, or an empty one, into a folder
     Init {
         /// The folder [default: that of --site]
         dir: Option<PathBuf>,
+        /// Write a site with no area, in this PC's time zone, to fill in the console
+        #[arg(long)]
+        empty: bool,
     },
     /// Serve a site
     Run(run::Overrides),
@@ -124,7 +128,7 @@ impl Cli {
         let dir = self.site.clone().unwrap_or_else(|| ".".into());
         match self.command {
             Command::Demo(args) => demo::run(self.site, args).await,
-            Command::Init { dir: named } => site::init(&named.unwrap_or(dir)),
+            Command::Init { dir: named, empty } => site::init(&named.unwrap_or(dir), empty),
             Command::Run(overrides) => run::run(&dir, &overrides).await,
             Command::Check(overrides) => site::check(&dir, overrides),
             Command::Import(args) => transfer::import(&dir, args).await,
@@ -163,7 +167,13 @@ impl Cli {
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
     let serves = matches!(cli.command, Command::Run(_) | Command::Demo(_));
-    logging::start(cli.log_json, serves);
+    let level = match &cli.command {
+        // Its stories raise alarms on purpose, which would push the console's link out of sight.
+        Command::Demo(args) if !args.verbose && !cli.log_json => LevelFilter::OFF,
+        _ if serves => LevelFilter::INFO,
+        _ => LevelFilter::WARN,
+    };
+    logging::start(cli.log_json, serves, level);
     let _ = crate::link::tls::provider().install_default();
 
     // Rules start on whichever thread loads them, and the main thread's stack is small on Windows.

@@ -7,11 +7,17 @@ use anyhow::{Result, bail};
 use super::run::Overrides;
 use crate::deploy::lints;
 use crate::gateway;
-use crate::site::{Running, Site, write_example};
+use crate::site::{Running, Site, write_empty, write_example};
 
-pub(super) fn init(dir: &Path) -> Result<()> {
-    write_example(dir)?;
-    println!("Wrote the example site. Serve it with: linegate run --site {}", dir.display());
+pub(super) fn init(dir: &Path, is_empty: bool) -> Result<()> {
+    let site = if is_empty {
+        write_empty(dir)?;
+        "an empty site"
+    } else {
+        write_example(dir)?;
+        "the example site"
+    };
+    println!("Wrote {site}. Serve it with: linegate run --site {}", dir.display());
     Ok(())
 }
 

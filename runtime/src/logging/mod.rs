@@ -11,8 +11,8 @@ use std::sync::OnceLock;
 use std::time::Duration;
 
 use tracing::span::{Attributes, Id};
-use tracing::{Event, Level, Span, Subscriber, error, error_span};
-use tracing_subscriber::filter::Targets;
+use tracing::{Event, Span, Subscriber, error, error_span};
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::layer::Context;
 use tracing_subscriber::prelude::*;
 use tracing_subscriber::registry::LookupSpan;
@@ -36,8 +36,8 @@ pub(crate) fn link_span(area: &str, link: &str) -> Span {
     error_span!(parent: None, "link", area, link)
 }
 
-/// A command that `serves` says more, and never waits for its log.
-pub(crate) fn start(as_json: bool, serves: bool) {
+/// A command that `serves` never waits for its log. `LINEGATE_LOG` outranks the `usual` level.
+pub(crate) fn start(as_json: bool, serves: bool, usual: LevelFilter) {
     let style = match as_json {
         true => Style::Json,
         false if std::io::stderr().is_terminal() => Style::Coloured,
@@ -49,9 +49,10 @@ pub(crate) fn start(as_json: bool, serves: bool) {
         std::panic::set_hook(Box::new(|panic| error!("{panic}")));
     }
     let level = std::env::var("LINEGATE_LOG").ok().and_then(|level| level.parse().ok());
-    let usual = if serves { Level::INFO } else { Level::WARN };
     // Libraries speak of every attempt to connect. The gateway says what of that matters.
     let ours = Targets::new().with_target("linegate", level.unwrap_or(usual));
+    // A panic is told even where all else is off.
+    let ours = ours.with_target(module_path!(), LevelFilter::ERROR);
     tracing_subscriber::registry().with(Lines(style)).with(ours).init();
 }
 

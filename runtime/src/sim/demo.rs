@@ -1,18 +1,51 @@
-//! The machines of the example site: a story for each area, told side by side.
+//! The machines of the example site: a story for each area, played side by side.
+//!
+//! Only the first round of the first story is told, so that all that is printed fits one screen.
 
+use std::io::{self, Write};
 use std::net::SocketAddr;
+use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use futures_util::future::{LocalBoxFuture, try_join_all};
 
 use super::{Voice, alc, cable, mom, plc, secs};
-use crate::site::{Running, Site};
+use crate::site::{Running, SITE_FILE, Site, SiteText, write_atomically, write_example};
 
 const STORIES: &[Story] = &[mom::STORY, secs::STORY, plc::STORY, alc::STORY, cable::STORY];
 
 /// The rest between two rounds of a story, which lets the reader keep up.
 const PAUSE: Duration = Duration::from_secs(4);
+
+/// Some stories never end a round.
+const LINES: usize = 12;
+
+/// A script that the demo adds to the example site, at the head of the battery's chain.
+const SCRIPT: &str = "tray-limit";
+
+/// Where the console shows each area's story.
+const SIGHTS: &[(&str, &str)] = &[
+    ("battery", "Trays: a tray fills, ages and is released"),
+    ("subfab", "Devices: the fab's host sends a pump to GREEN and wakes it"),
+    ("assembly", "Tables, engines: each passes or fails its checks"),
+    ("test-cell", "Traffic: a PLC and a camera inspect parts"),
+    ("cables", "Tables, jobs: a cutting machine reports its cables"),
+];
+
+/// Who follows the demo.
+pub(crate) struct Audience {
+    pub sign_in_link: String,
+    /// Whether every step of every story is told.
+    pub verbose: bool,
+}
+
+impl Audience {
+    /// Whatever is said, the link is the last line.
+    fn say(&self, words: &str) -> io::Result<()> {
+        writeln!(io::stdout(), "\n{words}\nOpen the console: {}", self.sign_in_link)
+    }
+}
 
 pub(super) struct Story {
     /// The example site's area. A site without it goes without the story.
@@ -44,25 +77,81 @@ pub(crate) fn settings(site: &Site) -> Vec<String> {
     fixed.chain(plc::device_server(site)).collect()
 }
 
+/// Writes the example site with the demo's script. A site that `is_scratch` gets the demo's
+/// settings too: in the file, unlike in overrides, the console can change them.
+pub(crate) fn write_site(dir: &Path, is_scratch: bool) -> Result<()> {
+    write_example(dir)?;
+    write_atomically(
+        &dir.join(format!("rules/{SCRIPT}.js")),
+        include_bytes!("../../demo/tray-limit.js"),
+    )?;
+    let site = Site::load(dir, &[])?;
+    let mut chain = site.settings.areas[mom::STORY.area].rules.clone();
+    chain.insert(0, SCRIPT.into());
+    let mut sets = vec![format!("areas.{}.rules={chain:?}", mom::STORY.area)];
+    if is_scratch {
+        sets.extend(settings(&site));
+    }
+    let file = SiteText::read(dir, &sets)?;
+    write_atomically(&dir.join(SITE_FILE), file.rewritten(&file.effective)?.as_bytes())
+}
+
 fn told(site: &Site) -> impl Iterator<Item = &'static Story> {
     STORIES.iter().filter(|story| site.settings.areas.contains_key(story.area))
 }
 
-/// Ends only when the output is closed.
-pub(crate) async fn play(site: &Site, running: &Running) -> Result<()> {
-    try_join_all(told(site).map(|story| tell(story, site, running))).await?;
+/// Ends only when there is something to say and the output is closed.
+pub(crate) async fn play(site: &Site, running: &Running, audience: &Audience) -> Result<()> {
+    let scenes = Vec::from_iter(told(site).enumerate().map(|(place, story)| {
+        let limit = (!audience.verbose).then_some(LINES);
+        let voice = Voice { prefix: format!("{:<11}", story.area), limit, ..Voice::default() };
+        if place > 0 && !audience.verbose {
+            voice.hushed.cancel();
+        }
+        (story, Scene { site, running, voice })
+    }));
+    let stories = try_join_all(scenes.iter().map(|(story, scene)| tell(story, scene, audience)));
+    let ending = async {
+        if let Some((_, first)) = scenes.first() {
+            first.voice.hushed.cancelled().await;
+        }
+        anyhow::Ok(audience.say(&sights(site))?)
+    };
+    tokio::try_join!(stories, ending)?;
     std::future::pending().await
 }
 
-async fn tell(story: &Story, site: &Site, running: &Running) -> Result<()> {
-    let scene = Scene { site, running, voice: Voice { prefix: format!("{:<11}", story.area) } };
-    for set in story.settings.iter().filter(|set| is_in_force(set, &running.sets)) {
+fn sights(site: &Site) -> String {
+    let mut words =
+        "The machines play on, and --verbose would tell every step. In the console:\n".to_owned();
+    for (area, sight) in SIGHTS.iter().filter(|(area, _)| site.settings.areas.contains_key(*area)) {
+        words += &format!("{area:<11}{sight}\n");
+    }
+    if site.areas_of(SCRIPT).next().is_some() {
+        words += &format!("Under Rules, edit the script {SCRIPT} and replay it.\n");
+    }
+    words
+}
+
+async fn tell(story: &Story, scene: &Scene<'_>, audience: &Audience) -> Result<()> {
+    for set in story.settings.iter().filter(|set| is_in_force(set, &scene.running.sets)) {
         scene.voice.say(format_args!("the demo runs with --set {set}"))?;
     }
+    let mut is_failing = false;
     loop {
+        let round = (story.round)(scene).await;
         // People are meant to change the rules under a story, so a failed round is only news.
-        if let Err(error) = (story.round)(&scene).await {
-            scene.voice.say(format_args!("this round ended early: {error:#}"))?;
+        if let Err(error) = &round {
+            let news = format!("this round ended early: {error:#}").replace(char::is_control, " ");
+            if !scene.voice.hushed.is_cancelled() {
+                scene.voice.say(news)?;
+            } else if !is_failing {
+                audience.say(&format!("{}{news}", scene.voice.prefix))?;
+            }
+        }
+        is_failing = round.is_err();
+        if !audience.verbose {
+            scene.voice.hushed.cancel();
         }
         tokio::time::sleep(PAUSE).await;
     }

@@ -8,6 +8,9 @@ mod plc;
 mod secs;
 
 use std::io::{self, Write};
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use tokio_util::sync::CancellationToken;
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
@@ -39,11 +42,21 @@ impl Command {
 #[derive(Default)]
 struct Voice {
     prefix: String,
+    /// After this many lines it is hushed.
+    limit: Option<usize>,
+    lines: AtomicUsize,
+    hushed: CancellationToken,
 }
 
 impl Voice {
     /// Fails once nobody reads. A line quotes the peer, so control characters are taken out.
     fn say(&self, line: impl std::fmt::Display) -> io::Result<()> {
+        if self.hushed.is_cancelled() {
+            return Ok(());
+        }
+        if self.limit == Some(self.lines.fetch_add(1, Ordering::Relaxed) + 1) {
+            self.hushed.cancel();
+        }
         let line = line.to_string().replace(char::is_control, " ");
         writeln!(io::stdout(), "{}{line}", self.prefix)
     }

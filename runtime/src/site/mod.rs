@@ -21,7 +21,7 @@ use toml::Value;
 
 pub(crate) use claim::{Claim, Running};
 pub(crate) use difference::{ChangedKey, KeyChange};
-pub(crate) use example::write_example;
+pub(crate) use example::{write_empty, write_example};
 pub(crate) use files::{
     Stamp, folder_of, make_data_folder, sync_folder, write_atomically, write_private,
 };
