@@ -2,13 +2,15 @@
 
 import { get, signOut } from "./api.js";
 import { fill, h, update } from "./dom.js";
+import { endAllDrafts } from "./drafts.js";
 import { dateTime } from "./format.js";
-import { ago, areasWith, gateway, mayChange, onPulse, pulse, repeat } from "./gateway.js";
+import { ago, areasWith, gateway, onPulse, pulse, repeat } from "./gateway.js";
 import { isChinese, switchLanguage, t } from "./language.js";
 import { alarms } from "./pages/alarms.js";
 import { devices } from "./pages/devices.js";
 import { overview } from "./pages/overview.js";
 import { rules } from "./pages/rules.js";
+import { site } from "./pages/site.js";
 import { tables } from "./pages/tables.js";
 import { trace } from "./pages/trace.js";
 import { traffic } from "./pages/traffic.js";
@@ -25,7 +27,11 @@ const PAGES = [
   { name: "alarms", title: t("Alarms"), draw: alarms },
   { name: "tables", title: t("Tables"), draw: tables },
   { name: "rules", title: t("Rules"), draw: rules },
+  { name: "site", title: t("Site"), draw: site },
 ];
+
+/** @type {Record<string, string>} */
+const ROLES = { viewer: t("Viewer"), engineer: t("Engineer"), admin: t("Admin"), owner: t("Owner") };
 
 const [bar, warning, main] = [
   h("header", "bar"),
@@ -33,6 +39,11 @@ const [bar, warning, main] = [
   h("main", "", loading()),
 ];
 let [page, leaving, unseen] = [PAGES[0], new AbortController(), 0];
+
+function leave() {
+  endAllDrafts();
+  signOut();
+}
 
 function drawFrame() {
   const { session, time, isStale } = gateway;
@@ -55,9 +66,9 @@ function drawFrame() {
     ),
     h("nav", "", tabs),
     h("time", { title: dateTime(time) }, time.slice(11, 19)),
-    h("span", "dim who", session.name && `${session.name} · ${mayChange() ? t("Engineer") : t("Viewer")}`),
+    h("span", "dim who", session.name && `${session.name} · ${ROLES[session.role]}`),
     button(isChinese ? "English" : "中文", switchLanguage, "quiet"),
-    button(t("Sign out"), signOut, "quiet"),
+    button(t("Sign out"), leave, "quiet"),
   );
   document.body.classList.toggle("stale", isStale);
   update(

@@ -1,114 +1,85 @@
 // A rule's next version: write or upload it, replay it, shadow it, deploy it.
 
-import { change, get, lines, path, request } from "./api.js";
-import { fill, h, update } from "./dom.js";
-import { drawFindings } from "./findings.js";
-import { number } from "./format.js";
+import { change, get, path } from "./api.js";
+import { h, update } from "./dom.js";
+import { draftOf, endDraft, keepDraft, NO_VERSION } from "./drafts.js";
+import { editor } from "./editor.js";
+import { number, shortHash } from "./format.js";
+import { onPulse, serving } from "./gateway.js";
 import { t } from "./language.js";
-import { ask, button, card, failure, labelled, select, toast, toastDeployed } from "./widgets.js";
-
-/** A text area with line numbers, which errors refer to. @type {(onEdit: () => void) => {node: HTMLElement, text: HTMLTextAreaElement, set: (source: string) => void}} */
-function editor(onEdit) {
-  const numbers = h("pre", { "aria-hidden": "true" });
-  const text = h("textarea", { "aria-label": t("Script"), spellcheck: "false", autocapitalize: "off", wrap: "off" });
-  const count = () =>
-    fill(
-      numbers,
-      `${text.value
-        .split("\n")
-        .map((_, line) => line + 1)
-        .join("\n")}\n\n`,
-    );
-  text.onscroll = () => (numbers.scrollTop = text.scrollTop);
-  text.oninput = () => {
-    count();
-    onEdit();
-  };
-  function set(/** @type {string} */ source) {
-    text.value = source;
-    count();
-  }
-  return { node: h("div", "editor", numbers, text), text, set };
-}
-
-/** @type {(rule: string, query: import("./api.js").Query, file: BodyInit | undefined, into: HTMLElement, signal: AbortSignal) => Promise<void>} */
-async function replay(rule, query, file, into, signal) {
-  const stopping = new AbortController();
-  const [bar, words] = [h("progress", { "aria-label": t("Replay") }), h("span", "dim", t("Compiling…"))];
-  fill(
-    into,
-    h(
-      "div",
-      "row",
-      bar,
-      words,
-      button(t("Stop"), () => stopping.abort()),
-    ),
-  );
-  try {
-    const answer = await request(
-      "POST",
-      path`rules/${rule}/replay`,
-      query,
-      file,
-      AbortSignal.any([signal, stopping.signal]),
-    );
-    for await (const line of lines(answer)) {
-      if (line.error) throw new Error(line.error);
-      if (line.summary) return fill(into, drawFindings(line));
-      Object.assign(bar, { max: line.total, value: line.done });
-      fill(words, `${line.area} ${number(line.done)} / ${number(line.total)}`);
-    }
-    throw new Error(t("The gateway does not answer."));
-  } catch (error) {
-    fill(into, !stopping.signal.aborted && failure(error));
-  }
-}
+import { drawReplay } from "./replay.js";
+import { ask, button, card, labelled, toast, toastDeployed } from "./widgets.js";
 
 /**
  * @param {string} rule
- * @param {{source: string | null, hash?: string}} version What serves. A component has no source.
+ * @param {{source: string | null, hash?: string}} version What serves, or else the rule's file. A component has no source.
  * @param {{signal: AbortSignal, onShadow: () => unknown, onDeploy: () => unknown}} page
  */
-export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDeploy }) {
-  // A draft outlasts a look at another page, and a reload.
-  const draft = `draft ${rule}`;
-  const base = `base ${rule}`;
-  const [state, result] = [h("div", "row"), h("div")];
+export function drawCandidate(rule, { source, hash = NO_VERSION }, { signal, onShadow, onDeploy }) {
+  const [state, overtaken] = [h("div", "row"), h("div")];
   const script = editor(edited);
+  const original = (source ?? "").replace(/\r\n?/g, "\n");
+  // It has come to serve, by whatever way.
+  if (draftOf(rule)?.text === original) endDraft(rule);
+  /** The version that its author has seen. The gateway refuses a deploy over any other. */
+  let base = draftOf(rule)?.base ?? hash;
   /** An upload is sent byte for byte, as a signature covers those. @type {File | undefined} */
   let upload;
-  const isEdited = () => script.text.value !== (source ?? "").replace(/\r\n?/g, "\n");
+  const isEdited = () => script.text.value !== original;
   const file = () => upload ?? (isEdited() ? new Blob([script.text.value]) : undefined);
 
   function edited() {
     upload = undefined;
-    if (sessionStorage.getItem(draft) === null) sessionStorage.setItem(base, hash ?? "");
-    if (isEdited()) sessionStorage.setItem(draft, script.text.value);
-    else sessionStorage.removeItem(draft);
+    if (isEdited()) {
+      keepDraft(rule, { text: script.text.value, base });
+    } else {
+      endDraft(rule);
+      base = hash;
+    }
     changed();
   }
 
   function changed() {
-    const serving =
+    const serves =
       source === null
         ? t("A compiled component serves. Upload its next version, or try other settings.")
         : t("This is the script that serves.");
+    const untouched = serving(rule)?.hash ? serves : t("It does not serve. Its area's alarms say why, unless it is in no chain.");
     const words = upload
       ? t("{0}, {1} bytes. Not deployed.", upload.name, number(upload.size))
       : isEdited()
         ? t("Edited. Not deployed.")
-        : serving;
+        : untouched;
     update(state, h("span", file() ? "warn" : "dim", words), file() && button(t("Discard"), discard, "quiet"));
     script.node.hidden = upload ? !upload.name.toLowerCase().endsWith(".js") : source === null && !isEdited();
     deploy.disabled = !file();
-    // Findings must never pass for those of a version that was not replayed.
-    replaying.abort();
-    result.hidden = true;
+    replay.forget();
+    drawOvertaken();
+  }
+
+  function drawOvertaken() {
+    const now = serving(rule)?.hash ?? hash;
+    const words = t("Another version has been deployed since you began.");
+    const isOvertaken = file() && now !== NO_VERSION && now !== base;
+    update(overtaken, isOvertaken && h("p", "note", words, button(t("Look at it"), showServing, "quiet")));
+  }
+
+  async function showServing() {
+    const now = await get(path`rules/${rule}/source`);
+    const body = [
+      now.source !== null && h("pre", "", now.source),
+      h("p", "", t("Yours has none of its changes, unless you make them too.")),
+    ];
+    ask(`${rule} ${shortHash(now.hash)}`, body, t("Go on with mine"), async () => {
+      base = now.hash;
+      const draft = draftOf(rule);
+      if (draft) keepDraft(rule, { ...draft, base });
+      drawOvertaken();
+    });
   }
 
   function discard() {
-    script.set(source ?? "");
+    script.set(original);
     edited();
   }
 
@@ -125,6 +96,7 @@ export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDepl
     // A copy, since a browser refuses to read a file that has been built again.
     upload = new File([await chosen.arrayBuffer()], chosen.name);
     if (upload.name.toLowerCase().endsWith(".js")) script.set(await upload.text());
+    endDraft(rule);
     picker.value = "";
     changed();
   };
@@ -140,63 +112,38 @@ export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDepl
       .split("\n")
       .map((line) => line.trim())
       .filter(Boolean);
-  const since = select(
-    t("Range"),
-    [
-      ["1h", t("Last {0}", t("{0} h", 1))],
-      ["24h", t("Last {0}", t("{0} h", 24))],
-      ["168h", t("Last {0}", t("{0} d", 7))],
-      ["", t("Whole journal")],
-    ],
-    "24h",
-  );
-  const isolated = h("input", { type: "checkbox" });
-  let replaying = new AbortController();
-
-  function startReplay() {
-    replaying = new AbortController();
-    result.hidden = false;
-    return replay(
-      rule,
-      { since: since.value, isolated: isolated.checked, set: set() },
-      file(),
-      result,
-      AbortSignal.any([signal, replaying.signal]),
-    );
-  }
+  const replay = drawReplay(rule, t("Replay"), () => ({ set: set(), file: file() }), signal);
 
   async function startShadow() {
     if (!file() && !set().length) throw new Error(t("Change the rule or a setting first."));
-    await change("PUT", path`shadows/${rule}`, { set: set() }, file());
+    const tried = draftOf(rule);
+    const shadow = await change("PUT", path`shadows/${rule}`, { set: set() }, file());
+    if (tried && tried.text === draftOf(rule)?.text) keepDraft(rule, { ...tried, shadow: shadow.hash });
     toast(t("The shadow has started."));
     await onShadow();
   }
 
   const deploy = button(t("Deploy"), confirmDeploy, "primary");
-  async function confirmDeploy() {
-    const began = sessionStorage.getItem(draft) === null ? hash : sessionStorage.getItem(base);
-    const now = hash && (await get(path`rules/${rule}/source`)).hash;
+  function confirmDeploy() {
     const body = [
-      now &&
-        now !== began &&
-        h("p", "note", t("Another version has been deployed since you began. This one would replace it.")),
       h("p", "", t("It decides from the next event on. You can roll it back.")),
       upload &&
         upload.name.replace(/\.\w+$/, "") !== rule &&
         h("p", "note", t("The file {0} is not named after this rule.", upload.name)),
-      set().length > 0 && h("p", "note", t("Settings are not deployed. Put them into linegate.toml.")),
+      set().length > 0 && h("p", "note", t("Settings to try are not deployed. Save them under Settings.")),
     ];
     ask(t("Deploy {0}?", rule), body, t("Deploy"), async () => {
-      const deployed = await change("POST", path`rules/${rule}/deploy`, {}, file());
-      sessionStorage.removeItem(draft);
+      const deployed = await change("POST", path`rules/${rule}/deploy`, { over: base }, file());
+      endDraft(rule);
       toastDeployed(deployed);
       await onDeploy();
     });
   }
 
-  script.set(sessionStorage.getItem(draft) ?? source ?? "");
+  script.set(draftOf(rule)?.text ?? original);
   changed();
-  return card(
+  onPulse(drawOvertaken, signal);
+  const node = card(
     t("Next version"),
     h(
       "div",
@@ -206,21 +153,11 @@ export function drawCandidate(rule, { source, hash }, { signal, onShadow, onDepl
       button(t("Upload a file"), () => picker.click()),
     ),
     state,
+    overtaken,
     script.node,
     labelled(t("Settings to try, one a line"), sets),
-    h(
-      "div",
-      "row",
-      since,
-      h(
-        "label",
-        { class: "row", title: t("Each event meets the tables as they really were.") },
-        isolated,
-        t("Isolated"),
-      ),
-      button(t("Replay"), startReplay),
-      h("div", "row end", button(t("Start a shadow"), startShadow), deploy),
-    ),
-    result,
+    h("div", "row", replay.controls, h("div", "row end", button(t("Start a shadow"), startShadow), deploy)),
+    replay.result,
   );
+  return { node, isBusy: () => Boolean(file()) || set().length > 0 };
 }

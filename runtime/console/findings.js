@@ -11,16 +11,6 @@ import { fold, traceLink } from "./widgets.js";
 /** @import { Child } from "./dom.js" */
 
 /** @type {Record<string, string>} */
-const PARTICIPLES = {
-  accepted: "next",
-  answered: "answer",
-  refused: "refuse",
-  deferred: "defer",
-  parked: "park",
-  forwarded: "forward",
-};
-
-/** @type {Record<string, string>} */
 const PARTS = {
   reason: t("Reason"),
   reply: t("Reply"),
@@ -29,22 +19,27 @@ const PARTS = {
   timers: t("Timers"),
   effects: t("Effects"),
   alarms: t("Alarms"),
+  deferral: t("Deferral"),
+  settles: t("Deferred requests"),
 };
 
 const parts = (/** @type {string[]} */ names) => names.map((name) => PARTS[name] ?? name).join(", ");
-const total = (/** @type {Record<string, number>} */ counts) =>
-  Object.values(counts).reduce((sum, count) => sum + count, 0);
+const sum = (/** @type {number[]} */ counts) => counts.reduce((total, count) => total + count, 0);
+
+/** How many events would have another verdict, and how many would differ otherwise. */
+export const totals = (/** @type {Findings["summary"]} */ { verdicts, details }) => ({
+  verdicts: sum(Object.values(verdicts)),
+  details: sum(Object.values(details)),
+});
 
 /** @type {(was: string, now: string) => Child} */
 const turn = (was, now) => h("span", "row tight", badge(VERDICTS, was), was !== now && ["→", badge(VERDICTS, now)]);
 
-/** The gateway counts by English sentences. Those of a known form are drawn in the reader's language. @type {(words: string) => Child} */
-function kind(words) {
-  const verdict = words.match(/^(.*) events that were (\w+) would be (\w+)$/s);
-  if (verdict) return [h("b", "", verdict[1]), turn(PARTICIPLES[verdict[2]], PARTICIPLES[verdict[3]])];
-  const detail = words.match(/^(.*) events would be \w+ as before, with other (.*)$/s);
-  return detail ? [h("b", "", detail[1]), t("Differs in: {0}", parts(detail[2].split(", ")))] : words;
-}
+/** @type {(count: number, ...words: Child[]) => HTMLElement} */
+const counted = (count, ...words) => h("div", "row", h("b", "mono", `${number(count)} ×`), words);
+
+const drawGroup = (/** @type {Group} */ { event, was, now, changed, count }) =>
+  counted(count, h("b", "", event), was === now ? t("Differs in: {0}", parts(changed)) : turn(was, now));
 
 /** With its messages as they were sent. @type {(side: Record<string, any>) => Child} */
 const side = ({ sent, ...parts }) => json({ ...parts, ...sent });
@@ -70,25 +65,28 @@ function drawDifference(/** @type {Difference} */ difference) {
 }
 
 /** @type {(findings: Findings) => HTMLElement} */
-export function drawFindings({ summary: { events, skipped, verdicts, details, notes }, differences }) {
+export function drawFindings({ summary, differences }) {
+  const { events, skipped, groups, notes } = summary;
+  const { verdicts, details } = totals(summary);
   /** @type {(name: string, count: number, tone?: string) => HTMLElement} */
   const figure = (name, count, tone = "") =>
     h("div", `total ${count ? tone : ""}`, h("span", "dim", name), h("b", "", number(count)));
-  const kinds = [...Object.entries(verdicts), ...Object.entries(details)];
+  const ungrouped = verdicts + details - sum(groups.map(({ count }) => count));
   return h(
     "div",
     "stack findings",
     h(
       "div",
       "totals",
-      figure(t("Changed verdicts"), total(verdicts), "warn"),
-      figure(t("Other differences"), total(details), "info"),
+      figure(t("Changed verdicts"), verdicts, "warn"),
+      figure(t("Other differences"), details, "info"),
       figure(t("Events compared"), events),
     ),
     skipped > 0 && h("p", "note", t("It fell behind, and skipped {0} entries.", number(skipped))),
     notes.map((note) => h("p", "note", note)),
-    kinds.map(([words, count]) => h("div", "row", h("b", "mono", `${number(count)} ×`), kind(words))),
-    !kinds.length &&
+    groups.map(drawGroup),
+    ungrouped > 0 && counted(ungrouped, t("Other events")),
+    verdicts + details === 0 &&
       h("p", "dim", events ? t("Every event would go as it did.") : t("There has been no event to compare.")),
     differences.length > 0 && h("ol", "timeline", firstOf(differences, drawDifference, 300)),
   );

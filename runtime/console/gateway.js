@@ -21,6 +21,12 @@ let answered = 0;
 
 export const mayChange = () => gateway.session.role !== "viewer";
 
+/** Whether areas, links, chains and grants may be changed too. */
+export const mayChangeSite = () => ["admin", "owner"].includes(gateway.session.role);
+
+export const allRules = () => gateway.areas.flatMap(({ chain }) => chain);
+export const serving = (/** @type {string} */ name) => allRules().find(({ rule }) => rule === name);
+
 /** The gateway's time. A wall screen's own clock may be anything. */
 export const now = () => millis(gateway.time) + performance.now() - answered;
 

@@ -20,6 +20,15 @@ interface Rule {
   faults: number;
 }
 
+/** An entry of a rule's history. */
+interface Change extends Pick<Rule, "hash" | "version" | "terms"> {
+  time: string;
+  area: string;
+  by: string;
+  how: string;
+  signer: string | null;
+}
+
 interface Area {
   area: string;
   trouble: string | null;
@@ -122,8 +131,23 @@ interface Difference extends Pick<Entry, "seq" | "time" | "area" | "event"> {
   now: Record<string, any>;
 }
 
+interface Group {
+  event: string;
+  was: string;
+  now: string;
+  changed: string[];
+  count: number;
+}
+
 interface Findings {
-  summary: { events: number; skipped: number; verdicts: Record<string, number>; details: Record<string, number>; notes: string[] };
+  summary: {
+    events: number;
+    skipped: number;
+    verdicts: Record<string, number>;
+    details: Record<string, number>;
+    groups: Group[];
+    notes: string[];
+  };
   differences: Difference[];
 }
 
@@ -135,6 +159,60 @@ interface Shadow extends Findings {
   since: string;
   behind: number;
   failure: string | null;
+}
+
+/** What a rule says of itself. */
+interface Description {
+  tables: { name: string; writes: boolean; optional: boolean }[];
+  settings: { name: string; default?: unknown; help: string }[];
+}
+
+/** A key that a form offers. Dots in its name lead into tables, unless it has a `key`. */
+interface Setting {
+  name: string;
+  key?: string[];
+  type: "text" | "integer" | "number" | "flag" | "list" | "table" | "any";
+  help: string;
+  required?: boolean;
+  default?: unknown;
+  choices?: unknown[];
+  secret?: boolean;
+}
+
+interface Kind {
+  name: string;
+  about: string;
+  settings: Setting[];
+}
+
+/** A table of the site file. It has no version until it is there. */
+interface Section {
+  name: string;
+  version: string | null;
+  values: Record<string, any>;
+  hidden: string[];
+  overridden: string[];
+}
+
+interface Site {
+  areas: Section[];
+  links: Section[];
+  rules: Section[];
+  idle_rules: string[];
+  problem: string | null;
+}
+
+interface Edit {
+  key: string[];
+  value: unknown;
+}
+
+interface SectionChange {
+  part: "areas" | "links" | "rules";
+  name: string;
+  seen: string | null;
+  edits?: Edit[];
+  remove?: boolean;
 }
 
 /** Draws a page. The signal fires when the reader leaves it. */

@@ -3,7 +3,7 @@
 import { search } from "./api.js";
 import { fill, h, update } from "./dom.js";
 import { shortHash } from "./format.js";
-import { repeat } from "./gateway.js";
+import { onPulse, repeat } from "./gateway.js";
 import { t } from "./language.js";
 
 /** @import { Attributes, Child, Children } from "./dom.js" */
@@ -26,7 +26,7 @@ export const heading = (title, ...tools) => h("div", "heading", h("h1", "", titl
 /** @type {(title: Child, tools: Child, ...body: Children) => HTMLElement} */
 export const card = (title, tools, ...body) => h("section", "card", h("header", "", h("h2", "", title), tools), body);
 
-/** @type {(title: string, hint?: string) => HTMLElement} */
+/** @type {(title: string, hint?: Child) => HTMLElement} */
 export const empty = (title, hint) => h("div", "empty", h("strong", "", title), hint);
 
 export const loading = () => h("div", { class: "empty loading", role: "status" }, t("Loading…"));
@@ -127,6 +127,32 @@ export function live(signal, rest, draw) {
   return { node: h("div", "", problem, body), refresh };
 }
 
+/**
+ * Shows something that is typed into. It is drawn again when `stamp` changes, but never while it
+ * `isBusy` with what a person has typed. The signal that `draw` gets fires when it is replaced.
+ * @type {(signal: AbortSignal, stamp: () => unknown, draw: (signal: AbortSignal) => Promise<{node: Child, isBusy?: () => boolean}>) => {node: HTMLElement, redraw: () => Promise<void>}}
+ */
+export function editable(signal, stamp, draw) {
+  const node = h("div", "", loading());
+  let [shown, isBusy, drawnFor, latest] = [new AbortController(), () => false, stamp(), 0];
+  async function redraw(mayGiveWay = false) {
+    const [turn, next, now] = [++latest, new AbortController(), stamp()];
+    /** @type {Awaited<ReturnType<typeof draw>>} */
+    const drawn = await draw(AbortSignal.any([signal, next.signal])).catch((error) => ({
+      node: [failure(error), button(t("Try again"), redraw)],
+    }));
+    if (turn !== latest || (mayGiveWay && isBusy())) return next.abort();
+    shown.abort();
+    [shown, isBusy, drawnFor] = [next, drawn.isBusy ?? (() => false), now];
+    fill(node, drawn.node);
+  }
+  let work = redraw();
+  onPulse(() => {
+    work = work.then(() => (stamp() !== drawnFor && !isBusy() && !signal.aborted ? redraw(true) : undefined));
+  }, signal);
+  return { node, redraw: () => redraw() };
+}
+
 export const toasts = h("div", { class: "toasts", role: "status" });
 
 /** News goes by itself, unless it `stays`. A failure stays until it is closed. @type {(news: unknown, stays?: boolean) => void} */
@@ -144,9 +170,13 @@ export function toast(news, stays = false) {
   if (!isFailure && !stays) setTimeout(() => node.remove(), 6000);
 }
 
-/** Tells what a deploy or a rollback did. @type {(deployed: {rule: string, hash: string, notes: string[]}) => void} */
-export const toastDeployed = ({ rule, hash, notes }) =>
-  toast([t("{0} now serves as {1}.", rule, shortHash(hash)), ...notes].join(" "), notes.length > 0);
+/** Tells what a deploy or a rollback did. @type {(deployed: {rule: string, hash: string, areas: string[], notes: string[]}) => void} */
+export function toastDeployed({ rule, hash, areas, notes }) {
+  const news = areas.length
+    ? t("{0} now serves as {1}.", rule, shortHash(hash))
+    : t("{0} is saved. It is in no chain, and so does not serve.", rule);
+  toast([news, ...notes].join(" "), notes.length > 0);
+}
 
 /** A button that takes no second click while it works, and shows its failure. @type {(label: string, act: () => unknown, kind?: string) => HTMLButtonElement} */
 export function button(label, act, kind = "") {
@@ -167,15 +197,22 @@ export function button(label, act, kind = "") {
 
 /**
  * Asks before a change. If `act` fails the dialog stays open, with the reason and all that was typed.
- * @type {(title: string, body: Child, verb: string, act: () => Promise<unknown>) => void}
+ * @type {(title: string, body: Child, verb: string, act: () => Promise<unknown>, kind?: "wide") => void}
  */
-export function ask(title, body, verb, act) {
+export function ask(title, body, verb, act, kind) {
   const problem = h("div");
-  const confirm = () =>
-    act().then(
-      () => dialog.close(),
-      (error) => fill(problem, failure(error)),
-    );
+  async function confirm() {
+    fill(problem);
+    // The first script of a site has its engine compiled, which takes a while.
+    const slow = setTimeout(() => fill(problem, h("div", "row", h("progress", { "aria-label": verb }))), 1000);
+    try {
+      await act();
+      dialog.close();
+    } catch (error) {
+      fill(problem, failure(error));
+    }
+    clearTimeout(slow);
+  }
   const buttons = h(
     "div",
     "row end",
@@ -185,8 +222,8 @@ export function ask(title, body, verb, act) {
   /** @type {HTMLDialogElement} */
   const dialog = h(
     "dialog",
-    { "aria-label": title, onclose: () => dialog.remove() },
-    h("div", "stack", h("h2", "", title), body, problem, buttons),
+    { class: kind, "aria-label": title, onclose: () => dialog.remove() },
+    h("div", "stack", h("h2", "", title), body, h("footer", "stack", problem, buttons)),
   );
   document.body.append(dialog);
   dialog.showModal();

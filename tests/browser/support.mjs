@@ -8,6 +8,7 @@ import { chromium } from "playwright-core";
 export const gateway = JSON.parse(process.env.GATEWAY);
 
 const PATIENCE = 90_000;
+const PICTURES = process.env.LINEGATE_TEST_PICTURES;
 
 /** Runs the steps on a page. A script's error, a breach of the CSP or a request elsewhere fails them. */
 export async function browse(locale, steps) {
@@ -39,9 +40,11 @@ export async function browse(locale, steps) {
     see: (selector, hasText) => page.locator(selector, { hasText }).first().waitFor(),
     press: (name, within = "main") => page.locator(within).getByRole("button", { name, exact: true }).first().click(),
     visit: (name, query = {}) => page.goto(`${gateway.origin}/#/${name}?${new URLSearchParams(query)}`),
+    /** Saves a picture, if LINEGATE_TEST_PICTURES names a folder. */
+    picture: (name) => PICTURES && page.screenshot({ path: join(PICTURES, `${name}.png`) }),
     async signIn(token) {
       await page.goto(`${gateway.origin}/signin#token=${token}`);
-      await page.locator(".area").first().waitFor();
+      await page.locator(".wall .totals").waitFor();
     },
     async confirm(name) {
       await user.press(name, "dialog");

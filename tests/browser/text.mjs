@@ -63,6 +63,9 @@ await browse("en-GB", async ({ page, see, press, confirm, visit, signIn }) => {
   await confirm("Import");
   assert.deepEqual(await rows(), before);
 
+  await visit("site");
+  await isText("tr[data-key=printer]", "<img class=planted");
+
   await visit("alarms");
   const alarm = "tr[data-key^='battery hold ']";
   await press("Acknowledge", alarm);

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::json;
 
-use crate::support::{Site, repo};
+use crate::support::{Gateway, Site, assert_has, free_port, repo, wait_for};
 
 /// A script for the browser to edit, which also raises an alarm and faults when it is told to.
 const HOLD: &str = r#"const HELD = "NONE";
@@ -27,10 +27,14 @@ fn node(file: &str, mut command: Command) {
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&said));
 }
 
-fn browse(file: &str) {
+fn example() -> Site {
     let site = Site::example(&["battery", "subfab"]);
     site.write("rules/hold.js", HOLD);
     site.set("areas.battery.rules = ['hold', 'bindcode-mixing', 'aging-duration', 'mom-core']");
+    site
+}
+
+fn browse(site: &Site, file: &str) {
     let gateway = site.start();
     let token = |name, role| site.run(&["token", "new", name, "--role", role]).trim().to_owned();
     let running: serde_json::Value = serde_json::from_str(&site.read("data/gateway.json")).unwrap();
@@ -49,17 +53,52 @@ fn browse(file: &str) {
 
 #[test]
 fn an_engineer_watches_traces_and_changes_a_rule() {
-    browse("engineer.mjs");
+    browse(&example(), "engineer.mjs");
 }
 
 #[test]
 fn markup_and_formulas_stay_text_on_every_page() {
-    browse("text.mjs");
+    let site = example();
+    site.set(
+        r#"[links.printer]
+        kind = "tcp"
+        area = "battery"
+        listen = "127.0.0.1:0"
+        framing.length = 8
+        refusal = "<img class=planted src=x> =SUM(1,2)""#,
+    );
+    browse(&site, "text.mjs");
 }
 
 #[test]
 fn a_wall_screen_speaks_chinese_offers_no_change_and_goes_stale() {
-    browse("wall.mjs");
+    browse(&example(), "wall.mjs");
+}
+
+#[test]
+fn an_engineer_replays_and_sets_a_longer_ageing_time_and_deploys_over_nothing_unseen() {
+    let site = example();
+    site.set("rules.aging-duration.settings.min = '1s'");
+    browse(&site, "settings.mjs");
+    assert_has(site.read("linegate.toml"), "min = \"36h\"");
+}
+
+#[test]
+fn a_newcomer_fills_an_empty_site_with_no_text_editor() {
+    let site = Site::empty();
+    site.run(&["init", "--empty"]);
+    let gateway = Gateway::start(&site, &["run", "--set", "admin.listen=127.0.0.1:0"]);
+    let token = wait_for("the link", || {
+        Some(gateway.log().split_once("/signin#token=")?.1.get(..64)?.to_owned())
+    });
+    let origin = format!("http://{}", gateway.admin());
+    let mut command = Command::new("node");
+    command.env(
+        "GATEWAY",
+        json!({ "origin": origin, "admin": token, "port": free_port() }).to_string(),
+    );
+    node("newcomer.mjs", command);
+    site.run(&["check"]);
 }
 
 #[test]

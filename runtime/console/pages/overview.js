@@ -161,7 +161,7 @@ export function overview(_, signal) {
     update(
       node,
       drawTotals(plots, alarms),
-      areas.length ? areas : empty(t("This site has no areas"), t("Add one to linegate.toml.")),
+      areas.length ? areas : empty(t("This site has no areas"), h("a", { href: address("site") }, t("Add one on the Site page."))),
     );
   }
   async function load() {

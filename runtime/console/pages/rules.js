@@ -1,24 +1,28 @@
-// A rule: what serves, its next version, its shadow, its history and its log.
+// A rule: what serves, its settings, its next version, its shadow, its history and its log.
 
 import { change, get, path } from "../api.js";
 import { drawCandidate } from "../candidate.js";
 import { h, update } from "../dom.js";
+import { draftOf, endDraft } from "../drafts.js";
 import { gist, timeline } from "../entry.js";
 import { drawFindings } from "../findings.js";
-import { dateTime, number, plain, shortHash } from "../format.js";
-import { gateway, mayChange, onPulse, pulse } from "../gateway.js";
+import { dateTime, millis, number, plain, shortHash } from "../format.js";
+import { allRules, gateway, mayChange, mayChangeSite, onPulse, pulse, serving } from "../gateway.js";
 import { t } from "../language.js";
+import { drawSettings } from "../settings.js";
+import { editGrants } from "../site/grants.js";
 import { badge } from "../states.js";
-import { address, ask, button, card, empty, facts, go, heading, live, row, table, toastDeployed } from "../widgets.js";
+import { address, ask, button, card, editable, empty, facts, go, heading, live, row, table, toastDeployed } from "../widgets.js";
 
 /** @type {import("../states.js").Looks} */
-const STATES = { serving: [t("Serving"), "●", "good"], missing: [t("Not loaded"), "✕", "bad"] };
+const STATES = {
+  serving: [t("Serving"), "●", "good"],
+  missing: [t("Not loaded"), "✕", "bad"],
+  idle: [t("Not serving"), "○", "idle"],
+};
 
 /** @type {Record<string, string>} */
 const HOW = { file: t("From the site's files"), deploy: t("Deployed"), rollback: t("Rolled back") };
-
-const allRules = () => gateway.areas.flatMap(({ chain }) => chain);
-const serving = (/** @type {string} */ name) => allRules().find(({ rule }) => rule === name);
 
 /** Draws the page anew, for another version. */
 async function reopen(/** @type {string} */ rule) {
@@ -28,8 +32,16 @@ async function reopen(/** @type {string} */ rule) {
 
 /** @type {(rule: string, route: string, query?: import("../api.js").Query) => Promise<void>} */
 async function swap(rule, route, query) {
-  toastDeployed(await change("POST", route, query));
+  const deployed = await change("POST", route, query);
+  if (draftOf(rule)?.shadow === deployed.hash) endDraft(rule);
+  toastDeployed(deployed);
   await reopen(rule);
+}
+
+/** @type {(rule: string, state: string) => HTMLElement} */
+function stateAndGrants(rule, state) {
+  const grants = mayChangeSite() && button(t("Grants"), async () => editGrants(await get("site"), rule));
+  return h("div", "row", badge(STATES, state), grants);
 }
 
 function drawServing(/** @type {Rule} */ { rule, hash, version, events, terms, handled, faults }) {
@@ -50,15 +62,23 @@ function drawServing(/** @type {Rule} */ { rule, hash, version, events, terms, h
         .join("\n"),
     ],
   ]);
-  return card(rule, badge(STATES, hash ? "serving" : "missing"), h("div", "beside", left, right));
+  return card(rule, stateAndGrants(rule, hash ? "serving" : "missing"), h("div", "beside", left, right));
 }
 
-/** @type {(shadow: Shadow, refresh: () => Promise<void>) => HTMLElement} */
-function drawShadow(shadow, refresh) {
+/** @type {(shadow: Shadow, changes: Change[], refresh: () => Promise<void>) => HTMLElement} */
+function drawShadow(shadow, changes, refresh) {
   const { rule, hash, sets, by, since, behind, failure } = shadow;
-  const note = h("p", "", t("It decides from the next event on. You can roll it back."));
-  const promote = () =>
-    ask(t("Deploy the shadow of {0}?", rule), note, t("Promote"), () => swap(rule, path`shadows/${rule}/promote`));
+  function promote() {
+    const current = changes.at(-1)?.hash;
+    const atStart = changes.findLast(({ time }) => millis(time) <= millis(since))?.hash;
+    const body = [
+      atStart && atStart !== current && h("p", "note", t("Another version has been deployed since the shadow began. This one would replace it.")),
+      h("p", "", t("It decides from the next event on. You can roll it back.")),
+    ];
+    const draft = draftOf(rule);
+    const over = draft?.shadow === hash ? draft.base : current;
+    ask(t("Deploy the shadow of {0}?", rule), body, t("Promote"), () => swap(rule, path`shadows/${rule}/promote`, { over }));
+  }
   const end = () => change("DELETE", path`shadows/${rule}`).then(refresh);
   return card(
     t("Shadow"),
@@ -75,26 +95,41 @@ function drawShadow(shadow, refresh) {
   );
 }
 
-/** @type {(rule: string, changes: Record<string, string>[]) => HTMLElement} */
+/** Each setting, grant and limit that differs from the change before. @type {(change: Change, before?: Change) => string[]} */
+function changedTerms(change, before) {
+  if (!before) return [];
+  const pairs = [
+    [before.terms.settings, change.terms.settings],
+    [{ ...before.terms, settings: null }, { ...change.terms, settings: null }],
+  ];
+  return pairs.flatMap((/** @type {Record<string, unknown>[]} */ [was, now]) =>
+    Object.keys({ ...was, ...now })
+      .filter((name) => plain(was[name]) !== plain(now[name]))
+      .map((name) => `${name}: ${plain(was[name] ?? "—")} → ${plain(now[name] ?? "—")}`),
+  );
+}
+
+/** @type {(rule: string, changes: Change[]) => HTMLElement} */
 function drawHistory(rule, changes) {
-  const current = serving(rule)?.hash;
+  const current = serving(rule) && changes.at(-1)?.hash;
   const rollBack = (/** @type {string} */ to) =>
     ask(
       t("Roll {0} back to {1}?", rule, shortHash(to)),
       h("p", "", t("Only the code goes back. What the newer version wrote or sent stays.")),
       t("Roll back"),
-      () => swap(rule, path`rules/${rule}/rollback`, { to }),
+      () => swap(rule, path`rules/${rule}/rollback`, { to, over: current }),
     );
   const newest = changes.findLast(({ hash }) => hash === current);
   const rows = changes.toReversed().map((it) => {
+    const terms = changedTerms(it, changes.slice(0, changes.indexOf(it)).findLast(({ area }) => area === it.area));
     const action =
       it === newest && current
         ? badge(STATES, "serving")
-        : mayChange() && it.hash && it.hash !== current && button(t("Roll back"), () => rollBack(it.hash));
+        : mayChange() && serving(rule) && it.hash && it.hash !== current && button(t("Roll back"), () => rollBack(it.hash ?? ""));
     return row([
       dateTime(it.time),
       h("span", "mono", `${it.version} ${shortHash(it.hash)}`),
-      HOW[it.how],
+      [HOW[it.how], terms.map((line) => h("div", "mono dim", line))],
       it.by,
       it.signer && h("span", "mono", it.signer.slice(0, 24)),
       it.area,
@@ -121,8 +156,10 @@ function drawLog(rule, entries) {
 
 /** @type {Page} */
 export function rules(query, signal) {
-  const rule = (serving(query.get("rule") ?? "") ?? allRules()[0])?.rule;
-  if (!rule) return [heading(t("Rules")), empty(t("No rules"), t("Name one in an area's chain in linegate.toml."))];
+  // One that is in no chain, or has failed its trial, must still be open to mending.
+  const rule = query.get("rule") || allRules()[0]?.rule;
+  const hint = h("a", { href: address("site") }, t("Add one on the Site page."));
+  if (!rule) return [heading(t("Rules")), empty(t("No rules"), hint)];
   const [menu, summary] = [h("nav", "menu"), h("div")];
   onPulse(() => {
     const item = (/** @type {Rule} */ it) =>
@@ -137,11 +174,11 @@ export function rules(query, signal) {
       menu,
       gateway.areas.map(({ area, chain }) => [h("h3", "", area), chain.map(item)]),
     );
-    update(summary, shown && drawServing(shown));
+    update(summary, shown ? drawServing(shown) : card(rule, stateAndGrants(rule, "idle")));
   }, signal);
 
   const record = live(signal, 2000, async () => {
-    /** @type {[Shadow[], Record<string, string>[], Journal]} */
+    /** @type {[Shadow[], Change[], Journal]} */
     const [shadows, history, log] = await Promise.all([
       get("shadows"),
       get(path`rules/${rule}/history`),
@@ -149,16 +186,28 @@ export function rules(query, signal) {
     ]);
     const shadow = shadows.find((it) => it.rule === rule);
     return [
-      h("div", "", shadow && drawShadow(shadow, record.refresh)),
+      h("div", "", shadow && drawShadow(shadow, history, record.refresh)),
       drawHistory(rule, history),
       drawLog(rule, log.entries),
     ];
   });
-  const next = live(signal, 0, async () => {
-    const version = serving(rule)?.hash ? await get(path`rules/${rule}/source`) : { source: null };
-    if (mayChange())
-      return drawCandidate(rule, version, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
-    return version.source !== null && card(t("Script"), null, h("pre", "", version.source));
+  const version = () => serving(rule)?.hash;
+  const next = editable(signal, version, async (signal) => {
+    const source = get(path`rules/${rule}/source`);
+    // One that does not serve may have no file.
+    const now = await (version() ? source : source.catch(() => ({ source: null })));
+    if (mayChange()) return drawCandidate(rule, now, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
+    return { node: now.source !== null && card(t("Script"), null, h("pre", "", now.source)) };
   });
-  return [heading(t("Rules")), h("div", "with-menu", menu, h("div", "stack", summary, next.node, record.node))];
+  const terms = () => plain([version(), serving(rule)?.terms.settings]);
+  /** @type {ReturnType<typeof editable>} */
+  const settings = editable(signal, terms, async (signal) => {
+    if (!mayChange()) return { node: null };
+    // A rule whose file is broken describes nothing, and may still have settings.
+    const described = (await get(path`rules/${rule}/description`).catch(() => null))?.settings ?? [];
+    const redraw = () => pulse().then(settings.redraw);
+    return drawSettings(rule, described, await get(path`rules/${rule}/settings`), { signal, redraw });
+  });
+  const cards = h("div", "stack", summary, settings.node, next.node, record.node);
+  return [heading(t("Rules")), h("div", "with-menu", menu, cards)];
 }
