@@ -44,7 +44,9 @@ export function drawCandidate(rule, { source, hash = NO_VERSION }, { signal, onS
       source === null
         ? t("A compiled component serves. Upload its next version, or try other settings.")
         : t("This is the script that serves.");
-    const untouched = serving(rule)?.hash ? serves : t("It does not serve. Its area's alarms say why, unless it is in no chain.");
+    const untouched = serving(rule)?.hash
+      ? serves
+      : t("It does not serve. Its area's alarms say why, unless it is in no chain.");
     const words = upload
       ? t("{0}, {1} bytes. Not deployed.", upload.name, number(upload.size))
       : isEdited()

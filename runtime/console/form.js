@@ -14,7 +14,8 @@ export const blank = (name = "") => ({ name, version: null, values: {}, hidden: 
 export const keyOf = (/** @type {Setting} */ { name, key }) => key ?? name.split(".");
 
 /** @type {(values: unknown, key: string[]) => any} */
-const valueAt = (values, key) => key.reduce((at, name) => (isRecord(at) && Object.hasOwn(at, name) ? at[name] : undefined), values);
+const valueAt = (values, key) =>
+  key.reduce((at, name) => (isRecord(at) && Object.hasOwn(at, name) ? at[name] : undefined), values);
 
 /** Whether it survives in a list that is written with commas. */
 const isWord = (/** @type {unknown} */ item) => typeof item === "string" && /^[^\s,"[{]([^,\n]*[^\s,])?$/.test(item);
@@ -23,7 +24,8 @@ const isWord = (/** @type {unknown} */ item) => typeof item === "string" && /^[^
 function show(type, value) {
   if (value === undefined || value === null) return "";
   if (type === "list" && Array.isArray(value) && value.every(isWord)) return value.join(", ");
-  const isPlain = typeof value === "string" && (type === "text" || (!/[\p{Cc}\\]/u.test(value) && read(value) === undefined));
+  const isPlain =
+    typeof value === "string" && (type === "text" || (!/[\p{Cc}\\]/u.test(value) && read(value) === undefined));
   return isPlain ? value : spell(value);
 }
 
@@ -83,19 +85,35 @@ function field(setting, { values, hidden, overridden }) {
   let isRemoved = false;
   input.disabled = isLocked;
   if (isHidden) input.setAttribute("placeholder", t("Set, and not shown"));
-  const remove = button(t("Remove it"), () => {
-    isRemoved = true;
-    input.setAttribute("placeholder", "");
-    remove.remove();
-  }, "quiet");
+  const remove = button(
+    t("Remove it"),
+    () => {
+      isRemoved = true;
+      input.setAttribute("placeholder", "");
+      remove.remove();
+    },
+    "quiet",
+  );
   const node = h(
     "div",
     "field",
     h("span", "", setting.required ? `${setting.name} *` : setting.name),
     input,
-    h("small", "dim", isLocked ? t("The gateway was started with --set for this.") : setting.help.replaceAll("`", ""), isHidden && !isLocked && remove),
+    h(
+      "small",
+      "dim",
+      isLocked ? t("The gateway was started with --set for this.") : setting.help.replaceAll("`", ""),
+      isHidden && !isLocked && remove,
+    ),
   );
-  return { setting, node, was, isSet: isHidden || was !== undefined, isTouched: () => isRemoved || input.value !== shown, value };
+  return {
+    setting,
+    node,
+    was,
+    isSet: isHidden || was !== undefined,
+    isTouched: () => isRemoved || input.value !== shown,
+    value,
+  };
 }
 
 /**
@@ -107,10 +125,20 @@ export function drawForm(settings, section, isMain = () => true) {
   const fields = settings.map((setting) => field(setting, section));
   const main = fields.filter(({ setting, isSet }) => isSet || setting.required || isMain(setting));
   const rest = fields.filter((it) => !main.includes(it));
-  const grid = (/** @type {Field[]} */ some) => h("div", "form", some.map(({ node }) => node));
+  const grid = (/** @type {Field[]} */ some) =>
+    h(
+      "div",
+      "form",
+      some.map(({ node }) => node),
+    );
   const touched = () => fields.filter((it) => it.isTouched());
   return {
-    node: h("div", "stack", main.length > 0 && grid(main), rest.length > 0 && h("details", "", h("summary", "", t("More settings")), grid(rest))),
+    node: h(
+      "div",
+      "stack",
+      main.length > 0 && grid(main),
+      rest.length > 0 && h("details", "", h("summary", "", t("More settings")), grid(rest)),
+    ),
     touched,
     /** Null takes a key out. @type {() => Edit[]} */
     edits: () => touched().map(({ setting, value }) => ({ key: keyOf(setting), value: value() ?? null })),

@@ -12,7 +12,16 @@ async function replay(rule, query, file, into, signal) {
   const stopping = new AbortController();
   const ended = AbortSignal.any([signal, stopping.signal]);
   const [bar, words] = [h("progress", { "aria-label": t("Replay") }), h("span", "dim", t("Compiling…"))];
-  fill(into, h("div", "row", bar, words, button(t("Stop"), () => stopping.abort())));
+  fill(
+    into,
+    h(
+      "div",
+      "row",
+      bar,
+      words,
+      button(t("Stop"), () => stopping.abort()),
+    ),
+  );
   try {
     for await (const line of lines(await request("POST", path`rules/${rule}/replay`, query, file, ended))) {
       if (line.error) throw new Error(line.error);
@@ -60,7 +69,12 @@ export function drawReplay(rule, verb, candidate, signal) {
   return {
     controls: [
       since,
-      h("label", { class: "row", title: t("Each event meets the tables as they really were.") }, isolated, t("Isolated")),
+      h(
+        "label",
+        { class: "row", title: t("Each event meets the tables as they really were.") },
+        isolated,
+        t("Isolated"),
+      ),
       button(verb, start),
     ],
     result,

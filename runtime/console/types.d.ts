@@ -200,6 +200,7 @@ interface Site {
   rules: Section[];
   idle_rules: string[];
   problem: string | null;
+  warnings: string[];
 }
 
 interface Edit {

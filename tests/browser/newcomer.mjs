@@ -116,6 +116,30 @@ await browse("en-GB", async ({ page, see, press, confirm, visit, signIn, expectF
   await confirm("Save");
   assert.equal(await scan("A17"), "Seen A17 2\r\n");
 
+  // An upload says which grants and settings it wants.
+  const buffer = Buffer.from(`rule({ tables: { holds: {} }, settings: { prefix: { help: "Of held codes" } } });
+    on("frame", "scanner", ({ text }) => (text.startsWith(settings.prefix) ? refuse("held") : undefined));`);
+  await press("Add a rule");
+  await page.locator("dialog input[type=file]").setInputFiles({ name: "hold.js", mimeType: "text/javascript", buffer });
+  await see("dialog", "The rule asks for: holds");
+  await field("prefix").fill("Q");
+  await field("Place in the chain").selectOption("last");
+  await picture("upload");
+  await confirm("Add");
+  await see(".facts", "prefix = Q");
+  await visit("site");
+  await see(".failure", "grants are missing");
+  await see(".note", /hold.*count-scans/);
+  await picture("warnings");
+  await press("Grants", "tr[data-key=hold]");
+  await field("read").fill("holds");
+  await confirm("Save");
+  await press("Chain");
+  await press("Earlier", "dialog li[data-key=hold]");
+  await confirm("Save");
+  assert.equal(await scan("Q1"), "NO held\r\n");
+  await page.locator(".failure, .note").first().waitFor({ state: "detached" });
+
   await press("Remove", "tr[data-key=scanner]");
   await see("dialog", "lose their grant to send on it: count-scans");
   await confirm("Remove");

@@ -161,7 +161,9 @@ export function overview(_, signal) {
     update(
       node,
       drawTotals(plots, alarms),
-      areas.length ? areas : empty(t("This site has no areas"), h("a", { href: address("site") }, t("Add one on the Site page."))),
+      areas.length
+        ? areas
+        : empty(t("This site has no areas"), h("a", { href: address("site") }, t("Add one on the Site page."))),
     );
   }
   async function load() {

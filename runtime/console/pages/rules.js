@@ -12,7 +12,21 @@ import { t } from "../language.js";
 import { drawSettings } from "../settings.js";
 import { editGrants } from "../site/grants.js";
 import { badge } from "../states.js";
-import { address, ask, button, card, editable, empty, facts, go, heading, live, row, table, toastDeployed } from "../widgets.js";
+import {
+  address,
+  ask,
+  button,
+  card,
+  editable,
+  empty,
+  facts,
+  go,
+  heading,
+  live,
+  row,
+  table,
+  toastDeployed,
+} from "../widgets.js";
 
 /** @type {import("../states.js").Looks} */
 const STATES = {
@@ -72,12 +86,16 @@ function drawShadow(shadow, changes, refresh) {
     const current = changes.at(-1)?.hash;
     const atStart = changes.findLast(({ time }) => millis(time) <= millis(since))?.hash;
     const body = [
-      atStart && atStart !== current && h("p", "note", t("Another version has been deployed since the shadow began. This one would replace it.")),
+      atStart &&
+        atStart !== current &&
+        h("p", "note", t("Another version has been deployed since the shadow began. This one would replace it.")),
       h("p", "", t("It decides from the next event on. You can roll it back.")),
     ];
     const draft = draftOf(rule);
     const over = draft?.shadow === hash ? draft.base : current;
-    ask(t("Deploy the shadow of {0}?", rule), body, t("Promote"), () => swap(rule, path`shadows/${rule}/promote`, { over }));
+    ask(t("Deploy the shadow of {0}?", rule), body, t("Promote"), () =>
+      swap(rule, path`shadows/${rule}/promote`, { over }),
+    );
   }
   const end = () => change("DELETE", path`shadows/${rule}`).then(refresh);
   return card(
@@ -100,7 +118,10 @@ function changedTerms(change, before) {
   if (!before) return [];
   const pairs = [
     [before.terms.settings, change.terms.settings],
-    [{ ...before.terms, settings: null }, { ...change.terms, settings: null }],
+    [
+      { ...before.terms, settings: null },
+      { ...change.terms, settings: null },
+    ],
   ];
   return pairs.flatMap((/** @type {Record<string, unknown>[]} */ [was, now]) =>
     Object.keys({ ...was, ...now })
@@ -121,11 +142,18 @@ function drawHistory(rule, changes) {
     );
   const newest = changes.findLast(({ hash }) => hash === current);
   const rows = changes.toReversed().map((it) => {
-    const terms = changedTerms(it, changes.slice(0, changes.indexOf(it)).findLast(({ area }) => area === it.area));
+    const terms = changedTerms(
+      it,
+      changes.slice(0, changes.indexOf(it)).findLast(({ area }) => area === it.area),
+    );
     const action =
       it === newest && current
         ? badge(STATES, "serving")
-        : mayChange() && serving(rule) && it.hash && it.hash !== current && button(t("Roll back"), () => rollBack(it.hash ?? ""));
+        : mayChange() &&
+          serving(rule) &&
+          it.hash &&
+          it.hash !== current &&
+          button(t("Roll back"), () => rollBack(it.hash ?? ""));
     return row([
       dateTime(it.time),
       h("span", "mono", `${it.version} ${shortHash(it.hash)}`),
@@ -196,7 +224,8 @@ export function rules(query, signal) {
     const source = get(path`rules/${rule}/source`);
     // One that does not serve may have no file.
     const now = await (version() ? source : source.catch(() => ({ source: null })));
-    if (mayChange()) return drawCandidate(rule, now, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
+    if (mayChange())
+      return drawCandidate(rule, now, { signal, onShadow: record.refresh, onDeploy: () => reopen(rule) });
     return { node: now.source !== null && card(t("Script"), null, h("pre", "", now.source)) };
   });
   const terms = () => plain([version(), serving(rule)?.terms.settings]);

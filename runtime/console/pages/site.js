@@ -29,7 +29,10 @@ function drawLink(site, link) {
     plain(link.values.kind),
     running && h("span", { title: running.reason }, badge(LINKS, running.state)),
     h("span", "mono dim", keys.join("\n")),
-    tools(button(t("Edit"), () => editLink(link), "quiet"), button(t("Remove"), () => removeLink(site, link), "quiet")),
+    tools(
+      button(t("Edit"), () => editLink(link), "quiet"),
+      button(t("Remove"), () => removeLink(site, link), "quiet"),
+    ),
   ];
   return row(cells, { "data-key": link.name });
 }
@@ -59,7 +62,9 @@ function drawArea(site, area) {
       button(t("Remove the area"), () => removeArea(site, area), "quiet"),
     ),
     links.length ? table([t("Link"), t("Kind"), t("State"), t("Settings"), ""], links) : h("p", "dim", t("No links")),
-    chain.length ? table([t("Rule"), t("May read"), t("May write"), t("May send on"), ""], chain) : h("p", "dim", t("No rules")),
+    chain.length
+      ? table([t("Rule"), t("May read"), t("May write"), t("May send on"), ""], chain)
+      : h("p", "dim", t("No rules")),
   );
   node.dataset.key = area.name;
   return node;
@@ -68,18 +73,35 @@ function drawArea(site, area) {
 /** @type {Page} */
 export function site(_, signal) {
   const areas = live(signal, 2000, async () => {
-    /** @type {Site} */
-    const site = await get("site");
-    const idle = site.idle_rules.map((rule, place) => [place ? ", " : " ", h("a", { href: address("rules", { rule }) }, rule)]);
+    /** @type {[Site, Alarm[]]} */
+    const [site, alarms] = await Promise.all([get("site"), get("alarms").catch(() => [])]);
+    // A rule that lacks a grant, or has failed its trial.
+    const troubles = alarms.filter(({ source, key }) => source === "linegate" && key.startsWith("load:"));
+    const failures = [site.problem ?? [], troubles.map(({ message }) => message)].flat();
+    const idle = site.idle_rules.map((rule, place) => [
+      place ? ", " : " ",
+      h("a", { href: address("rules", { rule }) }, rule),
+    ]);
     return [
-      h("div", "", site.problem && h("p", "failure", site.problem)),
+      h(
+        "div",
+        "stack",
+        failures.map((it) => h("p", "failure", it)),
+        site.warnings.map((it) => h("p", "note", it)),
+      ),
       site.areas.map((area) => drawArea(site, area)),
-      !site.areas.length && empty(t("This site has no areas"), t("Add an area, then a link for its machines, then a rule that answers them.")),
+      !site.areas.length &&
+        empty(
+          t("This site has no areas"),
+          t("Add an area, then a link for its machines, then a rule that answers them."),
+        ),
       site.idle_rules.length > 0 && h("p", "dim", t("In no chain, and so not serving:"), idle),
     ];
   });
   // A dialog that has closed may have changed something.
   document.addEventListener("close", areas.refresh, { capture: true, signal });
-  const action = mayChangeSite() ? button(t("Add an area"), addArea, "primary") : h("span", "dim", t("Changing the site takes an admin's token."));
+  const action = mayChangeSite()
+    ? button(t("Add an area"), addArea, "primary")
+    : h("span", "dim", t("Changing the site takes an admin's token."));
   return [heading(t("Site"), action), areas.node];
 }

@@ -9,7 +9,12 @@ import { changed, linksOf, nameField, names, removed, save } from "./sections.js
 
 /** @type {Setting[]} */
 const SETTINGS = [
-  { name: "retention.size", type: "text", default: "20GB", help: t("The oldest journal entries go when the database is this large.") },
+  {
+    name: "retention.size",
+    type: "text",
+    default: "20GB",
+    help: t("The oldest journal entries go when the database is this large."),
+  },
   { name: "retention.age", type: "text", help: t("They also go at this age, such as 90d.") },
   { name: "retention.archive", type: "text", help: t("A folder that takes the entries which go.") },
   { name: "outbox_limit", type: "integer", default: 100000, help: t("The most effects that may wait for one link.") },
@@ -19,13 +24,21 @@ const SETTINGS = [
 
 export function addArea() {
   const name = nameField();
-  const body = [h("p", "", t("An area has its own links, rules, tables and journal. Nothing in another area can hold it up.")), name.node];
-  ask(t("Add an area"), body, t("Add"), () => save(changed("areas", blank(name.read()), [{ key: ["rules"], value: [] }])));
+  const body = [
+    h("p", "", t("An area has its own links, rules, tables and journal. Nothing in another area can hold it up.")),
+    name.node,
+  ];
+  ask(t("Add an area"), body, t("Add"), () =>
+    save(changed("areas", blank(name.read()), [{ key: ["rules"], value: [] }])),
+  );
 }
 
 export function editArea(/** @type {Section} */ area) {
   const form = drawForm(SETTINGS, area);
-  const body = [form.node, h("p", "note", t("A smaller size or age deletes old journal entries for good, unless there is an archive."))];
+  const body = [
+    form.node,
+    h("p", "note", t("A smaller size or age deletes old journal entries for good, unless there is an archive.")),
+  ];
   async function store() {
     await save(changed("areas", area, form.edits()));
     toast(t("Saved {0}.", area.name));
@@ -38,9 +51,12 @@ export function removeArea(site, area) {
   const links = linksOf(site, area.name);
   const body = [
     h("p", "", t("Its rules stop. Its tables and journal stay on disk, and come back with an area of the same name.")),
-    links.length > 0 && h("p", "note", t("These links are removed with it: {0}", links.map(({ name }) => name).join(", "))),
+    links.length > 0 &&
+      h("p", "note", t("These links are removed with it: {0}", links.map(({ name }) => name).join(", "))),
   ];
-  ask(t("Remove the area {0}?", area.name), body, t("Remove"), () => save(removed("areas", area), ...withoutLinks(site, links)));
+  ask(t("Remove the area {0}?", area.name), body, t("Remove"), () =>
+    save(removed("areas", area), ...withoutLinks(site, links)),
+  );
 }
 
 /** @type {(site: Site, area: Section) => void} */
@@ -62,7 +78,13 @@ export function editChain(site, area) {
     const down = button(t("Later"), () => move(place, place + 1), "quiet");
     up.disabled = place === 0;
     down.disabled = place === chain.length - 1;
-    const tools = h("div", "row end", up, down, button(t("Take out"), () => move(place), "quiet"));
+    const tools = h(
+      "div",
+      "row end",
+      up,
+      down,
+      button(t("Take out"), () => move(place), "quiet"),
+    );
     return h("li", { "data-key": rule }, h("div", "row", h("b", "", rule), tools));
   }
 
@@ -77,6 +99,17 @@ export function editChain(site, area) {
   }
 
   draw();
-  const body = [h("p", "", t("An event goes from rule to rule until one answers or refuses it. So a rule that checks stands before the one that answers.")), node];
-  ask(t("Chain of {0}", area.name), body, t("Save"), () => save(changed("areas", area, [{ key: ["rules"], value: chain }])));
+  const body = [
+    h(
+      "p",
+      "",
+      t(
+        "An event goes from rule to rule until one answers or refuses it. So a rule that checks stands before the one that answers.",
+      ),
+    ),
+    node,
+  ];
+  ask(t("Chain of {0}", area.name), body, t("Save"), () =>
+    save(changed("areas", area, [{ key: ["rules"], value: chain }])),
+  );
 }

@@ -20,12 +20,27 @@ export function grantsForm(site, areas, rule, description) {
   const grants = [
     { name: "read", type: "list", help: help(t("Tables that it may read, with commas between them."), false) },
     { name: "write", type: "list", help: help(t("Tables that it may read and write."), true) },
-    { name: "send", type: "list", help: t("Links that it may send on. An answer needs no grant. The area has: {0}", links.join(", ") || "—") },
+    {
+      name: "send",
+      type: "list",
+      help: t("Links that it may send on. An answer needs no grant. The area has: {0}", links.join(", ") || "—"),
+    },
   ];
   /** @type {Setting[]} */
   const limits = [
-    { name: "on_fault", type: "text", default: "refuse", choices: ["refuse", "skip"], help: t("With skip, its fault does not stop the event.") },
-    { name: "fuel", type: "integer", default: 500000000, help: t("The work that one event may cost, roughly in instructions.") },
+    {
+      name: "on_fault",
+      type: "text",
+      default: "refuse",
+      choices: ["refuse", "skip"],
+      help: t("With skip, its fault does not stop the event."),
+    },
+    {
+      name: "fuel",
+      type: "integer",
+      default: 500000000,
+      help: t("The work that one event may cost, roughly in instructions."),
+    },
     { name: "memory_mib", type: "integer", default: 64, help: t("The cap on its memory.") },
     { name: "settled_by", type: "list", help: t("The other rules that may settle what it has deferred.") },
   ];

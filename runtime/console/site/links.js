@@ -17,7 +17,10 @@ export async function addLink(/** @type {string} */ area) {
   /** @type {Kind[]} */
   const kinds = await get("link-kinds");
   const name = nameField();
-  const chooser = select(t("Kind"), kinds.map((it) => [it.name]));
+  const chooser = select(
+    t("Kind"),
+    kinds.map((it) => [it.name]),
+  );
   const [about, slot] = [h("small", "dim"), h("div")];
   let form = formOf(kinds[0], blank());
   function choose() {
@@ -43,7 +46,11 @@ export async function editLink(/** @type {Section} */ link) {
   const kind = kinds.find(({ name }) => name === link.values.kind);
   if (!kind) throw new Error(t("There is no kind {0}. Remove the link, and add it again.", link.values.kind));
   const form = formOf(kind, link);
-  const body = [h("p", "dim", kind.about), form.node, h("p", "note", t("Saving closes this link's connections. Other links keep theirs."))];
+  const body = [
+    h("p", "dim", kind.about),
+    form.node,
+    h("p", "note", t("Saving closes this link's connections. Other links keep theirs.")),
+  ];
   async function store() {
     await save(changed("links", link, form.edits()));
     toast(t("Saved {0}.", link.name));

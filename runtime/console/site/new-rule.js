@@ -15,7 +15,9 @@ import { changed, linksOf, named, nameField, names, save } from "./sections.js";
 /** A script to start from. It decides nothing, so adding it as it is does no harm. @type {(links: Section[]) => string} */
 function starter(links) {
   const framed = links.find(({ values }) => ["tcp", "serial"].includes(values.kind));
-  const [event, parameter] = framed ? [`"frame", ${JSON.stringify(framed.name)}`, "{ text }"] : ['"message", "hello"', "{ body }"];
+  const [event, parameter] = framed
+    ? [`"frame", ${JSON.stringify(framed.name)}`, "{ text }"]
+    : ['"message", "hello"', "{ body }"];
   const hint = t("Return answer(...) or refuse(...). Returning nothing passes the event on.");
   return `on(${event}, (${parameter}) => {\n  // ${hint}\n});\n`;
 }
@@ -23,7 +25,10 @@ function starter(links) {
 /** @type {(site: Site, area: Section) => void} */
 export function addRule(site, area) {
   const name = nameField();
-  const place = select(t("Place in the chain"), [["first", t("First")], ["last", t("Last")]]);
+  const place = select(t("Place in the chain"), [
+    ["first", t("First")],
+    ["last", t("Last")],
+  ]);
   const script = editor(() => (upload = undefined));
   const [chosen, forms] = [h("span", "dim"), h("div", "stack")];
   /** It is sent byte for byte, as a signature covers those. @type {File | undefined} */
@@ -61,15 +66,26 @@ export function addRule(site, area) {
   // The rule serves only after the last step, so one that fails leaves the line as it was.
   async function add() {
     const rule = name.read();
-    const isTaken = site.idle_rules.includes(rule) || site.areas.some(({ values }) => names(values.rules).includes(rule));
-    if (isTaken) throw new Error(t("There is a rule {0} already. Put it into the chain, or choose another name.", rule));
+    const isTaken =
+      site.idle_rules.includes(rule) || site.areas.some(({ values }) => names(values.rules).includes(rule));
+    if (isTaken)
+      throw new Error(t("There is a rule {0} already. Put it into the chain, or choose another name.", rule));
     const own = settings.edits().map(({ key, value }) => ({ key: ["settings", ...key], value }));
     // A section that an earlier rule of this name has left must not grant what the form does not show.
     const section = named(latest.rules, rule);
-    const edits = [...Object.keys(section.values).map((key) => ({ key: [key], value: null })), ...grants.edits(), ...own];
+    const edits = [
+      ...Object.keys(section.values).map((key) => ({ key: [key], value: null })),
+      ...grants.edits(),
+      ...own,
+    ];
     if (edits.length) latest = await save(changed("rules", section, edits));
     const over = written.get(rule) ?? NO_VERSION;
-    const deployed = await change("POST", path`rules/${rule}/deploy`, { over }, upload ?? new Blob([script.text.value]));
+    const deployed = await change(
+      "POST",
+      path`rules/${rule}/deploy`,
+      { over },
+      upload ?? new Blob([script.text.value]),
+    );
     written.set(rule, deployed.hash);
     const chain = names(area.values.rules);
     const value = place.value === "first" ? [rule, ...chain] : [...chain, rule];
@@ -83,7 +99,13 @@ export function addRule(site, area) {
   fill(forms, grants.node);
   const body = [
     h("div", "form", name.node, h("div", "field", h("span", "", t("Place in the chain")), place)),
-    h("div", "row", picker, button(t("Upload a file"), () => picker.click()), chosen),
+    h(
+      "div",
+      "row",
+      picker,
+      button(t("Upload a file"), () => picker.click()),
+      chosen,
+    ),
     script.node,
     forms,
   ];

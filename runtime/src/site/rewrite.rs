@@ -1,6 +1,6 @@
 //! Changing what a TOML text says, and as little else of it as can be.
 //!
-//! Comments stay, but for one at the end of a line that goes. A new section is put at the end.
+//! Comments stay, but for one beside or within a value that goes. A new section is put at the end.
 
 use std::ops::Range;
 

@@ -172,11 +172,9 @@ fn every_operation_has_an_id_and_answers_as_its_schema_says() {
     call("rollBackRule", "", "");
     call("deployRule", "", &stricter);
     call("changeRuleSettings", "", r#"{"seen": null, "edits": [{"key": ["most"], "value": 2}]}"#);
-    call(
-        "changeSite",
-        "",
-        r#"{"changes": [{"part": "areas", "name": "b", "seen": null, "edits": [{"key": ["rules"], "value": []}]}]}"#,
-    );
+    call("changeSite", "", r#"{"changes": [{"part": "areas", "name": "b", "seen": null}]}"#);
+
+    assert_eq!(get(&gateway, "overview")["areas"][0]["area"], "b");
 
     let not_json = [
         "captureScenario",

@@ -40,6 +40,9 @@ pub(super) fn apply(
     path: &[&str],
     edits: &[KeyEdit],
 ) -> Result<(), Failure> {
+    if edits.is_empty() && table_at(&file.effective, path).is_none() {
+        make(root, path)?;
+    }
     for KeyEdit { key, value } in edits {
         let key = Vec::from_iter(key.iter().map(String::as_str));
         let whole = [path, key.as_slice()].concat();

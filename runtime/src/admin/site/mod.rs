@@ -24,7 +24,7 @@ use crate::deploy::{RuleFile, lints};
 use crate::link::{self, KindForm};
 use crate::sandbox::hash;
 use crate::site::{SiteText, check_name};
-use crate::topology::SiteEdit;
+use crate::topology::{SiteEdit, Topology};
 use edits::{KeyEdit, table_at};
 
 pub(super) struct Editor {
@@ -95,6 +95,8 @@ pub(super) struct Sections {
     idle_rules: Vec<String>,
     /// Why the file is not in force as it stands, if it is not.
     problem: Option<String>,
+    /// What is in force and was hardly meant, such as a guard behind the rule that answers.
+    warnings: Vec<String>,
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -170,7 +172,17 @@ pub(super) async fn sections(State(admin): State<Arc<Admin>>) -> Result<Json<Sec
         rules: list(Part::Rules),
         idle_rules: block_in_place(|| lints::idle_rules(&topology.site)),
         problem: topology.problem.clone().map(|why| secrets::scrub(why, &file.effective)),
+        warnings: block_in_place(|| warnings(&topology)),
     }))
+}
+
+fn warnings(Topology { site, areas, .. }: &Topology) -> Vec<String> {
+    let mut warnings = site.slips();
+    for (name, area) in areas {
+        let lints = lints::about_chain(site, name, &area.stats().chain);
+        warnings.extend(lints.iter().map(|lint| format!("In {name}, {lint}.")));
+    }
+    warnings
 }
 
 pub(super) async fn change(
