@@ -76,6 +76,6 @@ pub fn mom_upstream(data: &[u8]) {
     assert_discreet(data, &reply.json);
     if let Some(extended) = reply.extended {
         let again = UpstreamReply::read(None, extended.as_bytes(), &added);
-        assert!(again.accepted && again.extended.is_none(), "{extended}");
+        assert!(again.accepts == Some(true) && again.extended.is_none(), "{extended}");
     }
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use serde_json::{Value, json};
 
-use crate::support::{Gateway, Http, Site, assert_has};
+use crate::support::{Gateway, Http, Line, Site, assert_has, wait_until};
 
 const ALIVE: &str = "/api/MachineIntegration/EqptAlive";
 const BEAT: &str = r#"{"SessionId":"s","EquipmentCode":"P06MQ02"}"#;
@@ -55,6 +55,68 @@ fn chunked_bodies_and_expect_are_served() {
     assert_eq!(mom.reply().unwrap().status, 100);
     write(&mut mom, BEAT);
     assert_eq!(mom.reply().unwrap().json()["KeyFlag"], "99");
+}
+
+#[test]
+fn a_compressed_body_is_read_within_max_body_and_another_coding_is_named() {
+    use flate2::Compression;
+    use flate2::write::{DeflateEncoder, GzEncoder, ZlibEncoder};
+    macro_rules! packed {
+        ($encoder:ident, $text:expr) => {{
+            let mut encoder = $encoder::new(Vec::new(), Compression::fast());
+            encoder.write_all($text.as_bytes()).unwrap();
+            encoder.finish().unwrap()
+        }};
+    }
+    let site = Site::example(&["battery"]);
+    let gateway = site.set("links.mom.max_body = 2000").start();
+    let post = |coding, body: &[u8]| {
+        gateway.mom().header("Content-Encoding", coding).send("POST", ALIVE, body)
+    };
+    for (coding, body) in [
+        ("gzip", packed!(GzEncoder, format!("{BEAT:2000}"))),
+        ("deflate", packed!(ZlibEncoder, BEAT)),
+        ("Deflate", packed!(DeflateEncoder, BEAT)),
+        ("UTF-8", BEAT.into()),
+    ] {
+        assert_eq!(post(coding, &body).json()["KeyFlag"], "99", "{coding}");
+    }
+    assert_eq!(post("gzip", &packed!(GzEncoder, format!("{BEAT:2001}"))).status, 413);
+    for (coding, body) in
+        [("br", b"\x8b\x02\x80{}".as_slice()), ("gzip", &packed!(GzEncoder, BEAT)[..20])]
+    {
+        let reply = post(coding, body);
+        assert_eq!(reply.status, 400);
+        assert_has(
+            reply.json()["MOMMessage"].as_str().unwrap(),
+            &format!("Content-Encoding \"{coding}\""),
+        );
+    }
+}
+
+#[test]
+fn header_names_have_their_usual_case_and_a_request_that_is_no_http_is_journalled() {
+    let site = Site::example(&["battery"]);
+    let gateway = site.start();
+    let exchange = |start: &str| {
+        let mut line = Line::connect(gateway.link("mom"));
+        line.write(format!(
+            "{start}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{BEAT}",
+            BEAT.len()
+        ));
+        Vec::from_iter(std::iter::repeat_with(|| line.line()).take_while(|it| !it.is_empty()))
+            .join("\n")
+    };
+    let head = exchange(&format!("POST {ALIVE} HTTP/1.1"));
+    assert_has(&head, "\nContent-Length: ");
+    assert_has(&head, "\nContent-Type: ");
+
+    assert_has(exchange("POST /api/MachineIntegration/ EqptAlive HTTP/1.1"), " 400 ");
+    Line::connect(gateway.link("mom")).write("POST /api/Mach");
+    for words in ["a space in the path is %20", "in the middle of a request's head"] {
+        gateway.wait_for_log(words);
+        wait_until(words, || site.run(&["journal", "--link", "mom", "--json"]).contains(words));
+    }
 }
 
 #[test]

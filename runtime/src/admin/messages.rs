@@ -10,6 +10,7 @@ use serde_json::{Map, Value};
 
 use super::{Admin, Caller, Failure};
 use crate::area::Receipt;
+use crate::link::mom::unsettled;
 use crate::model::{self, Event, Mode, Payload, Reply};
 use crate::wit::site::Message;
 
@@ -27,6 +28,9 @@ pub(super) async fn send(
 ) -> Result<Json<Value>, Failure> {
     model::Json::check(&body)
         .map_err(|error| Failure::bad(format!("the message is not JSON: {error}")))?;
+    if topic == unsettled::TOPIC {
+        return accepted(unsettled::settle(&admin.area(&area)?, &body, &by).await?).map(Json);
+    }
     let body = crate::codec::mom::mask_passwords(body);
     let event = Event::new(Payload::Message(Message { topic, body }), Mode::Offer);
     accepted(admin.area(&area)?.submit(event.with_peer(by)).await?).map(Json)

@@ -18,7 +18,7 @@ pub(crate) mod http;
 mod http_client;
 mod kind;
 mod listen;
-mod mom;
+pub(crate) mod mom;
 mod mqtt;
 mod plc;
 mod resource;

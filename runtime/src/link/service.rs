@@ -1,16 +1,16 @@
 //! Another system's HTTP service, which is reached at one origin and nowhere else.
 
-use std::io::Read;
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
-use flate2::read::{DeflateDecoder, MultiGzDecoder, ZlibDecoder};
 use hyper::header::{ACCEPT_ENCODING, CONTENT_ENCODING, CONTENT_LENGTH, HeaderValue, LOCATION};
 use hyper::{HeaderMap, Method, StatusCode};
 use reqwest::redirect::Policy;
 use reqwest::{Client, Request, RequestBuilder, Response, Url};
 
 use super::tls;
+use super::web::unpack;
 use crate::site::Span;
 
 const MAX_REDIRECTS: usize = 5;
@@ -78,8 +78,17 @@ impl Service {
     }
 
     pub(super) async fn ask(&self, request: RequestBuilder) -> Result<Answer, NoAnswer> {
+        self.ask_within(request, self.timeout.0).await
+    }
+
+    /// For a request that has used up a part of the timeout already.
+    pub(super) async fn ask_within(
+        &self,
+        request: RequestBuilder,
+        left: Duration,
+    ) -> Result<Answer, NoAnswer> {
         let exchange = async { self.read(self.follow(request).await?).await };
-        let answer = tokio::time::timeout(self.timeout.0, exchange).await;
+        let answer = tokio::time::timeout(left, exchange).await;
         answer.unwrap_or_else(|_| Err(NoAnswer { why: self.timed_out(), stage: Stage::Asking }))
     }
 
@@ -162,21 +171,4 @@ fn redirected(mut request: Request, response: &Response) -> Option<Request> {
         *request.url_mut() = url;
         request
     })
-}
-
-/// Up to `limit` bytes of a compressed body. None if it is not compressed, or cannot be unpacked.
-fn unpack(headers: &HeaderMap, body: &[u8], limit: usize) -> Option<Vec<u8>> {
-    let read = |decoder: &mut dyn Read| {
-        let mut unpacked = Vec::new();
-        decoder.take(limit as u64).read_to_end(&mut unpacked).ok().map(|_| unpacked)
-    };
-    let coding = headers.get(CONTENT_ENCODING).filter(|_| !body.is_empty())?;
-    match coding.as_bytes().to_ascii_lowercase().as_slice() {
-        b"gzip" | b"x-gzip" => read(&mut MultiGzDecoder::new(body)),
-        // Some servers leave out the zlib wrapping that the standard asks for.
-        b"deflate" => {
-            read(&mut ZlibDecoder::new(body)).or_else(|| read(&mut DeflateDecoder::new(body)))
-        }
-        _ => None,
-    }
 }

@@ -29,8 +29,9 @@ impl Upstream {
         let Payload::Mom(request) = self.event.payload.clone() else {
             unreachable!("only a mom step has an upstream")
         };
-        let UpstreamReply { accepted, json, extended } =
+        let UpstreamReply { accepts, json, extended } =
             UpstreamReply::read(None, self.reply.as_bytes(), fields);
+        let accepted = accepts == Some(true);
         let reply = extended.as_ref().unwrap_or(&self.reply);
         let mut seen = json!({ "verdict": "forward", "reply": shown::json_or_text(reply) });
         if accepted && changes {

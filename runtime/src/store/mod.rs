@@ -228,6 +228,12 @@ impl Store {
         self.value("SELECT value FROM marks WHERE key = ?", [key])
     }
 
+    /// The bookmarks whose keys begin with `prefix`, each with its value.
+    pub(crate) fn marks(&self, prefix: &str) -> Result<Vec<(String, String)>> {
+        let sql = "SELECT key, value FROM marks WHERE key >= ?1 AND key < ?1 || char(0x10ffff)";
+        self.collect(sql, [prefix], |row| Ok((row.get(0)?, row.get(1)?)))
+    }
+
     pub(crate) fn set_mark(&self, key: &str, value: Option<&str>) -> Result<()> {
         match value {
             Some(value) => self.execute("REPLACE INTO marks VALUES (?, ?)", [key, value])?,

@@ -2,7 +2,9 @@
 
 use super::field::Alias::{Spelling, StandIn};
 use super::field::Field;
-use super::field::Kind::{self, Bool, Code, Decimal, Digits, Int, List, Password, Text, Time};
+use super::field::Kind::{
+    self, Bool, Code, Decimal, Digits, Int, List, Outcome, Password, Text, Time,
+};
 use super::field::Presence::{self, Listed, Needed, Nullable, Occupant, Unlisted};
 use super::request::{self, Build};
 
@@ -95,7 +97,7 @@ const MEASUREMENT: &[Field] = &[
 const CELL_RESULT: &[Field] = &[
     SERIAL,
     f("SlotNo", Int, Listed, "The cell's place on the tray").like("1"),
-    f("SerialNoResult", Bool, Listed, "False makes the cell NG").like("true"),
+    f("SerialNoResult", Outcome, Listed, "False makes the cell NG").like("true"),
     f("ParameterInfo", List(MEASUREMENT), Listed, "What was measured"),
 ];
 
@@ -310,3 +312,8 @@ pub(super) static CALLS: [Call; 14] = [
         build: request::process_apply,
     },
 ];
+
+/// The calls that the specification defines.
+pub(crate) fn call_names() -> impl Iterator<Item = &'static str> {
+    CALLS.iter().map(|call| call.name)
+}

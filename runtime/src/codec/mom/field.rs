@@ -1,5 +1,8 @@
 //! One line of a table in the specification.
 
+/// How the specification writes a time.
+pub(super) const TIME: &str = "%Y-%m-%d %H:%M:%S";
+
 #[derive(Clone, Copy)]
 pub(super) struct Field {
     pub name: &'static str,
@@ -28,6 +31,9 @@ pub(super) enum Kind {
     Decimal,
     Int,
     Bool,
+    /// A test's result. Its flag cannot say "not known", so unless it is a plain yes or no, rules
+    /// also get it as it was sent.
+    Outcome,
     List(&'static [Field]),
 }
 
@@ -90,7 +96,7 @@ impl Kind {
     pub(super) fn wire_type(self) -> &'static str {
         match self {
             Self::Int => "integer",
-            Self::Bool => "boolean",
+            Self::Bool | Self::Outcome => "boolean",
             Self::List(_) => "array",
             _ => "string",
         }

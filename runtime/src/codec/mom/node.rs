@@ -9,6 +9,8 @@ pub(super) enum Node<'a> {
     Bool(bool),
     /// As it was spelled, so that a barcode sent as a number keeps every digit.
     Number(&'a str),
+    /// A number that no `f64` holds, such as `1.0e999` or `NaN`. Standard JSON takes it as text.
+    NotFinite(&'a str),
     Text(Cow<'a, str>),
     List(Vec<Node<'a>>),
     Object(Vec<Member<'a>>),
@@ -36,9 +38,21 @@ impl Node<'_> {
     pub(super) fn scalar(&self) -> Option<&str> {
         match self {
             Self::Bool(value) => Some(if *value { "true" } else { "false" }),
-            Self::Number(text) => Some(text),
+            Self::Number(text) | Self::NotFinite(text) => Some(text),
             Self::Text(text) => Some(text),
             _ => None,
+        }
+    }
+
+    /// A plain yes or no, in any type.
+    pub(super) fn flag(&self) -> Option<bool> {
+        let text = unpadded(self.scalar()?);
+        let is = |words: [&str; 2]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+        match text.parse::<f64>() {
+            Ok(1.0) => Some(true),
+            Ok(0.0) => Some(false),
+            _ if is(["true", "ok"]) => Some(true),
+            _ => is(["false", "ng"]).then_some(false),
         }
     }
 
@@ -75,6 +89,7 @@ impl Node<'_> {
             Self::Bool(_) => "boolean",
             Self::Number(text) if text.contains(['.', 'e', 'E']) => "number",
             Self::Number(_) => "integer",
+            Self::NotFinite(_) => "number",
             Self::Text(_) => "string",
             Self::List(_) => "array",
             Self::Object(_) => "object",
@@ -87,6 +102,7 @@ impl Node<'_> {
         match self {
             Self::Null => out.push_str("null"),
             Self::Bool(_) | Self::Number(_) => out.push_str(self.scalar().unwrap_or_default()),
+            Self::NotFinite(text) => write_string(out, text),
             Self::Text(text) => write_string(out, text),
             Self::Secret(_) => out.push_str(MASK),
             Self::List(items) => {

@@ -2,9 +2,9 @@
 
 use serde_json::{Map, Value, json};
 
-use super::PREFIX;
 use super::calls::{CALLS, Call, REPLY_ENVELOPE};
 use super::field::{Field, Kind, Presence};
+use super::route::PREFIX;
 
 /// Describes the tables, so a client made from it passes strict mode.
 pub(crate) fn openapi() -> Value {
@@ -94,7 +94,7 @@ fn example(fields: &[Field]) -> Value {
 
 fn typed(field: &Field, text: &str) -> Value {
     match field.kind {
-        Kind::Int | Kind::Bool => serde_json::from_str(text).unwrap_or_default(),
+        Kind::Int | Kind::Bool | Kind::Outcome => serde_json::from_str(text).unwrap_or_default(),
         _ => text.into(),
     }
 }

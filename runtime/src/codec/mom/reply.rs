@@ -5,13 +5,12 @@ use std::fmt::Write;
 use jiff::civil::DateTime;
 
 use super::calls::{CALLS, REPLY_ENVELOPE};
-use super::field::{Field, Kind, Presence};
+use super::echo::Echo;
+use super::field::{Field, Kind, Presence, TIME};
 use super::node::{separate, write_key, write_string};
-use super::{Echo, Route};
+use super::route::Route;
 use crate::wit::mom::{self, ReplyBody};
 use crate::wit::types;
-
-pub(super) const TIME: &str = "%Y-%m-%d %H:%M:%S";
 
 #[derive(Clone, Copy)]
 pub(crate) enum ReplyContent<'a> {

@@ -1,25 +1,10 @@
-//! From a row of values to the contract's request.
+//! From a row of values to the contract's call.
 
 use super::row::Row;
-use super::{Accepted, Route};
 use crate::wit::mom::{self, Call};
 
 /// Makes a call from its row and its name.
 pub(super) type Build = fn(&Row, &str) -> Call;
-
-pub(super) fn build(route: &Route, row: Row) -> Accepted {
-    let request = mom::Request {
-        session_id: row.text("SessionId"),
-        request_time: row.text("RequestTime"),
-        software: row.text("Software"),
-        equipment_code: row.text("EquipmentCode"),
-        employee_no: row.optional("EmployeeNo"),
-        password: mom::Password::Absent,
-        call: (route.call.build)(&row, route.name()),
-        extra: row.extra(),
-    };
-    Accepted { request, password: row.optional("Password") }
-}
 
 /// The call's name as the wire spells it.
 pub(crate) fn call_name(call: &Call) -> &str {

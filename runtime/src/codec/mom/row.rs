@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::field::{Alias, Field, Kind, Presence};
+use super::field::{Alias, Field, Kind, Presence, TIME};
 use super::node::{Member, Node, separate, unpadded, write_key};
 use super::redact::brief;
 
@@ -127,6 +127,13 @@ impl<'a> Row<'a> {
                 _ => values[index] = Some(&member.value),
             }
         }
+        for (field, value) in fields.iter().zip(&values) {
+            if matches!(field.kind, Kind::Outcome) && value.and_then(Node::flag).is_none() {
+                write_key(&mut extra, &format!("{}AsSent", field.name));
+                let sent = value.filter(|value| !value.is_blank());
+                sent.unwrap_or(&Node::Text("".into())).write(&mut extra);
+            }
+        }
         let read = |(field, value)| read_field(field, value, within, findings);
         let values: Vec<_> = fields.iter().zip(values).map(read).collect();
         for (field, found) in fields.iter().zip(&values) {
@@ -226,6 +233,7 @@ fn read_field<'a>(
             return FieldValue::Rows(read_items(name, fields, items, within, findings));
         }
         (Kind::Password, Node::Secret(inner)) => inner.scalar().map(FieldValue::Text),
+        (Kind::Outcome, value) => Some(FieldValue::Flag(value.flag() == Some(true))),
         (kind, value) => value.scalar().and_then(|text| read_scalar(kind, text)),
     };
     let Some(found) = found else {
@@ -275,6 +283,8 @@ fn read_scalar(kind: Kind, sent: &str) -> Option<FieldValue<'_>> {
     match kind {
         Kind::Text | Kind::Time => Some(FieldValue::Text(sent)),
         Kind::Code => (text.len() <= MAX_CODE).then_some(FieldValue::Text(text)),
+        // A life without end is none to count down.
+        Kind::Decimal if text.parse() == Ok(f64::INFINITY) => Some(FieldValue::Absent),
         Kind::Decimal => real().map(FieldValue::Real),
         Kind::Int | Kind::Digits if is(&["true", "false"]) => {
             Some(FieldValue::Whole(is(&["true"]).into()))
@@ -282,9 +292,7 @@ fn read_scalar(kind: Kind, sent: &str) -> Option<FieldValue<'_>> {
         Kind::Int | Kind::Digits => {
             real().filter(|&it| f64::from(it as u32) == it).map(|it| FieldValue::Whole(it as u32))
         }
-        Kind::Bool if is(&["true", "1", "ok"]) => Some(FieldValue::Flag(true)),
-        Kind::Bool if is(&["false", "0", "ng"]) => Some(FieldValue::Flag(false)),
-        Kind::Bool | Kind::Password | Kind::List(_) => None,
+        Kind::Bool | Kind::Outcome | Kind::Password | Kind::List(_) => None,
     }
 }
 
@@ -294,7 +302,7 @@ fn expected(kind: Kind) -> String {
         Kind::Code => format!("text of at most {MAX_CODE} bytes"),
         Kind::Int | Kind::Digits => format!("a whole number from 0 to {}", u32::MAX),
         Kind::Decimal => "a number such as 12.5".into(),
-        Kind::Bool => "true or false".into(),
+        Kind::Bool | Kind::Outcome => "true or false".into(),
         Kind::List(_) => "an array".into(),
     }
 }
@@ -307,8 +315,7 @@ fn check_form(field: &Field, value: &Node, within: &Within, findings: &mut Findi
         findings.departure(|| format!("{within}{name} should be of type {listed}, not {sent}"));
     }
     let Some(text) = value.scalar() else { return };
-    let is_time =
-        || text.len() == 19 && jiff::fmt::strtime::parse(super::reply::TIME, text).is_ok();
+    let is_time = || text.len() == 19 && jiff::fmt::strtime::parse(TIME, text).is_ok();
     let wanted = match field.kind {
         _ if !field.choices.is_empty() && !field.choices.contains(&text) => {
             format!("one of {}", field.choices.join(", "))

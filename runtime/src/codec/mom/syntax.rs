@@ -1,5 +1,6 @@
-//! A JSON parser that does in one pass what serde_json cannot: it lets a trailing comma by, keeps
-//! repeated keys and the spelling of numbers, and notes where each password stands.
+//! A JSON parser that does in one pass what serde_json cannot: it lets a trailing comma and
+//! numbers that are not finite by, keeps repeated keys and the spelling of numbers, and notes where
+//! each password stands.
 //!
 //! No message quotes the text, since the place of an error may lie inside a password.
 
@@ -111,10 +112,13 @@ impl<'a> Parser<'a> {
                 self.entries(b']', |parser| parser.value(depth + 1).map(|it| items.push(it)))?;
                 Ok(Node::List(items))
             }
+            Some(b'-') if self.eat("-Infinity") => Ok(Node::NotFinite("-Infinity")),
             Some(b'-' | b'0'..=b'9') => self.number(),
             _ if self.eat("true") => Ok(Node::Bool(true)),
             _ if self.eat("false") => Ok(Node::Bool(false)),
             _ if self.eat("null") => Ok(Node::Null),
+            _ if self.eat("Infinity") => Ok(Node::NotFinite("Infinity")),
+            _ if self.eat("NaN") => Ok(Node::NotFinite("NaN")),
             _ => Err("expected a value; text goes in double quotes".into()),
         }
     }
@@ -247,10 +251,14 @@ impl<'a> Parser<'a> {
         let start = self.at;
         self.skip(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b'e' | b'E'));
         let text = &self.text[start..self.at];
-        if serde_json::from_str::<f64>(text).is_err() {
-            self.at = start;
-            return Err("this is no JSON number; put it in double quotes".into());
+        if serde_json::from_str::<f64>(text).is_ok() {
+            return Ok(Node::Number(text));
         }
-        Ok(Node::Number(text))
+        // LabVIEW writes an open limit as 1.0e999.
+        if text.parse().is_ok_and(f64::is_infinite) {
+            return Ok(Node::NotFinite(text));
+        }
+        self.at = start;
+        Err("this is no JSON number; put it in double quotes".into())
     }
 }

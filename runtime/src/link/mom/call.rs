@@ -1,7 +1,7 @@
 //! One request: read, handed to the area, and its receipt worded as a reply.
 
 use hyper::body::Incoming;
-use hyper::header::{ALLOW, CONTENT_TYPE, HeaderValue};
+use hyper::header::{ALLOW, CONTENT_ENCODING, CONTENT_TYPE, HeaderValue};
 use hyper::{Method, Request, StatusCode};
 
 use super::upstream::Served;
@@ -41,13 +41,24 @@ impl Server {
             response.headers_mut().insert(ALLOW, HeaderValue::from_static("POST"));
             return response;
         }
-        let (body, _room) = match web::read_body(&self.link, body, self.settings.max_body).await {
+        let limit = self.settings.max_body;
+        let (body, mut room) = match web::read_body(&self.link, body, limit).await {
             Ok(read) => read,
             Err((status, reason)) => return asker.invalid(status, reason, None).await,
         };
+        let unpacked = web::unpack(&head.headers, &body, limit.saturating_add(1));
+        if let Some(unpacked) = &unpacked {
+            if unpacked.len() > limit {
+                let why = format!("the body unpacks to over {limit} bytes (the link's max_body)");
+                return asker.invalid(StatusCode::PAYLOAD_TOO_LARGE, why, None).await;
+            }
+            drop(room);
+            room = self.link.reading.take(unpacked.len()).await;
+        }
+        let _room = room;
         let kind = head.headers.get(CONTENT_TYPE).and_then(|kind| kind.to_str().ok());
         let Decoded { echo, redacted, result } =
-            codec::decode(&route, kind, &body, self.settings.strict);
+            codec::decode(&route, kind, unpacked.as_deref().unwrap_or(&body), self.settings.strict);
         asker.echo = echo;
         let raw = Raw::Text(redacted);
         let accepted = match result {
@@ -55,7 +66,15 @@ impl Server {
             Err(Rejected::Unfit(why)) => {
                 return asker.invalid(StatusCode::OK, why, Some(raw)).await;
             }
-            Err(Rejected::Broken(why)) => {
+            Err(Rejected::Broken(mut why)) => {
+                // Some clients put a charset there, so it is no error while the body can be read.
+                let coding = head.headers.get(CONTENT_ENCODING).filter(|_| unpacked.is_none());
+                if let Some(coding) = coding {
+                    why = format!(
+                        "the body cannot be unpacked as Content-Encoding {coding:?}: send it as \
+                         gzip, as deflate or plain; read as plain, {why}"
+                    );
+                }
                 return asker.invalid(StatusCode::BAD_REQUEST, why, Some(raw)).await;
             }
         };
@@ -65,7 +84,7 @@ impl Server {
         };
         match &self.upstream {
             None => asker.receipt(self.link.submit(event).await),
-            Some(upstream) => match upstream.serve(self, event, &head, body).await {
+            Some(upstream) => match upstream.serve(&self.link, event, head.clone(), body).await {
                 Served::Here(receipt) => asker.receipt(receipt),
                 Served::Upstream(response) => response,
             },

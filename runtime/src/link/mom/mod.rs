@@ -2,6 +2,8 @@
 
 mod call;
 mod manual;
+mod turns;
+pub(crate) mod unsettled;
 mod upstream;
 
 use std::net::SocketAddr;
@@ -48,24 +50,27 @@ fn default_employees() -> String {
 
 pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    let upstream = Upstream::new(site, name, &settings)?;
+    let upstream = Upstream::new(site, name, &settings)?.map(Arc::new);
     Ok(Box::new(Prepared { settings, upstream }))
 }
 
 struct Prepared {
     settings: Settings,
-    upstream: Option<Upstream>,
+    upstream: Option<Arc<Upstream>>,
 }
 
 struct Server {
     link: Context,
     settings: Settings,
-    upstream: Option<Upstream>,
+    upstream: Option<Arc<Upstream>>,
 }
 
 impl Link for Prepared {
     fn start(self: Box<Self>, link: Context) {
         let Self { settings, upstream } = *self;
+        if let Some(upstream) = &upstream {
+            link.spawn(upstream.clone().recover(link.clone()));
+        }
         let server = Arc::new(Server { link: link.clone(), settings, upstream });
         link.listen(move |stream, peer| {
             let (server, peer) = (server.clone(), peer.to_string());

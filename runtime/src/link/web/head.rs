@@ -27,6 +27,10 @@ impl Head {
         self.0.store(COMPLETE, Relaxed);
     }
 
+    pub(super) fn is_begun(&self) -> bool {
+        self.0.load(Relaxed) == BEGUN
+    }
+
     /// Says that the next bytes belong to a new request.
     pub(super) fn awaited(&self) {
         self.0.store(AWAITED, Relaxed);

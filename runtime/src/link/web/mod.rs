@@ -1,6 +1,7 @@
 //! Serving HTTP/1 on a link's connections.
 
 mod body;
+mod coding;
 mod head;
 
 use std::future::Future;
@@ -27,6 +28,7 @@ use crate::wit::http::Pairs;
 use crate::wit::types::Content;
 pub(super) use body::read_body;
 pub(crate) use body::{SEND_TIME, read_within};
+pub(super) use coding::unpack;
 use head::{Late, Timed};
 
 /// How long a connection may stay without a request's head.
@@ -82,6 +84,8 @@ pub(super) async fn serve<F>(
     // Some clients close their side after the request, and still read the reply.
     builder.timer(TokioTimer::new()).header_read_timeout(IDLE).half_close(true);
     builder.max_buf_size(MAX_HEAD).max_header_size(MAX_HEAD);
+    // A PLC's client may look for exactly `Content-Length`.
+    builder.title_case_headers(true);
     let mut stream = TimeoutWriter::new(stream);
     stream.set_timeout(Some(SEND_TIME));
     let mut connection = pin!(builder.serve_connection(TokioIo::new(Box::pin(stream)), service));
@@ -98,10 +102,24 @@ pub(super) async fn serve<F>(
     if cause.is_some_and(|cause| cause.kind() == std::io::ErrorKind::TimedOut) {
         warn!(%peer, "cut off: it has stopped reading");
     } else if cause.and_then(|cause| cause.get_ref()).is_some_and(|cause| cause.is::<Late>()) {
-        warn!(%peer, "cut off: {Late}");
+        unreadable(link, peer, &Late.to_string()).await;
+    } else if error.is_parse() {
+        let mend =
+            "compare its first line with `POST /path HTTP/1.1`, where a space in the path is %20";
+        let mend = if error.is_parse_too_large() { "send fewer or shorter headers" } else { mend };
+        unreadable(link, peer, &format!("the request is not HTTP/1: {error}; {mend}")).await;
+    } else if error.is_incomplete_message() && head.is_begun() {
+        unreadable(link, peer, "the connection closed in the middle of a request's head").await;
     } else {
         debug!(%peer, "the connection ended: {error}");
     }
+}
+
+/// Leaves a trace of a request that no handler has seen. Its bytes may hold a password, and are
+/// not kept.
+async fn unreadable(link: &Context, peer: &str, why: &str) {
+    warn!(%peer, "cut off: {why}");
+    link.invalid("http", why, peer, None).await;
 }
 
 /// Whether a header concerns one connection, so that neither a rule nor a relay may pass it on.

@@ -4,6 +4,7 @@ mod secrets;
 mod strict;
 
 use super::*;
+use crate::wit::mom;
 
 fn run(call: &str, content_type: Option<&str>, body: &[u8], strict: bool) -> Decoded {
     decode(&Route::parse(&format!("{PREFIX}{call}")).unwrap(), content_type, body, strict)

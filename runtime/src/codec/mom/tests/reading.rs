@@ -48,6 +48,35 @@ fn extra_fields_line_up_with_the_typed_list() {
 }
 
 #[test]
+fn a_number_that_is_not_finite_is_read_as_its_text() {
+    let request = with("Weigh", r#""a":[1.0e999,-1E+999,NaN,Infinity,-Infinity]"#).unwrap();
+    assert_eq!(request.extra, r#"{"a":["1.0e999","-1E+999","NaN","Infinity","-Infinity"]}"#);
+    let parts = with("PartUpLoad", r#""PartInfo":[{"PartNo":"P","UseLifetime":1.0e999}]"#);
+    let Call::PartUpLoad(parts) = parts.unwrap().call else { panic!() };
+    assert_eq!(parts[0].use_lifetime, None);
+}
+
+#[test]
+fn a_result_that_is_no_plain_yes_or_no_is_also_given_as_it_was_sent() {
+    for (sent, flag, as_sent) in [
+        ("1.0", true, Value::Null),
+        ("\"0.0\"", false, Value::Null),
+        ("null", true, json!("")),
+        ("\" \"", true, json!("")),
+        ("-1", false, json!(-1)),
+        ("NaN", false, json!("NaN")),
+        ("[true]", false, json!([true])),
+    ] {
+        let cells = format!(r#""SerialNos":[{{"SerialNo":"A","SerialNoResult":{sent}}}]"#);
+        let request = with("AgingOutput", &format!(r#""TrayBarcode":"T",{cells}"#)).unwrap();
+        let extra: Value = serde_json::from_str(&request.extra).unwrap();
+        let Call::AgingOutput(tray) = request.call else { panic!() };
+        assert_eq!(tray.serial_nos[0].serial_no_result, flag, "{sent}");
+        assert_eq!(extra["SerialNos"][0]["SerialNoResultAsSent"], as_sent, "{sent}");
+    }
+}
+
+#[test]
 fn what_cannot_be_read_is_named() {
     let members = r#""OpFlag":-1,"SerialNos":[{"SerialNo":"A","PositionNo":"1.5"},{},7]"#;
     assert_eq!(
@@ -84,7 +113,7 @@ fn broken_json_is_placed_by_line_and_character() {
         ("{\r\n\"a\":[1,],\r\n  b:1}", "line 3, column 3: expected a key"),
         ("{\"a\":\"C:\\Dir\"}", "line 1, column 9: this is no escape"),
         ("{\"a\":007}", "line 1, column 6: this is no JSON number"),
-        ("{\"a\":1e999}", "line 1, column 6: this is no JSON number"),
+        ("{\"a\":1e}", "line 1, column 6: this is no JSON number"),
         ("{\"a\":\"\\ud800\"}", "line 1, column 6: this string holds half"),
         ("{\"a\":1,,}", "line 1, column 8"),
         ("{}\n{}", "line 2, column 1: expected nothing"),
