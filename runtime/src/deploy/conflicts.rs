@@ -3,10 +3,35 @@
 use crate::area::Chain;
 use crate::model::Serving;
 use crate::wit::rule::{Column, TableUse};
+use crate::wit::state::Access;
 
 /// A warning for each.
 pub(crate) fn find(chain: &Chain) -> Vec<String> {
-    [tables(chain), unknown_settlers(chain)].concat()
+    [tables(chain), unknown_settlers(chain), optional_grants(chain)].concat()
+}
+
+/// A new version of a rule serves on the old grants, with what needs more switched off.
+fn optional_grants(chain: &Chain) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for rule in chain.slots.iter().filter_map(|slot| slot.rule.as_ref().ok()) {
+        let lacks = |table: &&TableUse| match rule.config.access(&table.name) {
+            Access::Write => false,
+            Access::Read => table.writes,
+            Access::None => true,
+        };
+        let lacking = rule.description.tables.iter().filter(|table| table.optional).filter(lacks);
+        let grants = lacking.map(|table| {
+            format!("{} to {}", table.name, if table.writes { "write" } else { "read" })
+        });
+        if let Some(grants) = grants.reduce(|all, next| format!("{all}, {next}")) {
+            let name = &rule.config.name;
+            warnings.push(format!(
+                "rule {name} serves without some grants that it can use, and what needs them is \
+                 off; to switch it on, add in rules.{name}: {grants}"
+            ));
+        }
+    }
+    warnings
 }
 
 /// A mistyped name would keep the rule that is meant from settling anything.

@@ -22,7 +22,31 @@ pub(crate) fn about_chain(site: &Site, area: &str, chain: &[Serving]) -> Vec<Str
         let why = about_event(site, area, &event.kind, event.name.as_deref()?)?;
         Some(format!("rule {rule} handles {event}, but {why}"))
     });
-    lints.chain(order::late_guards(site, area, chain)).collect()
+    lints
+        .chain(order::late_guards(site, area, chain))
+        .chain(idle_upstreams(site, area, chain))
+        .collect()
+}
+
+/// A guard names a few calls, and a rule that only watches takes them all without names. One that
+/// names every call is a MOM of its own.
+fn idle_upstreams(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
+    let names = |rule: &Serving, call: &str| {
+        rule.events.iter().any(|event| event.name.is_some() && event.covers("mom", call))
+    };
+    let moms = chain.iter().filter(|rule| mom::call_names().all(|call| names(rule, call)));
+    let links = site.settings.links.iter().filter(|(_, link)| link.area == area);
+    let links = Vec::from_iter(links.filter(|(_, link)| link.own.contains_key("upstream")));
+    let lints = moms.flat_map(|Serving { rule, .. }| {
+        links.iter().map(move |(link, _)| {
+            format!(
+                "link {link} has an upstream, but rule {rule} handles every call of the \
+                 specification, and none that it answers is passed on; take {rule} out of \
+                 areas.{area}.rules, or remove the upstream"
+            )
+        })
+    });
+    lints.collect()
 }
 
 fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String> {

@@ -4,6 +4,7 @@
 //! request must be answered by one of the rules that handle it, and a script that never calls
 //! `answer` is not that one.
 
+use crate::codec::mom;
 use crate::model::Serving;
 use crate::site::Site;
 use crate::wit::rule::Subscription;
@@ -97,7 +98,14 @@ fn must_answer(rest: &[Member], request: &Subscription) -> bool {
         !rest[1..].iter().any(|later| later.answers != Some(false) && later.handles(event))
     };
     let mut named = rest[0].events(&request.kind).filter(|event| event.name.is_some());
-    is_last(request) || named.any(is_last)
+    // A guard of the MOM's calls may also guard further ones, which this chain does not serve.
+    let is_further = |event: &Subscription| {
+        let is_specified =
+            |name: &String| mom::call_names().any(|it| it.eq_ignore_ascii_case(name));
+        event.kind == "mom" && event.name.as_ref().is_some_and(|name| !is_specified(name))
+    };
+    is_last(request)
+        || named.any(|event| is_last(event) && (is_further(request) || !is_further(event)))
 }
 
 #[cfg(test)]
@@ -146,7 +154,8 @@ mod tests {
 
     #[test]
     fn a_chain_in_its_right_order_is_left_alone() {
-        let chains: [(&str, &[_]); 6] = [
+        let chains: [(&str, &[_]); 7] = [
+            ("mom", &[("AgingInput CellInput", COMPONENT), ("AgingInput", COMPONENT)]),
             ("mom", &[("A B", COMPONENT), ("A", COMPONENT), ("A B C", COMPONENT)]),
             ("mom", &[("*", COMPONENT), ("A", NEVER_ANSWERS), ("A B", COMPONENT)]),
             ("mom", &[("A", ANSWERS), ("A B", COMPONENT)]),
