@@ -1,4 +1,4 @@
-//! Which minimum and maximum apply to a clock.
+//! Which minimum and maximum apply to a cell.
 
 use battery::Stage;
 use linegate_sdk::{Duration, Result, refuse};
@@ -10,7 +10,7 @@ use crate::load::Clock;
 #[derive(serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Limit {
-    /// The cells' `ProductNo`, or their `BindCode` if they have none.
+    /// The cell's `ProductNo`, or its `BindCode` if it has none.
     product: Option<String>,
     /// The equipment's `ProcessCode`, or its stage.
     process: Option<String>,
@@ -19,20 +19,20 @@ pub struct Limit {
 }
 
 impl Limit {
-    fn fits(&self, clock: &Clock) -> bool {
+    fn fits(&self, product: Option<&str>, clock: &Clock) -> bool {
         let is_process = |process: &String| {
             clock.process_code.as_ref() == Some(process)
                 || Stage::from(process.clone()) == clock.stage
         };
-        (self.product.is_none() || self.product == clock.product)
+        (self.product.is_none() || self.product.as_deref() == product)
             && self.process.as_ref().is_none_or(is_process)
     }
 }
 
 impl AgingDuration {
     /// The minimum and maximum. Product and process outrank product, which outranks process.
-    pub(crate) fn limits_of(&self, clock: &Clock) -> (Duration, Duration) {
-        let fitting = self.limits.iter().filter(|limit| limit.fits(clock));
+    pub(crate) fn limits_of(&self, product: Option<&str>, clock: &Clock) -> (Duration, Duration) {
+        let fitting = self.limits.iter().filter(|limit| limit.fits(product, clock));
         let best = fitting.min_by_key(|limit| (limit.product.is_none(), limit.process.is_none()));
         best.map_or((self.min, self.max), |limit| self.range(limit))
     }

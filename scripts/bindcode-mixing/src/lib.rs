@@ -1,8 +1,9 @@
 //! Refuses any binding that would put two BindCodes on one tray, and names both.
 
-use battery::{CELLS, TRAYS};
-use linegate_sdk::mom::{Call, Reply, Request};
-use linegate_sdk::{Result, Rule, TableUse, Verdict, event, handlers, next, refuse};
+use battery::{CELLS, TRAYS, check_one_bind_code};
+use linegate_sdk::mom::{Call, Reply, Request, UpstreamAnswer};
+use linegate_sdk::site::Change;
+use linegate_sdk::{Result, Rule, TableUse, Verdict, handlers, next};
 
 #[derive(serde::Deserialize)]
 pub struct BindcodeMixing;
@@ -10,34 +11,36 @@ pub struct BindcodeMixing;
 #[handlers]
 impl Rule for BindcodeMixing {
     fn tables() -> Vec<TableUse> {
-        vec![CELLS.read(), TRAYS.read()]
+        vec![CELLS.read(), TRAYS.read(), TRAYS.write().optional()]
     }
 
+    /// An input that lists no cells is checked too: a cell's BindCode may have been corrected.
     #[only("TrayCellsBind", "AgingInput")]
     fn on_mom(&self, request: &Request) -> Result<Verdict<Reply>> {
-        let (Call::TrayCellsBind(binding) | Call::AgingInput(binding)) = &request.call else {
-            return next();
-        };
-        if binding.serial_nos.is_empty() {
-            return next();
+        if let Call::TrayCellsBind(binding) | Call::AgingInput(binding) = &request.call {
+            check_one_bind_code(&binding.tray_barcode, &binding.serial_nos)?;
         }
-        let barcode = &binding.tray_barcode;
-        let tray = TRAYS.get_or_default(barcode)?;
-        let arriving = binding.serial_nos.iter().map(|cell| cell.serial_no.as_str());
+        next()
+    }
 
-        let mut first = None;
-        for serial_no in tray.serial_nos().chain(arriving) {
-            // A cell that nobody knows is for mom-core to refuse.
-            let Some(cell) = CELLS.get(serial_no)? else { continue };
-            let code = cell.bind_code.as_deref().unwrap_or("(none)");
-            let held = first.get_or_insert_with(|| code.to_owned());
-            if code != held {
-                event::about(barcode);
-                event::about(serial_no);
-                let holds = if tray.cells.is_empty() { "would hold" } else { "holds" };
-                refuse!("tray {barcode} {holds} BindCode {held}; cell {serial_no} has {code}");
-            }
-        }
+    /// A large import would exhaust the work budget. Its further trays are checked at their input.
+    #[only("trays")]
+    fn on_change(&self, change: &Change) -> Result<Verdict> {
+        change.keys.iter().take(30).try_for_each(|tray| check_one_bind_code(tray, &[]))?;
+        next()
+    }
+
+    /// In front of another MOM no mom-core fills `trays`.
+    #[only(
+        "TrayCellsBind",
+        "TrayCellUnbind",
+        "TrayUnbind",
+        "TrayCellsStatus",
+        "AgingInput",
+        "AgingOutput"
+    )]
+    fn on_mom_upstream(&self, answer: &UpstreamAnswer) -> Result<Verdict> {
+        battery::follow_upstream(answer)?;
         next()
     }
 }

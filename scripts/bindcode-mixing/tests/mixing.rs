@@ -54,3 +54,17 @@ fn an_unknown_cell_is_left_to_later_rules_and_hides_no_mix() {
     assert_eq!(bind("FULL", &["X"]), PASSED);
     assert!(bind("T", &["X", "A2", "B1"]).refusal().contains("cell B1 has B"));
 }
+
+#[test]
+fn a_tray_is_judged_by_what_it_holds_after_a_correction() {
+    let mut area = Area::new().rule::<BindcodeMixing>(json!({}));
+    for (cell, code) in [("X", "P1"), ("Y", "P1"), ("Z", "P2")] {
+        area.put("cells", cell, json!({ "BindCode": code }));
+    }
+    let holding = |cells: [&str; 2]| json!({ "Cells": cells.map(|cell| json!({ "SerialNo": cell, "PositionNo": 1 })) });
+    assert!(area.change("trays", "U", holding(["X", "Z"])).refusal().contains("cell Z has P2"));
+    area.change("trays", "U", holding(["X", "Y"])).accepted();
+    area.put("cells", "Y", json!({ "BindCode": "P2" }));
+    let input = request("RACK", Call::AgingInput(tray_cells("U", &[])));
+    assert!(area.mom(input).refusal().contains("cell Y has P2"));
+}

@@ -1,7 +1,7 @@
 //! Who may do what.
 
 use linegate_sdk::mom::{Password, Request};
-use linegate_sdk::{Column, Result, Table, refuse};
+use linegate_sdk::{Column, Result, Row, Table, refuse};
 
 pub const EMPLOYEES: Table<Employee> = Table::new("employees", "EmployeeNo").declare(&[
     Column::text("EmployeeNo").aliases(&["人员工号"]),
@@ -27,8 +27,17 @@ pub enum Right {
     Unbind,
 }
 
-/// Refuses unless the request's employee has the right. A password that is given must match.
-pub fn authorise(request: &Request, right: Right, needs_password: bool) -> Result<()> {
+/// Refuses a password that is given and does not match.
+pub fn check_password(request: &Request) -> Result<()> {
+    if request.password == Password::Wrong {
+        let number = request.employee_no.as_deref().unwrap_or("(none)");
+        refuse!("wrong Password for employee {number}");
+    }
+    Ok(())
+}
+
+/// The employee whom the request names, if they are known and their password is right.
+pub fn identify(request: &Request, needs_password: bool) -> Result<Row<Employee>> {
     let call = request.call.name();
     let Some(number) = request.employee_no.as_deref().filter(|number| !number.is_empty()) else {
         refuse!("{call} needs an EmployeeNo");
@@ -36,11 +45,17 @@ pub fn authorise(request: &Request, right: Right, needs_password: bool) -> Resul
     let Some(employee) = EMPLOYEES.get(number)? else {
         refuse!("unknown employee {number}: add them to table employees");
     };
-    match request.password {
-        Password::Wrong => refuse!("wrong Password for employee {number}"),
-        Password::Absent if needs_password => refuse!("{call} needs the Password of {number}"),
-        Password::Absent | Password::Matched => {}
+    check_password(request)?;
+    if needs_password && request.password == Password::Absent {
+        refuse!("{call} needs the Password of {number}");
     }
+    Ok(employee)
+}
+
+/// As [`identify`], and refuses unless the employee has the right.
+pub fn authorise(request: &Request, right: Right, needs_password: bool) -> Result<()> {
+    let employee = identify(request, needs_password)?;
+    let number = employee.key();
     let (granted, column, action) = match right {
         Right::Production => (employee.production, "Production", "run in mode 0"),
         Right::Tuning => (employee.tuning, "Tuning", "run in mode 1"),

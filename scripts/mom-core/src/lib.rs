@@ -4,15 +4,20 @@
 //! already succeeds and changes nothing.
 
 mod employees;
-mod output;
+mod handling;
 mod parameters;
 mod parts;
+mod quality;
 mod routes;
 mod session;
 mod status;
 mod trays;
+mod visits;
 
-use battery::{CELLS, EQUIPMENT, TRAYS};
+use battery::intake::Pattern;
+use battery::route::{ORDERS, ROUTES};
+use battery::visit::{RESULTS, VISITS};
+use battery::{CELLS, EQUIPMENT, TRAYS, action};
 use linegate_sdk::mom::{Call, Reply, ReplyBody, Request};
 use linegate_sdk::site::Message;
 use linegate_sdk::timers::Timer;
@@ -27,6 +32,11 @@ pub struct MomCore {
     require_run: bool,
     require_password: bool,
     hold_barred: Vec<String>,
+    without_results: Vec<String>,
+    require_route: bool,
+    register_at: Vec<String>,
+    tray_pattern: Pattern,
+    cell_pattern: Pattern,
 }
 
 #[handlers]
@@ -36,12 +46,13 @@ impl Rule for MomCore {
             EQUIPMENT.read(),
             employees::EMPLOYEES.read(),
             parameters::PARAMETERS.read(),
-            routes::ORDERS.read(),
-            routes::ROUTES.read(),
+            ORDERS.read(),
+            ROUTES.read(),
+            VISITS.table.read().optional(),
             CELLS.write(),
             TRAYS.write(),
             trays::PLACEMENTS.write(),
-            output::RESULTS.write(),
+            RESULTS.table.write(),
             parts::PARTS.write(),
             session::SESSIONS.write(),
             status::STATUSES.write(),
@@ -54,8 +65,16 @@ impl Rule for MomCore {
             Setting::new("tray_capacity", "Positions on a tray").default(256),
             Setting::new("offline_after", "Silence that marks equipment offline").default("90s"),
             Setting::new("require_run", "Other calls need an EqptRun first").default(false),
-            Setting::new("require_password", "Unbinding by hand needs a Password").default(true),
+            Setting::new("require_password", "Binding or unbinding by hand needs a Password")
+                .default(true),
             Setting::new("hold_barred", "Equipment that takes no cell on Hold").default([(); 0]),
+            Setting::new("without_results", "Equipment whose outputs need give no result")
+                .default([(); 0]),
+            Setting::new("require_route", "Refuse a cell that has skipped a step").default(false),
+            Setting::new("register_at", "Equipment that makes unknown cells known")
+                .default([(); 0]),
+            Setting::new("tray_pattern", "A regular expression for a tray's barcode").default(""),
+            Setting::new("cell_pattern", "A regular expression for a cell's barcode").default(""),
         ]
     }
 
@@ -96,33 +115,27 @@ impl Rule for MomCore {
             Call::EqptRun(run) => return answer(self.run(request, run, equipment)?),
             Call::EqptAlive => return answer(self.alive(code)?),
             Call::PartUpLoad(parts) => return answer(parts::mount(code, parts)?),
-            Call::CellState(cells) => return answer(trays::cell_state(cells)?),
-            Call::TrayCellsStatus(tray) => return answer(trays::tray_status(tray)?),
-            Call::ProcessApply(apply) => return answer(routes::apply(apply)?),
-            Call::AgingInput(input) => {
-                self.aging_input(code, input)?;
-                return answer(ReplyBody::AgingInput(equipment.tray_barcode_property));
-            }
-            Call::Other(_) => return next(),
-
             Call::EqptStatus(status) => status::keep(code, status)?,
             Call::EqptAlert(alerts) => status::alert(code, alerts)?,
             Call::PartDownLoad(parts) => parts::unmount(code, parts)?,
-            Call::TrayCellsBind(binding) => self.bind(code, binding)?,
-            Call::TrayCellUnbind(unbind) => trays::unbind_cells(unbind)?,
-            Call::TrayUnbind(unbind) => self.unbind_tray(request, unbind)?,
-            Call::AgingOutput(output) => output::keep(code, output)?,
+            Call::Other(_) => return next(),
+            _ => return answer(self.handle_cells(request, &equipment)?),
         }
         answer(ReplyBody::Plain)
     }
 
-    #[only("key-flag")]
+    #[only("key-flag", "quality-hold", "quality-release", "quality-scrap")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
-        answer(session::ask(message.read()?)?)
+        match message.topic.eq_ignore_ascii_case("key-flag") {
+            true => answer(session::ask(message.read()?)?),
+            false => answer(quality::act(message)?),
+        }
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
-        self.missed_beats(timer)?;
+        if !action::resume(timer, &quality::apply)? {
+            self.missed_beats(timer)?;
+        }
         next()
     }
 }

@@ -1,33 +1,8 @@
 //! ProcessApply: from an order to its product's route.
 
-use battery::CELLS;
-use linegate_sdk::mom::{ProcessApply, ProcessStep, ReplyBody, RouteReply};
-use linegate_sdk::{Column, Refusal, Result, Table, event, fault, refuse};
-use serde::Deserialize;
-
-pub const ORDERS: Table<Order> = Table::new("orders", "WipOrderNo").declare(&[
-    Column::text("WipOrderNo").aliases(&["工单号", "工单编号"]),
-    Column::text("ProductNo").aliases(&["产品号"]).required().children_in("routes"),
-]);
-/// The key is `PRODUCTNO/NUMBER`.
-pub const ROUTES: Table<Step> = Table::new("routes", "Step").declare(&[
-    Column::text("ProcessCode").aliases(&["工艺工序代码"]).required(),
-    Column::text("ProcessName").aliases(&["工艺工序描述"]),
-]);
-
-#[derive(Deserialize)]
-#[serde(rename_all = "PascalCase")]
-pub struct Order {
-    product_no: String,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "PascalCase")]
-pub struct Step {
-    process_code: String,
-    #[serde(default)]
-    process_name: String,
-}
+use battery::{CELLS, route};
+use linegate_sdk::mom::{ProcessApply, ReplyBody, RouteReply};
+use linegate_sdk::{Refusal, Result, event, refuse};
 
 pub fn apply(apply: &ProcessApply) -> Result<ReplyBody> {
     apply.serial_nos.iter().for_each(|serial_no| event::about(serial_no));
@@ -35,11 +10,8 @@ pub fn apply(apply: &ProcessApply) -> Result<ReplyBody> {
         Some(order) => order,
         None => order_of(&apply.serial_nos)?,
     };
-    let Some(order) = ORDERS.get(&wip_order_no)? else {
-        refuse!("unknown order {wip_order_no}: add it to table orders");
-    };
-    let product_no = order.into_inner().product_no;
-    let process_info = route_of(&product_no)?;
+    let product_no = route::product_of(&wip_order_no)?;
+    let process_info = route::route_of(&product_no)?;
     Ok(ReplyBody::ProcessApply(RouteReply { wip_order_no, product_no, process_info }))
 }
 
@@ -57,22 +29,4 @@ fn order_of(serial_nos: &[String]) -> Result<String> {
         }
     }
     first.ok_or_else(|| Refusal::new("ProcessApply needs a WipOrderNo or a cell"))
-}
-
-fn route_of(product: &str) -> Result<Vec<ProcessStep>> {
-    let prefix = format!("{product}/");
-    let mut steps = Vec::new();
-    for step in ROUTES.scan(&prefix) {
-        let step = step?;
-        let Ok(number) = step.key()[prefix.len()..].parse() else {
-            fault!("table routes, key {}: write it as {product}/NUMBER", step.key());
-        };
-        let Step { process_code, process_name } = step.into_inner();
-        steps.push(ProcessStep { number, process_code, process_name });
-    }
-    if steps.is_empty() {
-        refuse!("product {product} has no route: add {product}/1 and so on to table routes");
-    }
-    steps.sort_by_key(|step| step.number);
-    Ok(steps)
 }

@@ -2,15 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use battery::visit::{Outcome, RESULTS};
 use battery::{CELLS, Slot, Status, TRAYS, Tray};
-use linegate_sdk::mom::{
-    CellState, ReplyBody, Request, TrayCell, TrayCellUnbind, TrayCells, TrayReply, TrayUnbind,
-};
+use linegate_sdk::mom::{CellState, ReplyBody, TrayCell, TrayCellUnbind, TrayCells, TrayReply};
 use linegate_sdk::{Column, Result, Row, Table, event, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::MomCore;
-use crate::employees::{self, Right};
 
 /// Finds a cell's tray. It is apart from `cells` so that rewriting master data cannot lose it.
 pub const PLACEMENTS: Table<Placement> = Table::new("placements", "SerialNo").declare(&[
@@ -36,6 +34,7 @@ impl MomCore {
         let layout = self.lay_out(&tray, binding)?;
         for (_, serial_no) in layout.iter().filter(|(_, cell)| !bound.contains(*cell)) {
             event::about(serial_no);
+            self.cell_pattern.check("cell", serial_no)?;
             self.check_bindable(equipment, serial_no)?;
             if let Some(other) = other_tray(serial_no, barcode)? {
                 refuse!("cell {serial_no} is on tray {other}: unbind it there first");
@@ -47,6 +46,7 @@ impl MomCore {
         }
         let slot = |(position_no, cell): (u32, &str)| Slot { serial_no: cell.into(), position_no };
         tray.cells = layout.into_iter().map(slot).collect();
+        tray.left_equipment = None;
         tray.save()
     }
 
@@ -76,15 +76,6 @@ impl MomCore {
             }
         }
         Ok(())
-    }
-
-    pub(crate) fn unbind_tray(&self, request: &Request, unbind: &TrayUnbind) -> Result<()> {
-        match unbind.op_flag {
-            0 => {}
-            1 => employees::authorise(request, Right::Unbind, self.require_password)?,
-            other => refuse!("OpFlag {other} is not 0 (automatic) or 1 (by hand)"),
-        }
-        take_off(tray(&unbind.tray_barcode)?, |_| true)
     }
 
     /// The cell in each position once the binding is made. Cells without a position take the
@@ -153,6 +144,10 @@ pub fn tray(barcode: &str) -> Result<Row<Tray>> {
     TRAYS.get_or_default(barcode)
 }
 
+pub fn unbind_all(barcode: &str) -> Result<()> {
+    take_off(tray(barcode)?, |_| true)
+}
+
 pub fn unbind_cells(unbind: &TrayCellUnbind) -> Result<()> {
     let barcode = &unbind.tray_barcode;
     for serial_no in &unbind.serial_nos {
@@ -199,6 +194,12 @@ fn take_off(mut tray: Row<Tray>, leaves: impl Fn(&Slot) -> bool) -> Result<()> {
     for slot in &leaving {
         event::about(&slot.serial_no);
         PLACEMENTS.delete(&slot.serial_no)?;
+        if let Some(equipment) = &tray.in_equipment {
+            RESULTS.cut_short(&slot.serial_no, equipment, Outcome::Unbound)?;
+        }
+    }
+    if tray.cells.is_empty() {
+        *tray = Tray::default();
     }
     if leaving.is_empty() { Ok(()) } else { tray.save() }
 }

@@ -1,89 +1,84 @@
 //! CellInput and CellOutput: a cell's visit to a station.
 
-use battery::{Stage, Status};
-use linegate_sdk::{Column, Result, Row, Table, Time, clock, event, refuse};
-use serde::{Deserialize, Serialize};
+use battery::report::Report;
+use battery::visit::{self, Place, VISITS};
+use battery::{Equipment, Stage, Status, change_cell, intake, route};
+use linegate_sdk::mom::Request;
+use linegate_sdk::{Result, event, refuse};
 
-/// The key is `SERIALNO/EQUIPMENT`.
-pub const VISITS: Table<Visit> =
-    Table::new("visits", "Visit").declare(&[Column::text("Visit").parent_in("cells")]);
+use crate::MomStations;
 
-#[derive(Default, Deserialize, Serialize)]
-#[serde(default, rename_all = "PascalCase")]
-pub struct Visit {
-    input_at: Option<Time>,
-    output_at: Option<Time>,
-}
+impl MomStations {
+    pub(crate) fn input(&self, request: &Request, equipment: &Equipment) -> Result<()> {
+        let code = request.equipment_code.as_str();
+        let report = self.read(request, equipment)?;
+        let place = self.place(code, equipment, &report)?;
+        for serial_no in report.cells.iter().map(|cell| &cell.serial_no) {
+            match battery::cell(serial_no)?.status {
+                Status::Unknown => refuse!("cell {serial_no} has no Status in table cells"),
+                Status::Ng => refuse!("cell {serial_no} is NG and may not enter {code}"),
+                status => battery::check_hold(code, serial_no, status, &self.hold_barred)?,
+            }
+            VISITS.enter(serial_no, None, &place)?;
+        }
+        visit::heed_results(&report, code)?;
+        self.check_route(&report, equipment)
+    }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "PascalCase")]
-pub struct Cells {
-    serial_nos: Vec<Listed>,
-}
+    pub(crate) fn output(&self, request: &Request, equipment: &Equipment) -> Result<()> {
+        let code = request.equipment_code.as_str();
+        let report = self.read(request, equipment)?;
+        let place = self.place(code, equipment, &report)?;
+        for (serial_no, reported) in report.distinct()? {
+            battery::cell(serial_no)?;
+            // A repeat must not move the time that ageing is counted from.
+            if !VISITS.visit(serial_no, code)?.is_closed() {
+                change_cell(serial_no, |cell| match equipment.stage {
+                    Some(Stage::Filling) => cell.filled_at = Some(battery::stamp()),
+                    Some(Stage::Ocv1) => cell.ocv1_exit_at = Some(battery::stamp()),
+                    _ => {}
+                })?;
+            }
+            VISITS.put_out(reported, &place)?;
+        }
+        self.check_route(&report, equipment)
+    }
 
-#[derive(Deserialize)]
-#[serde(rename_all = "PascalCase")]
-struct Listed {
-    serial_no: String,
-    serial_no_result: Option<bool>,
-}
-
-impl Cells {
-    fn listed(self) -> Result<Vec<Listed>> {
-        if self.serial_nos.is_empty() {
+    fn read(&self, request: &Request, equipment: &Equipment) -> Result<Report> {
+        let report = Report::of(request)?;
+        if report.cells.is_empty() {
             refuse!("SerialNos is empty: list at least one cell");
         }
-        self.serial_nos.iter().for_each(|cell| event::about(&cell.serial_no));
-        Ok(self.serial_nos)
+        for cell in &report.cells {
+            event::about(&cell.serial_no);
+            self.cell_pattern.check("cell", &cell.serial_no)?;
+        }
+        if self.register_at.contains(&request.equipment_code) {
+            intake::register(&report, &request.equipment_code, equipment, &self.cell_pattern)?;
+        }
+        Ok(report)
     }
-}
 
-fn visit(serial_no: &str, equipment: &str) -> Result<Row<Visit>> {
-    VISITS.get_or_default(&[serial_no, "/", equipment].concat())
-}
-
-pub fn input(equipment: &str, cells: Cells, hold_barred: &[String]) -> Result<()> {
-    for Listed { serial_no, .. } in cells.listed()? {
-        let status = battery::cell(&serial_no)?.status;
-        match status {
-            Status::Unknown => refuse!("cell {serial_no} has no Status in table cells"),
-            Status::Ng => refuse!("cell {serial_no} is NG and may not enter {equipment}"),
-            _ => battery::check_hold(equipment, &serial_no, status, hold_barred)?,
-        }
-        let mut visit = visit(&serial_no, equipment)?;
-        if visit.input_at.is_none() || visit.output_at.is_some() {
-            *visit = Visit { input_at: Some(clock::now()), output_at: None };
-            visit.save()?;
-        }
+    fn place<'a>(
+        &self,
+        code: &'a str,
+        equipment: &'a Equipment,
+        report: &'a Report,
+    ) -> Result<Place<'a>> {
+        Ok(Place {
+            code,
+            equipment,
+            location_id: report.location_id.as_deref(),
+            tray: None,
+            is_without_results: self.without_results.iter().any(|silent| silent == code),
+            is_tuning: battery::is_tuning(code)?,
+        })
     }
-    Ok(())
-}
 
-pub fn output(equipment: &str, cells: Cells, stage: Option<Stage>) -> Result<()> {
-    let tuning = battery::is_tuning(equipment)?;
-    let stage = stage.map(|stage| stage.to_string());
-    for Listed { serial_no, serial_no_result } in cells.listed()? {
-        let mut cell = battery::cell(&serial_no)?;
-        let mut visit = visit(&serial_no, equipment)?;
-        // A repeat must not move the time that ageing is counted from.
-        if visit.output_at.is_none() {
-            visit.output_at = Some(clock::now());
-            visit.save()?;
-            // As `import` stores a time.
-            let now = Some(clock::now().format("%Y-%m-%d %H:%M:%S%.f%:z").replace("+00:00", "Z"));
-            match stage.as_deref() {
-                Some("filling") => cell.filled_at = now,
-                Some("ocv1") => cell.ocv1_exit_at = now,
-                _ => {}
-            }
-            cell.save()?;
-            if tuning {
-                battery::reject(&serial_no, &format!("put out while {equipment} was tuning"))?;
-            }
-        }
-        if serial_no_result == Some(false) {
-            battery::reject(&serial_no, &format!("SerialNoResult failed at {equipment}"))?;
-        }
+    /// It comes after the results, since an NG cell is not held to its route: a refusal would
+    /// lose its failure.
+    fn check_route(&self, report: &Report, equipment: &Equipment) -> Result<()> {
+        let serial_nos = report.cells.iter().map(|cell| cell.serial_no.as_str());
+        if self.require_route { route::check(serial_nos, equipment) } else { Ok(()) }
     }
-    Ok(())
 }

@@ -5,9 +5,13 @@ use mom_stations::MomStations;
 use serde_json::{Value, json};
 
 fn area() -> Area {
-    let mut area = Area::new().rule::<MomStations>(json!({ "hold_barred": ["OCV"] }));
-    area.put("equipment", "FILL", json!({ "Stage": "Filling" }));
-    area.put("equipment", "OCV", json!({ "Stage": "OCV1" }));
+    area_with(json!({ "hold_barred": ["OCV"] }))
+}
+
+fn area_with(settings: Value) -> Area {
+    let mut area = Area::new().rule::<MomStations>(settings);
+    area.put("equipment", "FILL", json!({ "Stage": "Filling", "ProcessCode": "YCZY" }));
+    area.put("equipment", "OCV", json!({ "Stage": "OCV1", "ProcessCode": "OCV1" }));
     for (cell, status) in [("C1", 1), ("NG", 2), ("HELD", 5)] {
         area.put("cells", cell, json!({ "Status": status }));
     }
@@ -19,7 +23,7 @@ fn call(area: &mut Area, equipment: &str, name: &str, fields: Value) -> Handled<
 }
 
 fn cell(serial_no: &str) -> Value {
-    json!({ "SerialNos": [{ "SerialNo": serial_no }] })
+    json!({ "SerialNos": [{ "SerialNo": serial_no, "SerialNoResult": true }] })
 }
 
 #[test]
@@ -77,4 +81,29 @@ fn a_material_is_on_one_piece_of_equipment_at_a_time() {
     }
     assert_eq!(area.get("materials", "L1")["Quantity"], 4.0);
     call(&mut area, "OCV", "MaterialUpLoad", lot(4)).reply();
+}
+
+#[test]
+fn a_cell_is_made_known_by_a_named_station_and_must_then_keep_to_its_route() {
+    let settings =
+        json!({ "register_at": ["FILL"], "cell_pattern": "N[0-9]", "require_route": true });
+    let mut area = area_with(settings);
+    area.put("orders", "O1", json!({ "ProductNo": "P" }));
+    area.put("routes", "P/1", json!({ "ProcessCode": "YCZY" }));
+    area.put("routes", "P/2", json!({ "ProcessCode": "OCV1" }));
+    let mut first = cell("N1");
+    first["WipOrderNo"] = "O1".into();
+    assert!(
+        call(&mut area, "OCV", "CellInput", first.clone()).refusal().contains("unknown cell N1")
+    );
+    assert!(call(&mut area, "FILL", "CellInput", cell("NOREAD")).refusal().contains("is no cell"));
+    call(&mut area, "FILL", "CellInput", first).reply();
+    assert_eq!(area.get("cells", "N1")["BindCode"], "O1");
+    for name in ["CellInput", "CellOutput"] {
+        assert!(
+            call(&mut area, "OCV", name, cell("N1")).refusal().contains("skipped step 1 (YCZY)")
+        );
+    }
+    call(&mut area, "FILL", "CellOutput", cell("N1")).reply();
+    call(&mut area, "OCV", "CellInput", cell("N1")).reply();
 }

@@ -88,7 +88,8 @@ impl Round<'_> {
         self.say("EqptRun", format!("{equipment} is online, with {}", some(count, "parameter")))
     }
 
-    /// OK cells of one BindCode, and one of another if there is one.
+    /// Cells of one BindCode, and one of another if there is one. They are OK, or on Hold as a
+    /// round that was cut short leaves them.
     async fn pick_cells(&self) -> Result<(Vec<Cell>, Option<Cell>)> {
         let Args { cells, employee, .. } = self.args;
         let asked: Value = cells.iter().map(|cell| json!({ "SerialNo": cell.trim() })).collect();
@@ -96,14 +97,18 @@ impl Round<'_> {
         let mut ok: Vec<Cell> = Vec::new();
         for state in self.mom.require("CellState", fields).await?.list("SerialNos") {
             let serial_no = state.text("SerialNo");
-            if state.text("SerialNoStatus") == "1" && ok.iter().all(|it| it.serial_no != serial_no)
-            {
+            let is_fit = ["1", "5"].contains(&state.text("SerialNoStatus").as_str());
+            if is_fit && ok.iter().all(|it| it.serial_no != serial_no) {
                 ok.push(Cell { serial_no, bind_code: state.text("BindCode") });
             }
         }
-        self.say("CellState", format!("{} scanned, {} OK", some(cells.len(), "cell"), ok.len()))?;
-        let first =
-            ok.first().context("the MOM has none of the cells as OK; name some in --cells")?;
+        self.say(
+            "CellState",
+            format!("{} scanned, {} OK or on Hold", some(cells.len(), "cell"), ok.len()),
+        )?;
+        let first = ok
+            .first()
+            .context("the MOM has none of the cells as OK or on Hold; name some in --cells")?;
         let code = first.bind_code.clone();
         let (mut load, others): (Vec<_>, Vec<_>) =
             ok.into_iter().partition(|it| it.bind_code == code);
@@ -140,7 +145,7 @@ impl Round<'_> {
             }
         };
         let Some(stranger @ Cell { serial_no, bind_code }) = stranger else {
-            return self.say(call, "mixing is not tried: all OK cells have one BindCode".into());
+            return self.say(call, "mixing is not tried: all cells have one BindCode".into());
         };
         let mixed = self.mom.call(call, self.placing(kept.iter().chain([stranger]), first)).await?;
         ensure!(

@@ -39,14 +39,6 @@ fn another_stage_or_a_missing_time_starts_at_the_input() {
 }
 
 #[test]
-fn a_time_that_cannot_be_read_is_named() {
-    let mut area = timed();
-    set(&mut area, "C2", "FilledAt", "Monday");
-    assert!(input(&mut area, "FIRST").refusal().starts_with("table cells, key C2: field FilledAt"));
-    assert_eq!(area.alarms()[0].key, "fault:aging-duration");
-}
-
-#[test]
 fn it_needs_only_cells_trays_and_aging() {
     let rule = Area::new().rule::<AgingDuration>(json!({ "min": "24h", "max": "72h" }));
     let mut area = stocked(rule.without("equipment"));

@@ -1,7 +1,10 @@
 //! aging-duration before mom-core, as a site chains them. The clock starts at 2025-01-06 08:00.
 
 mod clocks;
+mod duty;
 mod limits;
+mod master_data;
+mod people;
 
 use aging_duration::AgingDuration;
 use linegate_sdk::mom::{AgingOutput, Call, CellResult, Reply, TrayUnbind};
@@ -31,6 +34,22 @@ fn set(area: &mut Area, cell: &str, field: &str, value: impl Into<Value>) {
     area.put("cells", cell, document);
 }
 
+/// As `set`, by a person, and lets the timers that it sets run.
+fn correct(area: &mut Area, cell: &str, field: &str, value: impl Into<Value>) {
+    let mut document = area.get("cells", cell);
+    document[field] = value.into();
+    area.change("cells", cell, document).accepted();
+    area.advance("0s");
+}
+
+fn statuses(area: &Area) -> [Value; 2] {
+    ["C1", "C2"].map(|cell| area.get("cells", cell)["Status"].take())
+}
+
+fn input_on(area: &mut Area, equipment: &str, tray: &str, cells: &[&str]) -> Handled<Reply> {
+    area.mom(request(equipment, Call::AgingInput(tray_cells(tray, cells))))
+}
+
 /// Puts tray T in, with C1 and C2.
 fn input(area: &mut Area, equipment: &str) -> Handled<Reply> {
     area.mom(request(equipment, Call::AgingInput(tray_cells("T", &["C1", "C2"]))))
@@ -40,14 +59,25 @@ fn output(area: &mut Area, equipment: &str) -> Handled<Reply> {
     output_of(area, equipment, "C1", true)
 }
 
+/// Puts tray T out. C2 is good.
 fn output_of(area: &mut Area, equipment: &str, cell: &str, good: bool) -> Handled<Reply> {
-    let result = CellResult {
+    output_on(area, equipment, "T", &[(cell, good), ("C2", true)])
+}
+
+fn output_on(
+    area: &mut Area,
+    equipment: &str,
+    tray: &str,
+    cells: &[(&str, bool)],
+) -> Handled<Reply> {
+    let result = |&(cell, good): &(&str, bool)| CellResult {
         serial_no: cell.into(),
         slot_no: None,
         serial_no_result: good,
         parameter_info: Vec::new(),
     };
-    let output = AgingOutput { tray_barcode: "T".into(), op_flag: 0, serial_nos: vec![result] };
+    let serial_nos = cells.iter().map(result).collect();
+    let output = AgingOutput { tray_barcode: tray.into(), op_flag: 0, serial_nos };
     area.mom(request(equipment, Call::AgingOutput(output)))
 }
 

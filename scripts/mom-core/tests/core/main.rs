@@ -1,8 +1,10 @@
 //! mom-core alone, on a little master data.
 
 mod equipment;
+mod line;
 mod materials;
 mod output;
+mod quality;
 mod trays;
 
 use linegate_sdk::mom::{Call, EqptRun, Password, Reply, ReplyBody, Request};
