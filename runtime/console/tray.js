@@ -1,24 +1,23 @@
-// A tray as a grid of cells, with its ageing. It reads the tables of the battery rules.
+// A tray as a grid of cells, with its ageing. It reads the tables of the battery rules, which say
+// when a tray is ready and overdue.
 
 import { rowsByKey } from "./api.js";
 import { h, svg } from "./dom.js";
 import { dateTime, millis, span } from "./format.js";
 import { now } from "./gateway.js";
 import { t } from "./language.js";
+import { qualityButton } from "./quality.js";
 import { badge, CELLS, look, tally } from "./states.js";
 import { address, card, traceLink } from "./widgets.js";
 
 /**
- * @typedef {{Stage: string, EquipmentCode: string, ProcessCode?: string, Product?: string, StartedAt: string, OutputAt?: string}} Clock
+ * @typedef {{Stage: string, EquipmentCode: string, StartedAt: string, ReadyAt?: string, OverdueAt?: string, OutputAt?: string}} Clock
  * @typedef {{serial: string, position: number, status: string, reason?: string}} Slot
- * @typedef {{barcode: string, slots: Slot[], clock?: Clock, settings?: Record<string, any>}} Tray
+ * @typedef {{area: Area, barcode: string, slots: Slot[], clock?: Clock}} Tray
  */
 
 /** A corrected row may name any position. Those beyond this are drawn after the others. */
 const POSITIONS = 1024;
-
-/** @type {Record<string, number>} */
-const UNITS = { ms: 1, s: 1e3, m: 6e4, h: 36e5, d: 864e5 };
 
 /** @type {import("./states.js").Looks} */
 const AGEING = {
@@ -28,39 +27,19 @@ const AGEING = {
   done: [t("Aged"), "■", "idle"],
 };
 
-/** Such as `1h30m`. */
-const duration = (/** @type {string} */ text) =>
-  [
-    ...String(text)
-      .toLowerCase()
-      .matchAll(/([\d.]+)\s*(ms|[smhd])/g),
-  ].reduce((sum, [, count, unit]) => sum + Number(count) * UNITS[unit], 0);
-
 const list = (/** @type {unknown} */ value) => (Array.isArray(value) ? value.filter(Boolean) : []);
 
-/** The minimum and maximum, chosen as aging-duration does. @type {(clock: Clock, settings: Record<string, any>) => number[]} */
-function limits(clock, settings) {
-  const isProcess = (/** @type {string} */ name) =>
-    name === clock.ProcessCode || name.trim().toLowerCase().replace(/[ _]/g, "-") === clock.Stage;
-  const rank = (/** @type {{product?: string, process?: string}} */ it) => (it.product ? 2 : 0) + (it.process ? 1 : 0);
-  const [best] = list(settings.limits)
-    .filter(({ product, process }) => (!product || product === clock.Product) && (!process || isProcess(process)))
-    .sort((a, b) => rank(b) - rank(a));
-  return [best?.min ?? settings.min ?? "24h", best?.max ?? settings.max ?? "72h"].map(duration);
-}
-
 /** Adds cells and clocks to rows of `trays`. @type {(area: Area, rows: Row[]) => Promise<Tray[]>} */
-export async function loadTrays({ area, chain }, rows) {
+export async function loadTrays(area, rows) {
   const serials = rows.flatMap(({ value }) => list(value.Cells).map((slot) => String(slot.SerialNo)));
   const [cells, loads] = await Promise.all([
-    rowsByKey(area, "cells", serials),
+    rowsByKey(area.area, "cells", serials),
     rowsByKey(
-      area,
+      area.area,
       "aging",
       rows.map(({ key }) => key),
     ),
   ]);
-  const settings = chain.find(({ terms }) => terms.write.includes("aging"))?.terms.settings;
   return rows.map(({ key, value }) => {
     const slots = list(value.Cells).map(({ SerialNo, PositionNo }) => {
       const cell = cells.get(String(SerialNo));
@@ -72,15 +51,23 @@ export async function loadTrays({ area, chain }, rows) {
       };
     });
     const load = loads.get(key);
-    return { barcode: key, slots, settings, clock: list(load?.Cells).length ? list(load.Clocks).at(-1) : undefined };
+    const last = list(load?.Clocks).at(-1);
+    // A finished clock outlasts its load.
+    return { area, barcode: key, slots, clock: list(load?.Cells).length || !last?.OutputAt ? last : undefined };
   });
 }
 
-/** @type {(clock: Clock, settings: Record<string, any>) => HTMLElement} */
-function drawAgeing(clock, settings) {
-  const [min, max] = limits(clock, settings);
-  const aged = (clock.OutputAt ? millis(clock.OutputAt) : now()) - millis(clock.StartedAt);
-  const state = clock.OutputAt ? "done" : aged < min ? "early" : aged <= max ? "ready" : "overdue";
+/** @type {(clock: Clock) => HTMLElement} */
+function drawAgeing(clock) {
+  const start = millis(clock.StartedAt);
+  const [min, max] = [millis(clock.ReadyAt) - start, millis(clock.OverdueAt) - start];
+  const aged = (clock.OutputAt ? millis(clock.OutputAt) : now()) - start;
+  const place = h("small", "dim", `${clock.Stage} · ${clock.EquipmentCode} · ${dateTime(String(clock.StartedAt))}`);
+  if (Number.isNaN(min + max)) {
+    // The rule has not said, so the page does not either.
+    return h("div", "ageing", h("div", "row", badge(AGEING, clock.OutputAt ? "done" : "early"), h("b", "", span(aged))), place);
+  }
+  const state = clock.OutputAt ? "done" : aged > max ? "overdue" : aged < min ? "early" : "ready";
   // The way to the minimum takes the bar's first half, however near or far the maximum is.
   const done =
     Math.max(0, Math.min(100, aged < min ? (50 * aged) / min : 50 + (50 * (aged - min)) / (max - min || 1))) || 0;
@@ -92,7 +79,7 @@ function drawAgeing(clock, settings) {
       "row",
       badge(AGEING, state),
       h("b", "", span(aged)),
-      state === "early" && h("span", "dim", t("{0} to go", span(min - aged))),
+      !clock.OutputAt && aged < min && h("span", "dim", t("{0} to go", span(min - aged))),
     ),
     svg(
       "svg",
@@ -108,12 +95,12 @@ function drawAgeing(clock, settings) {
       h("span", "", t("Min {0}", span(min))),
       h("span", "", t("Max {0}", span(max))),
     ),
-    h("small", "dim", `${clock.Stage} · ${clock.EquipmentCode} · ${dateTime(String(clock.StartedAt))}`),
+    place,
   );
 }
 
 /** @type {(tray: Tray, marked?: string) => HTMLElement} */
-export function drawTray({ barcode, slots, clock, settings }, marked) {
+export function drawTray({ area, barcode, slots, clock }, marked) {
   const placed = new Map(
     slots
       .filter(({ position }) => Number.isInteger(position) && position >= 1 && position <= POSITIONS)
@@ -147,6 +134,7 @@ export function drawTray({ barcode, slots, clock, settings }, marked) {
         )
       : h("span", "dim", t("Empty")),
     h("div", `wells of-${columns}`, wells, strays),
-    clock && settings ? drawAgeing(clock, settings) : h("span", "dim", t("Not ageing")),
+    clock ? drawAgeing(clock) : h("span", "dim", t("Not ageing")),
+    slots.length > 0 && qualityButton(area, { TrayBarcode: barcode }),
   );
 }

@@ -57,6 +57,11 @@ fn an_engineer_watches_traces_and_changes_a_rule() {
 }
 
 #[test]
+fn an_engineer_follows_a_cells_route_and_decides_on_it() {
+    browse(&example(), "quality.mjs");
+}
+
+#[test]
 fn markup_and_formulas_stay_text_on_every_page() {
     let site = example();
     site.set(

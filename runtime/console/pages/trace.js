@@ -1,4 +1,4 @@
-// A part's story: every event that is filed under its barcode.
+// A part's story: every event that is filed under its barcode, and a cell's route, which outlasts them.
 
 import { get, rowsByKey } from "../api.js";
 import { h } from "../dom.js";
@@ -7,6 +7,8 @@ import { isRecord, millis, plain } from "../format.js";
 import { areasWith, gateway } from "../gateway.js";
 import { t } from "../language.js";
 import { drawNotes, exportButton, hasPeriod, olderEntries, periodForm } from "../period.js";
+import { qualityButton } from "../quality.js";
+import { drawRoute } from "../route.js";
 import { drawTray, loadTrays } from "../tray.js";
 import { button, card, empty, facts, go, heading, live, searchForm, traceLink } from "../widgets.js";
 
@@ -21,21 +23,23 @@ function outcome(id, entry) {
     .join(" · ");
 }
 
-/** Its row in `cells`, and the tray that it is or is on. @type {(id: string, area: Area) => Promise<import("../dom.js").Child>} */
+/** The tray that it is or is on, the cell or order that it is, and a cell's route. @type {(id: string, area: Area) => Promise<import("../dom.js").Child>} */
 async function whereabouts(id, area) {
-  const [cells, placements] = await Promise.all(
-    ["cells", "placements"].map((table) => rowsByKey(area.area, table, [id])),
+  const [cells, placements, orders] = await Promise.all(
+    ["cells", "placements", "orders"].map((table) => rowsByKey(area.area, table, [id])),
   );
-  const [cell, placed] = [cells.get(id), placements.get(id)?.TrayBarcode];
+  const [cell, placed, order] = [cells.get(id), placements.get(id)?.TrayBarcode, orders.get(id)];
   const rows = await rowsByKey(area.area, "trays", [typeof placed === "string" ? placed : id]);
   const trays = await loadTrays(
     area,
     [...rows].map(([key, value]) => ({ key, value })),
   );
+  /** @type {(fields: Record<string, any>) => HTMLElement} */
+  const drawFields = (fields) => facts(Object.entries(fields).map(([name, value]) => [name, value !== null && plain(value)]));
   return [
     trays.map((tray) => drawTray(tray, id)),
-    isRecord(cell) &&
-      card(t("Cell"), null, facts(Object.entries(cell).map(([name, value]) => [name, value !== null && plain(value)]))),
+    isRecord(cell) && [card(t("Cell"), qualityButton(area, { SerialNo: id }), drawFields(cell)), await drawRoute(area, id)],
+    isRecord(order) && card(t("Order"), qualityButton(area, { WipOrderNo: id }), drawFields(order)),
   ];
 }
 

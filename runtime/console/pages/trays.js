@@ -4,6 +4,7 @@ import { get, path } from "../api.js";
 import { h } from "../dom.js";
 import { areasWith } from "../gateway.js";
 import { t } from "../language.js";
+import { drawUnsettled } from "../quality.js";
 import { drawTray, loadTrays } from "../tray.js";
 import { empty, go, heading, live, pager, searchForm, select } from "../widgets.js";
 
@@ -21,8 +22,12 @@ export function trays(query, signal) {
   const view = live(signal, 3000, async () => {
     const area = areasWith("trays").find((it) => it.area === choice.value);
     const page = area && (await get(path`areas/${area.area}/tables/trays`, { prefix, after, before, limit: PAGE }));
-    if (!area || !page.rows.length) return empty(t("No trays"), t("A tray appears here once cells are bound to it."));
+    const unsettled = area && (await drawUnsettled(area));
+    if (!area || !page.rows.length) {
+      return [unsettled, empty(t("No trays"), t("A tray appears here once cells are bound to it."))];
+    }
     return [
+      unsettled,
       h(
         "div",
         "trays",
