@@ -5,6 +5,7 @@ mod support;
 mod alarms;
 mod alc;
 mod api;
+mod battery;
 mod bench;
 mod cable;
 mod capture;
