@@ -3,7 +3,6 @@
 rule({ version: "1.0.0", tables: { cells: {}, trays: {} } });
 
 on("mom", ["TrayCellsBind", "AgingInput"], ({ TrayBarcode, SerialNos }) => {
-  if (SerialNos.length === 0) return;
   const onTray = state.get("trays", TrayBarcode)?.Cells ?? [];
 
   let held;

@@ -10,8 +10,6 @@ def keep_apart(request: mom.Request) -> Verdict | None:
     assert isinstance(request.call, mom.Call_TrayCellsBind | mom.Call_AgingInput)
     tray = request.call.value.tray_barcode
     arriving = [cell.serial_no for cell in request.call.value.serial_nos]
-    if not arriving:
-        return None
     on_tray = [cell["SerialNo"] for cell in state.get("trays", tray, {}).get("Cells") or []]
 
     held = None

@@ -36,9 +36,6 @@ impl Rule for BindcodeMixing {
         let (Call::TrayCellsBind(binding) | Call::AgingInput(binding)) = &request.call else {
             return next();
         };
-        if binding.serial_nos.is_empty() {
-            return next();
-        }
         let barcode = &binding.tray_barcode;
         let tray = TRAYS.get_or_default(barcode)?;
         let arriving = binding.serial_nos.iter().map(|cell| &cell.serial_no);
