@@ -50,6 +50,7 @@ pub mod event;
 pub mod frames;
 pub mod http;
 pub mod log;
+pub mod messages;
 pub mod mom;
 pub mod mqtt;
 pub mod plc;

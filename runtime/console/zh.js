@@ -79,6 +79,7 @@ export default {
   "Letters, digits, - and _.": "可用字母、汉字、数字、- 和 _。",
   Limits: "限额",
   "Link {0}": "链路 {0}",
+  "The topics of the messages that it may hand to its area's rules.": "它可以交给本区域规则的消息主题。",
   "Links that it may send on. An answer needs no grant. The area has: {0}":
     "可发送的链路。应答无需授权。本区域有：{0}",
   "Look at it": "查看该版本",

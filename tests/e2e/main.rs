@@ -28,6 +28,7 @@ mod kit;
 mod limits;
 mod live_site;
 mod master_data;
+mod messages;
 mod mom_races;
 mod mom_samples;
 mod mom_sim;

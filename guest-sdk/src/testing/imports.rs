@@ -97,6 +97,20 @@ pub(crate) mod timers {
     }
 }
 
+pub(crate) mod messages {
+    use crate::site::Message;
+
+    pub fn send(topic: &str, body: &str) {
+        let message = Message { topic: topic.into(), body: body.into() };
+        super::with(|memory| memory.send("message", topic, "", message, &Default::default()));
+    }
+
+    /// Whether the site file lets the rule send on this topic.
+    pub fn granted(_topic: &str) -> bool {
+        true
+    }
+}
+
 pub(crate) mod alarms {
     use super::{Alarm, with};
     use crate::alarms::Severity;

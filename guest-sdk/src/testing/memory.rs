@@ -27,9 +27,9 @@ pub struct Alarm {
 /// Something that left the area after a commit.
 #[derive(Clone, Debug)]
 pub struct Effect {
-    /// What it is: `alc`, `frame`, `disconnect`, `request`, `publish`, `plc` or `secs`. A deferred request ends in `answer` or `refuse`.
+    /// What it is: `alc`, `frame`, `disconnect`, `message`, `request`, `publish`, `plc` or `secs`. A deferred request ends in `answer` or `refuse`.
     pub kind: &'static str,
-    /// The link, or the token of the deferred request.
+    /// The link, a message's topic, or the token of the deferred request.
     pub to: String,
     /// The peer that it goes to, or empty.
     pub peer: String,

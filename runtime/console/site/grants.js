@@ -25,6 +25,7 @@ export function grantsForm(site, areas, rule, description) {
       type: "list",
       help: t("Links that it may send on. An answer needs no grant. The area has: {0}", links.join(", ") || "—"),
     },
+    { name: "topics", type: "list", help: t("The topics of the messages that it may hand to its area's rules.") },
   ];
   /** @type {Setting[]} */
   const limits = [

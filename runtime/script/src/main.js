@@ -9,7 +9,7 @@ import { mom } from "./links/mom.js";
 import { frames, http, mqtt } from "./links/open.js";
 import { plc } from "./links/plc.js";
 import { secs } from "./links/secs.js";
-import { alarms, clock, deferred, event, log, state, timers } from "./services.js";
+import { alarms, clock, deferred, event, log, messages, state, timers } from "./services.js";
 import { answer, defer, next, refuse } from "./verdicts.js";
 
 export { columns } from "./columns.js";
@@ -25,7 +25,7 @@ export { migrateHandler, outcomeHandler, siteHandler, timerHandler } from "./sit
 makeDeterministic();
 Object.assign(globalThis, {
   on, rule: declare, next, answer, refuse, defer,
-  state, clock, timers, alarms, event, deferred, log, console: { ...log, log: log.info },
+  state, clock, timers, messages, alarms, event, deferred, log, console: { ...log, log: log.info },
   frames, http, mqtt, mom, secs, plc, alc,
 });
 Object.defineProperty(globalThis, "settings", { get: currentSettings, configurable: true });

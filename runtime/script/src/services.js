@@ -1,10 +1,11 @@
-// State, time, timers, alarms and the log, with plain values.
+// State, time, timers, messages, alarms and the log, with plain values.
 
 import hostAlarms from "linegate:rules/alarms@1.1.0";
 import hostClock from "linegate:rules/clock@1.1.0";
 import hostDeferred from "linegate:rules/deferred@1.1.0";
 import hostEvent from "linegate:rules/event@1.1.0";
 import hostLog from "linegate:rules/log@1.1.0";
+import hostMessages from "linegate:rules/messages@1.1.0";
 import hostState from "linegate:rules/state@1.1.0";
 import hostTimers from "linegate:rules/timers@1.1.0";
 import { show } from "./errors.js";
@@ -68,6 +69,11 @@ export const timers = duringEvents("timers", {
   at: setTimer,
   after: (key, wait, data) => setTimer(key, clock.now() + duration(wait), data),
   cancel: (key) => void hostTimers.cancel(text(key, "the key")),
+});
+
+export const messages = duringEvents("messages", {
+  send: (topic, body) => void hostMessages.send(text(topic, "the topic"), json(body ?? null, "the body")),
+  granted: (topic) => hostMessages.granted(text(topic, "the topic")),
 });
 
 export const alarms = duringEvents("alarms", {

@@ -15,7 +15,8 @@ use crate::sandbox::{self, ChainFacts, Decision, Rule, Turn, View};
 use crate::wit::mom;
 use crate::wit::rule::Subscription;
 
-/// A timer that a timer sets is due no sooner than this, so that none can keep the area spinning.
+/// A timer that a timer or a rule's message sets is due no sooner than this, so that none can keep
+/// the area spinning.
 const MIN_TIMER_PERIOD: Millis = 10;
 
 /// A place in a chain.
@@ -103,7 +104,7 @@ impl Chain {
         }
         let (turn, end) = self.run(turn, entry, &mut owners)?;
         turn.record(entry)?;
-        if let Payload::Timer { .. } = entry.event.payload {
+        if matches!(entry.event.payload, Payload::Timer { .. }) || entry.event.handed.is_some() {
             for (due, _) in entry.timers.iter_mut().filter_map(|timer| timer.set.as_mut()) {
                 *due = (entry.time + MIN_TIMER_PERIOD).max(*due);
             }

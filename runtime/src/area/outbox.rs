@@ -6,10 +6,12 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 
 use super::job::{Peers, Ticket};
-use crate::model::{AlarmChange, Effect, Entry, Event, Millis, Mode, Payload};
+use crate::model::{
+    AlarmChange, Body, Effect, Entry, Event, Handed, Millis, Mode, OWN_AREA, Payload,
+};
 use crate::store::{Fate, Queued, Store};
 use crate::wit::effects::{Outcome, Status};
 
@@ -118,9 +120,7 @@ impl Outbox {
     /// Ends the alarm of a full outbox in the entry of the outcome that leaves it half empty.
     /// Returns whether it did.
     pub(super) fn clear_if_drained(&mut self, entry: &mut Entry, limit: u64) -> bool {
-        let Payload::Outcome { outcome: Outcome { link, .. }, .. } = &entry.event.payload else {
-            return false;
-        };
+        let Some((link, _)) = entry.event.ended_effect() else { return false };
         let has_drained = self.depth(link) <= limit.div_ceil(2) && self.full.remove(link);
         if has_drained {
             entry.alarms.push(AlarmChange::host(format!("{FULL_ALARM}{link}"), None));
@@ -148,8 +148,8 @@ impl Outbox {
 
     /// Keeps in step with an entry that the store has applied.
     pub(super) fn note(&mut self, entry: &Entry, now: Duration) {
-        if let (Payload::Outcome { outcome, .. }, None) = (&entry.event.payload, entry.retries)
-            && let Some(backlog) = self.backlogs.get_mut(&outcome.link)
+        if let (Some((link, _)), None) = (entry.event.ended_effect(), entry.retries)
+            && let Some(backlog) = self.backlogs.get_mut(link)
         {
             *backlog = Backlog { depth: backlog.depth.saturating_sub(1), since: now };
         }
@@ -182,6 +182,25 @@ impl Outbox {
             }
         }
         Ok(None)
+    }
+
+    /// Whether a rule's message waits to be handed to the area's rules.
+    pub(super) fn has_messages(&self) -> bool {
+        self.depth(OWN_AREA) > 0
+    }
+
+    /// The event of the oldest such message.
+    pub(super) fn oldest_message(&self, store: &Store) -> Result<Event> {
+        let oldest = store.sendable(OWN_AREA, |_| true, 1, |_| false, 0)?.pop();
+        let Some(Queued { id, effect: Effect { rule, body, .. }, .. }) = oldest else {
+            bail!("the outbox lacks a message that it has counted");
+        };
+        let Body::Message { message, descent } = body else {
+            bail!("effect {id} is for the area, and is no message");
+        };
+        let mode = Mode::Fact { stream: format!("message {rule} {}", message.topic) };
+        let event = Event::new(Payload::Message(message), mode).with_peer(format!("rule {rule}"));
+        Ok(Event { handed: Some(Handed { effect: id, descent }), ..event })
     }
 
     /// The outcome of an effect that can no longer be sent, if there is one.

@@ -14,7 +14,9 @@ use crate::wit::effects::{Outcome, Status};
 
 /// Whether it is about a refusal or an effect, and so about no fault.
 pub(crate) fn is_unheard(alarm: &AlarmChange) -> bool {
-    ["refused:", "unreadable:", "effect:"].iter().any(|start| alarm.key.starts_with(start))
+    ["refused:", "unreadable:", "unwanted:", "effect:"]
+        .iter()
+        .any(|start| alarm.key.starts_with(start))
 }
 
 fn refusal_alarm(rule: &str, source: &str) -> String {
@@ -65,6 +67,10 @@ pub(super) fn note_refusal(entry: &mut Entry) {
             refusal_alarm(&step.rule, source),
             format!("rule {} refused {what}: {reason}; {mend}", step.rule),
         ),
+        None if entry.event.handed.is_some() => {
+            let sender = entry.event.peer.as_deref().unwrap_or_default();
+            (format!("unwanted:{name}"), format!("{sender} sent a message, and {reason}; {mend}"))
+        }
         // A rule is not loaded, and that has its alarm.
         None => return,
     };

@@ -23,6 +23,7 @@ pub(crate) fn about_chain(site: &Site, area: &str, chain: &[Serving]) -> Vec<Str
         Some(format!("rule {rule} handles {event}, but {why}"))
     });
     lints
+        .chain(unwanted_topics(chain))
         .chain(order::late_guards(site, area, chain))
         .chain(idle_upstreams(site, area, chain))
         .collect()
@@ -47,6 +48,15 @@ fn idle_upstreams(site: &Site, area: &str, chain: &[Serving]) -> Vec<String> {
         })
     });
     lints.collect()
+}
+
+fn unwanted_topics(chain: &[Serving]) -> impl Iterator<Item = String> {
+    let granted =
+        chain.iter().flat_map(|it| it.terms.topics.iter().map(move |topic| (&it.rule, topic)));
+    let unwanted = granted.filter(|(_, topic)| !chain.iter().any(|it| it.wants("message", topic)));
+    unwanted.map(|(rule, topic)| {
+        format!("rule {rule} may send on the topic {topic}, but no rule of its area handles that")
+    })
 }
 
 fn about_event(site: &Site, area: &str, kind: &str, name: &str) -> Option<String> {

@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail};
 use super::{RuleFile, changes, versions};
 use crate::area::{BlockedVersion, Chain, Slot, blocked_versions};
 use crate::model::{RuleSettings, Serving};
-use crate::sandbox::{self, Code, Rule, RuleConfig, Sandbox};
+use crate::sandbox::{self, Code, EVERY, Rule, RuleConfig, Sandbox};
 use crate::site::Site;
 use crate::store::Store;
 use crate::wit::rule::Description;
@@ -233,7 +233,7 @@ impl Loader {
         settings: RuleSettings,
     ) -> Result<Rule> {
         site.settings.signing.check(name, bytes)?;
-        self.start_unchecked(site, area, name, bytes, settings)
+        self.start_unchecked(site, bytes, config(site, area, name, settings))
     }
 
     /// Starts a version as it once served, to look into the past. It is never to serve from here,
@@ -245,22 +245,20 @@ impl Loader {
         served: &Serving,
     ) -> Result<Rule> {
         let bytes = versions::fetch(site, served.hash.as_ref().context("it was not loaded")?)?;
-        self.start_unchecked(site, area, &served.rule, &bytes, served.terms.clone())
+        let mut config = config(site, area, &served.rule, served.terms.clone());
+        // A link that has been removed since is taken to have been of the right kind.
+        for link in served.terms.send.iter().filter(|it| !site.settings.links.contains_key(*it)) {
+            config.links.insert(link.clone(), EVERY.into());
+        }
+        self.start_unchecked(site, &bytes, config)
     }
 
-    fn start_unchecked(
-        &self,
-        site: &Site,
-        area: &str,
-        name: &str,
-        bytes: &[u8],
-        settings: RuleSettings,
-    ) -> Result<Rule> {
+    fn start_unchecked(&self, site: &Site, bytes: &[u8], config: RuleConfig) -> Result<Rule> {
         let mut code = self.code(bytes)?;
         if let Some(signed) = &mut code.signed {
             signed.holder = site.settings.signing.holder(&signed.key).map(str::to_owned);
         }
-        Rule::start(code, config(site, area, name, settings))
+        Rule::start(code, config)
     }
 
     fn code(&self, bytes: &[u8]) -> Result<Code> {

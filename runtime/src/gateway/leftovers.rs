@@ -9,7 +9,7 @@ use tracing::warn;
 
 use crate::area::{Area, Unavailable};
 use crate::link::alarm::LINK_ALARM;
-use crate::model::HOST;
+use crate::model::{HOST, OWN_AREA};
 use crate::topology::{Topology, View};
 
 /// With the name of the link or the area, the keys of the alarms.
@@ -81,7 +81,7 @@ async fn settle(topology: &Topology, area: &Area) -> Result<usize> {
             area.set_alarm(&alarm.key, None).await?;
         }
     }
-    let removed = depths.into_keys().filter(|link| !has(link)).map(|link| {
+    let removed = depths.into_keys().filter(|link| !has(link) && link != OWN_AREA).map(|link| {
         let message = format!(
             "effects wait for link {link}, which the area no longer has; add it again, \
              or give them up with `linegate effects cancel --link {link}`"

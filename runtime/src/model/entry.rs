@@ -297,6 +297,7 @@ impl Entry {
             || self.acknowledges.is_some()
             || self.retries.is_some()
             || self.event.payload.addressee().is_some()
+            || self.event.handed.is_some()
             || matches!(self.verdict, Verdict::Park | Verdict::Defer)
     }
 

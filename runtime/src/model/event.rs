@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Payload;
+use super::{Handed, OWN_AREA, Payload};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Event {
@@ -10,7 +10,7 @@ pub(crate) struct Event {
     pub mode: Mode,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub link: Option<String>,
-    /// The sender: a link's peer, or the person behind a message or an edit.
+    /// The sender: a link's peer, or the person or rule behind a message or an edit.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub peer: Option<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -18,11 +18,14 @@ pub(crate) struct Event {
     /// What the message itself says it concerns, for `journal --about`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub about: Vec<String>,
+    /// Set on a message that a rule has handed to its area.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub handed: Option<Handed>,
 }
 
 impl Event {
     pub(crate) fn new(payload: Payload, mode: Mode) -> Self {
-        Self { payload, mode, link: None, peer: None, raw: None, about: Vec::new() }
+        Self { payload, mode, link: None, peer: None, raw: None, about: Vec::new(), handed: None }
     }
 
     pub(crate) fn with_peer(self, peer: impl Into<String>) -> Self {
@@ -35,6 +38,14 @@ impl Event {
 
     pub(crate) fn with_about(self, about: Vec<String>) -> Self {
         Self { about, ..self }
+    }
+
+    /// The link and the id of the effect that leaves the outbox with this event, if one does.
+    pub(crate) fn ended_effect(&self) -> Option<(&str, u64)> {
+        match &self.payload {
+            Payload::Outcome { effect, outcome, .. } => Some((&outcome.link, *effect)),
+            _ => self.handed.map(|handed| (OWN_AREA, handed.effect)),
+        }
     }
 
     /// Roughly how many bytes it takes in memory.

@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Json, stored};
+use super::{Descent, Json, stored};
 use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored as sml};
 use crate::wit::{
@@ -274,6 +274,12 @@ pub(crate) enum Body {
     Mqtt(#[serde(with = "stored")] mqtt::Publication),
     Secs(#[serde(with = "sml::message")] secs::Message),
     Plc(#[serde(with = "stored")] plc::Assignment),
+    /// For the rules of the same area.
+    Message {
+        #[serde(with = "stored")]
+        message: site::Message,
+        descent: Descent,
+    },
 }
 
 impl types::Content {

@@ -3,6 +3,7 @@
 //! These types are stored through serde, so their names and shapes are part of the store's format.
 //! Where one holds a type of the contract, `stored` gives that its shape.
 
+mod descent;
 mod entry;
 mod event;
 mod json;
@@ -12,6 +13,7 @@ mod overlay;
 mod rule_settings;
 mod stored;
 
+pub(crate) use descent::{Descent, Handed, OWN_AREA};
 pub(crate) use entry::{
     AlarmChange, Effect, Entry, HOST, LogLine, Raised, Settle, Settlement, Step, StepVerdict,
     TimerChange, Verdict, Write,

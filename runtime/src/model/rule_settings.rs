@@ -10,6 +10,9 @@ pub(crate) struct RuleSettings {
     pub read: Vec<String>,
     pub write: Vec<String>,
     pub send: Vec<String>,
+    /// The topics on which it may hand messages to its area.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub topics: Vec<String>,
     pub settings: serde_json::Map<String, serde_json::Value>,
     pub on_fault: OnFault,
     /// The work that one event may cost, roughly in WebAssembly instructions.
@@ -30,6 +33,7 @@ impl Default for RuleSettings {
             read: Vec::new(),
             write: Vec::new(),
             send: Vec::new(),
+            topics: Vec::new(),
             settings: serde_json::Map::new(),
             on_fault: OnFault::Refuse,
             fuel: 500_000_000,

@@ -27,7 +27,7 @@ pub(super) const MAX_TEXT: usize = 2_000;
 const FIRST_LINES: usize = 100;
 const LAST_LINES: usize = 10;
 
-/// Grants every table or link. Only a scenario can have it: a site file refuses the name.
+/// Grants every table, link or topic. Only a scenario can have it: a site file refuses the name.
 pub(crate) const EVERY: &str = "*";
 
 /// The conditions on which a rule runs.
@@ -40,6 +40,11 @@ pub(crate) struct RuleConfig {
 }
 
 impl RuleConfig {
+    pub(super) fn may_hand(&self, topic: &str) -> bool {
+        let covers = |granted: &String| granted.eq_ignore_ascii_case(topic) || granted == EVERY;
+        self.settings.topics.iter().any(covers)
+    }
+
     pub(crate) fn access(&self, table: &str) -> Access {
         let lists =
             |tables: &[String]| tables.iter().any(|granted| granted == table || granted == EVERY);

@@ -8,8 +8,8 @@ use anyhow::Result;
 
 use super::wasi::Origin;
 use crate::model::{
-    AlarmChange, Cover, Effect, Entry, Json, LogLine, Millis, Overlay, Settlement, TimerChange,
-    Visit, Write,
+    AlarmChange, Body, Cover, Descent, Effect, Entry, Json, LogLine, Millis, Overlay, Settlement,
+    TimerChange, Visit, Write,
 };
 
 /// The state as it was before the event.
@@ -53,6 +53,8 @@ pub(crate) struct Turn {
     pub(super) time: Millis,
     pub(super) link: Option<String>,
     pub(super) peer: Option<String>,
+    /// Set where the event is a message from a rule.
+    pub(super) descent: Option<Descent>,
     pub(super) chain: Arc<ChainFacts>,
     pub(super) log: Vec<LogLine>,
     pub(super) about: Vec<String>,
@@ -84,6 +86,22 @@ pub(crate) struct PendingChanges {
     pub(super) alarms: Vec<AlarmChange>,
 }
 
+impl PendingChanges {
+    pub(super) fn message_count(&self) -> usize {
+        self.effects.iter().filter(|effect| matches!(effect.body, Body::Message { .. })).count()
+    }
+
+    /// Shares the allowance of the message that has caused them among the messages.
+    fn descend_from(&mut self, cause: Descent) {
+        let Ok(next) = cause.next(self.message_count()) else { return };
+        for effect in &mut self.effects {
+            if let Body::Message { descent, .. } = &mut effect.body {
+                *descent = next;
+            }
+        }
+    }
+}
+
 /// A row as it is stored, and as it is to be. None is no row.
 #[derive(Clone)]
 struct Change {
@@ -108,6 +126,7 @@ impl Turn {
             time: entry.time,
             link: entry.event.link.clone(),
             peer: entry.event.peer.clone(),
+            descent: entry.event.handed.map(|handed| handed.descent),
             chain,
             log: Vec::new(),
             about: Vec::new(),
@@ -188,7 +207,10 @@ impl Turn {
     }
 
     /// Moves everything into the entry. A write that leaves a row as it was is left out.
-    pub(crate) fn record(self, entry: &mut Entry) -> Result<()> {
+    pub(crate) fn record(mut self, entry: &mut Entry) -> Result<()> {
+        if let Some(cause) = self.descent {
+            self.pending.descend_from(cause);
+        }
         for (table, rows) in self.pending.writes.0 {
             for (key, Change { old, new, .. }) in rows {
                 if old.as_deref() != new.as_ref().map(Json::text) {

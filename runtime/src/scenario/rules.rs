@@ -71,6 +71,7 @@ impl RuleLoader {
                     base.write.push(EVERY.into());
                 }
                 base.send.push(EVERY.into());
+                base.topics.push(EVERY.into());
                 (base, HashMap::new())
             }
         };

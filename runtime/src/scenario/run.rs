@@ -158,8 +158,8 @@ impl<'a> Run<'a> {
         seen["fault"] = json!(entries.iter().find_map(shown::fault));
 
         for entry in &entries {
-            if let Payload::Outcome { effect, .. } = &entry.event.payload {
-                self.outbox.remove(effect);
+            if let Some((_, effect)) = entry.event.ended_effect() {
+                self.outbox.remove(&effect);
             }
             let ids = (0..).map(|index| Effect::id(entry.seq, index));
             self.outbox.extend(ids.zip(entry.effects.iter().cloned()));

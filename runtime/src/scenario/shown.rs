@@ -76,6 +76,9 @@ pub(super) fn effect(Effect { link, peer, options, body, .. }: &Effect) -> Value
         Body::Frame(frame) => json!({ "frame": content(frame) }),
         Body::Plc(assignment) => json!({ "plc": shown_assignment(assignment) }),
         Body::Alc { message, .. } => json!({ "alc": shown_alc(message) }),
+        Body::Message { message: it, .. } => {
+            json!({ "message": it.topic, "body": json_or_text(&it.body) })
+        }
         Body::Disconnect => json!({ "disconnect": true }),
         Body::Secs(message) => json!({ "secs": sml::line(message) }),
         Body::Mqtt(it) => {

@@ -259,6 +259,7 @@ impl Settings {
             named(&["rules", name], name)?;
             rule.read.iter().try_for_each(|table| named(&["rules", name, "read"], table))?;
             rule.write.iter().try_for_each(|table| named(&["rules", name, "write"], table))?;
+            rule.topics.iter().try_for_each(|topic| named(&["rules", name, "topics"], topic))?;
             if let Some(link) = rule.send.iter().find(|link| !self.links.contains_key(*link)) {
                 let hint = nearest(link, self.links.keys());
                 let why = format!(

@@ -76,6 +76,7 @@ pub(crate) fn effect(body: &Body) -> Value {
     match body {
         Body::Frame(it) => content(it),
         Body::Disconnect => json!("disconnect"),
+        Body::Message { message: it, .. } => json!({ "topic": it.topic, "body": parsed(&it.body) }),
         Body::Http(it) => json!({
             "method": it.method,
             "path": it.path,

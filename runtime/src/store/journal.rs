@@ -11,10 +11,11 @@ impl Store {
     /// Makes every change that the entry records, and appends it to the journal.
     pub(crate) fn apply(&self, entry: &Entry) -> Result<()> {
         if entry.retries.is_none() {
-            match &entry.event.payload {
-                Payload::Timer { rule, timer } => self.remove_timer(rule, &timer.key)?,
-                Payload::Outcome { effect, .. } => self.remove_effect(*effect)?,
-                _ => {}
+            if let Payload::Timer { rule, timer } = &entry.event.payload {
+                self.remove_timer(rule, &timer.key)?;
+            }
+            if let Some((_, effect)) = entry.event.ended_effect() {
+                self.remove_effect(effect)?;
             }
         }
         self.update_parked(entry)?;

@@ -65,6 +65,7 @@ fn a_changed_links_effects_go_on_and_a_removed_links_fail_with_an_alarm() {
     assert_eq!(site.get("t", "two"), "link printer was removed");
     assert_eq!(site.run(&["effects", "list"]), "");
     assert_eq!(alarms(&site).len(), 1);
+    assert_has(site.run(&["replay"]), "No difference in");
 }
 
 #[test]

@@ -223,6 +223,12 @@ declare const timers: {
   cancel(key: string): void;
 };
 
+declare const messages: {
+  /** The area's rules get it in a later event. The rule's `topics` in the site file must list the topic. */
+  send(topic: string, body?: unknown): void;
+  granted(topic: string): boolean;
+};
+
 declare const alarms: {
   raise(key: string, severity: "info" | "warning" | "critical", message: string): void;
   clear(key: string): void;

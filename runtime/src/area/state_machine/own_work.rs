@@ -1,4 +1,4 @@
-//! What falls due with nobody asking: timers, ended effects, deferred and parked events, upkeep.
+//! What falls due with nobody asking: timers, messages, ended effects, deferred and parked events, upkeep.
 
 use std::time::Duration;
 
@@ -26,7 +26,7 @@ impl StateMachine {
         if self.setup.phase != Phase::Serving {
             return chore;
         }
-        if self.parking.is_in_pass() {
+        if self.parking.is_in_pass() || self.may_hand_message() {
             return Some(Duration::ZERO);
         }
         let by_wall = self.timers.due_from().into_iter().chain(self.outbox.ends_from());
@@ -76,6 +76,7 @@ impl StateMachine {
             did |= self.retry_parked()?;
         }
         if self.setup.phase == Phase::Serving {
+            did |= self.hand_message()?;
             did |= self.fire_timer()?;
             did |= self.end_effect()?;
             did |= self.advance_deferred()?;
@@ -111,6 +112,19 @@ impl StateMachine {
             self.conclude(decided, None)?;
         }
         Ok(true)
+    }
+
+    /// While no more events can be parked, messages stay in the outbox, which pushes back.
+    fn may_hand_message(&self) -> bool {
+        self.outbox.has_messages() && !self.parking.is_full()
+    }
+
+    fn hand_message(&mut self) -> Result<bool> {
+        if !self.may_hand_message() {
+            return Ok(false);
+        }
+        let event = self.outbox.oldest_message(&self.store)?;
+        self.handle(self.entry(event), None).map(|()| true)
     }
 
     fn fire_timer(&mut self) -> Result<bool> {

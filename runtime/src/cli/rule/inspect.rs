@@ -35,7 +35,8 @@ pub(super) fn run(args: &Args) -> Result<()> {
     let kinds = senders
         .as_ref()
         .map(|all| Vec::from_iter(all.iter().flat_map(|it| LinkKind::sent_through(it))));
-    let section = section(&file.name, &description, kinds.as_deref(), memory);
+    let hands = senders.iter().flatten().any(|interface| interface == "messages");
+    let section = section(&file.name, &description, kinds.as_deref(), hands, memory);
     let Description { name, version, events, tables, settings } = &description;
 
     let mut out = std::io::stdout();
@@ -81,7 +82,13 @@ fn default(setting: &Setting) -> Option<Value> {
 }
 
 /// The rule's part of a site file. Its own words stay inside strings and comments.
-fn section(name: &str, description: &Description, kinds: Option<&[&str]>, memory: usize) -> String {
+fn section(
+    name: &str,
+    description: &Description,
+    kinds: Option<&[&str]>,
+    hands: bool,
+    memory: usize,
+) -> String {
     let mut lines = vec![format!("[rules.{}]", toml_key(name))];
     let grants = described_grants(description);
     for (verb, tables) in [("read", grants.read), ("write", grants.write)] {
@@ -101,6 +108,9 @@ fn section(name: &str, description: &Description, kinds: Option<&[&str]>, memory
         Some(kinds) => {
             lines.push(format!("send = []  # name its links, of the kind {}", kinds.join(" or ")))
         }
+    }
+    if hands {
+        lines.push("topics = []  # name those of the messages that it hands to its area".into());
     }
     let (taken, usual) = (memory.div_ceil(1 << 20), RuleSettings::default().memory_mib as usize);
     if taken >= usual {

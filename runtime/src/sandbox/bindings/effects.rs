@@ -49,7 +49,10 @@ impl Host {
             .into_iter()
             .flatten()
             .try_for_each(|key| check_key("tag or key", key))?;
-        let effect = Effect { rule, link, peer, options, body };
+        self.push_effect(Effect { rule, link, peer, options, body })
+    }
+
+    pub(super) fn push_effect(&mut self, effect: Effect) -> Result<()> {
         let effects = &mut self.turn(serde_json::to_vec(&effect)?.len())?.pending.effects;
         ensure!(effects.len() < Effect::PER_EVENT, "it sent over {} effects", Effect::PER_EVENT);
         effects.push(effect);

@@ -8,6 +8,7 @@ mod deferred;
 mod effects;
 mod frames;
 mod http;
+mod messages;
 mod mom;
 mod mqtt;
 mod plc;
