@@ -2,8 +2,10 @@
 
 use encoding_rs::{GBK, UTF_8};
 
+use crate::codec::alc::joiner::Joiner;
 use crate::codec::alc::{Fault, Packet, binary, json};
-use crate::codec::framing::{ByteOrder, Cut, Framer, Framing, Prefix};
+use crate::codec::framing::check::Algorithm;
+use crate::codec::framing::{ByteOrder, Check, Cut, Framer, Framing, Prefix};
 use crate::codec::plc::{self, Checksum, Found, ORDER_LENGTH, STATUS_LENGTH, Scanner};
 use crate::model::{Json, Payload};
 use crate::wit::alc::{Message, Module, Request};
@@ -67,6 +69,11 @@ fn complaint(partial: &Packet, why: &str) -> Packet {
 
 pub fn alc_json(data: &[u8]) {
     drop(json::decode(data, GBK));
+    let mut joiner = Joiner::new(UTF_8, data.len());
+    data.split(|&byte| byte == b'\n').for_each(|line| joiner.push(line));
+    joiner.finish();
+    let joined = Vec::from_iter(std::iter::from_fn(|| joiner.pop()).map(Result::unwrap));
+    assert_eq!(joined.join(&b'\n'), data);
     let packet = match json::decode(data, UTF_8) {
         None => return,
         Some(Ok(packet)) => packet,
@@ -98,23 +105,33 @@ pub fn framing(data: &[u8]) {
         2 => Cut::Prefix(Prefix { offset: (a % 40).into(), width: b % 8 + 1, order, adjust }),
         _ => Cut::Idle,
     };
-    let framing = Framing { cut, max: 32 };
+    let mut framing = Framing::new(cut, 32);
+    let has_room = match framing.cut {
+        Cut::Fixed(length) => length > 2,
+        Cut::Prefix(prefix) => prefix.offset > 0,
+        _ => a != 2,
+    };
+    if has_room && kind & 64 != 0 {
+        framing.start = vec![2];
+    }
+    if has_room && kind & 128 != 0 {
+        let after_delimiter = kind & 32 != 0 && matches!(framing.cut, Cut::Delimiter(_));
+        let kind = Algorithm::Xor;
+        framing.check = Some(Check { kind, order: None, skip: None, hex: false, after_delimiter });
+    }
     let frames = however_split(data, |pieces| {
         let (mut framer, mut frames) = (Framer::new(framing.clone()), Vec::new());
         for piece in pieces {
             framer.buffer.extend_from_slice(piece);
             while let Some(frame) = framer.next().transpose() {
-                // After a bad length nothing tells where the next frame begins.
-                if frame.is_err() && matches!(framing.cut, Cut::Prefix(_)) {
-                    return frames;
-                }
-                frames.push(frame);
+                // How much of a run of bad bytes its one error shows depends on the pieces.
+                frames.extend(frame.ok());
             }
             assert!(framer.buffer.len() <= framing.max + 16);
         }
         frames
     });
-    for frame in frames.into_iter().flatten() {
+    for frame in frames {
         let mut framer = Framer::new(framing.clone());
         framer.buffer.extend(framing.encode(&frame).unwrap());
         assert_eq!(framer.next(), Ok(Some(frame)));

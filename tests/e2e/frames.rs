@@ -1,5 +1,7 @@
 //! The links `tcp` and `serial`.
 
+mod serial;
+
 use std::io::Write;
 use std::net::{Shutdown, TcpListener, TcpStream};
 use std::time::Duration;
@@ -90,7 +92,27 @@ fn any_split_of_the_bytes_gives_the_same_answers() {
 
 #[test]
 fn each_framing_is_taken_off_and_put_on() {
-    let framings: [(&str, &[u8], &[u8]); 4] = [
+    let framings: [(&str, &[u8], &[u8]); 8] = [
+        (
+            "{ start = [2], delimiter = [3], check = { kind = 'xor', after_delimiter = true } }",
+            b"\x02AB\x03\0",
+            b"AB",
+        ),
+        (
+            "{ start = '$', delimiter = ';', check = { kind = 'sum8', hex = true, skip = 0 } }",
+            b"$ABA7;",
+            b"AB",
+        ),
+        (
+            "{ idle = '30ms', check = 'crc16-modbus' }",
+            b"\x01\x03\0\0\0\x01\x84\x0a",
+            b"\x01\x03\0\0\0\x01",
+        ),
+        (
+            "{ start = [0xaa], prefix = { offset = 1, width = 1 }, check = 'sum8' }",
+            b"\xaa\x02\x05\x07",
+            b"\x05",
+        ),
         ("{ delimiter = [3] }", b"\x02a\xff\x03", b"\x02a\xff"),
         ("{ length = 3 }", b"a\0c", b"a\0c"),
         ("{ prefix = { offset = 1, width = 2 } }", b"\x09\0\x02hi", b"\x09hi"),
@@ -241,6 +263,11 @@ fn check_explains_a_links_slips() {
         ([LISTEN, "framing = {}"], "give one of delimiter"),
         ([LISTEN, r"framing.delimiter = '\r\n'"], "double quotes"),
         ([LISTEN, "framing.idle = 50"], "has no unit"),
+        ([LISTEN, "framing = { length = 8, check = 'crc16' }"], "crc16-modbus"),
+        ([LISTEN, "framing = { length = 2, start = [2], check = 'xor' }"], "leaves no room"),
+        ([LISTEN, "framing = { prefix.width = 1, start = [2] }"], "counts the start marker"),
+        (["kind = 'serial'\nport = 'a'\nflow = 'rts-cts'\nrts = true", LINES], "remove rts"),
+        (["kind = 'serial'\nport = 'tcp://a:1'\ndtr = true", LINES], "device server"),
         (["kind = 'tcp'", LINES], "either listen or connect"),
         (["kind = 'serial'\nport = 'COM3'\nformat = '9N1'", LINES], "is no format"),
     ] {

@@ -1,14 +1,21 @@
 //! Cutting a stream of bytes into frames, and putting frames into one, for links that know no
-//! protocol. A frame never includes its delimiter or its length field.
+//! protocol. A frame never includes its start marker, length field, check or delimiter.
+
+pub(crate) mod check;
+mod framer;
 
 use bytes::{Buf, Bytes, BytesMut};
 use encoding_rs::Encoding;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
+pub(crate) use check::Check;
+pub(crate) use framer::{Dropped, Framer};
+
 #[derive(Clone, Debug)]
 pub(crate) enum Cut {
     Delimiter(Vec<u8>),
+    /// The bytes on the wire, with marker and check.
     Fixed(usize),
     Prefix(Prefix),
     /// A frame ends where the link says that the line has fallen silent.
@@ -18,7 +25,7 @@ pub(crate) enum Cut {
 #[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Prefix {
-    /// How many bytes stand before the length field.
+    /// How many bytes stand before the length field, the start marker among them.
     #[serde(default)]
     pub offset: u16,
     /// In place of a delimiter: how many bytes the length field has.
@@ -44,144 +51,137 @@ pub(crate) struct Framing {
     pub cut: Cut,
     /// The most bytes in a frame.
     pub max: usize,
+    /// The bytes that begin every frame, if any do.
+    pub start: Vec<u8>,
+    pub check: Option<Check>,
 }
 
-/// Holds the bytes that are not a whole frame yet.
-pub(crate) struct Framer {
-    framing: Framing,
-    pub buffer: BytesMut,
-    /// How much of the buffer is known to hold no start of a delimiter.
-    searched: usize,
-    /// Whether the buffer begins inside a frame that was too long.
-    skipping: bool,
-}
-
-fn find(bytes: &[u8], delimiter: &[u8]) -> Option<usize> {
-    bytes.windows(delimiter.len()).position(|window| window == delimiter)
-}
-
-impl Framer {
-    pub(crate) fn new(framing: Framing) -> Self {
-        Self { framing, buffer: BytesMut::new(), searched: 0, skipping: false }
-    }
-
-    /// The next whole frame. After an error it drops the bad frame, as far as it can tell where
-    /// that ends, so the buffer never grows much beyond the limit.
-    pub(crate) fn next(&mut self) -> Result<Option<Bytes>, String> {
-        let max = self.framing.max;
-        let too_long = || format!("a frame is longer than the limit of {max} bytes");
-        match &self.framing.cut {
-            Cut::Fixed(length) => {
-                Ok((self.buffer.len() >= *length).then(|| self.buffer.split_to(*length).freeze()))
-            }
-            Cut::Delimiter(delimiter) => loop {
-                let Some(found) = find(&self.buffer[self.searched..], delimiter) else {
-                    self.searched = self.buffer.len().saturating_sub(delimiter.len() - 1);
-                    let began = !self.skipping && self.searched > max;
-                    self.skipping |= began;
-                    if self.skipping {
-                        self.buffer.advance(std::mem::take(&mut self.searched));
-                    }
-                    return if began { Err(too_long()) } else { Ok(None) };
-                };
-                let frame = self.buffer.split_to(std::mem::take(&mut self.searched) + found);
-                self.buffer.advance(delimiter.len());
-                if !std::mem::take(&mut self.skipping) {
-                    return if frame.len() > max {
-                        Err(too_long())
-                    } else {
-                        Ok(Some(frame.freeze()))
-                    };
-                }
-            },
-            Cut::Idle if self.skipping || self.buffer.len() > max => {
-                self.buffer.clear();
-                if std::mem::replace(&mut self.skipping, true) { Ok(None) } else { Err(too_long()) }
-            }
-            Cut::Idle => Ok(None),
-            &Cut::Prefix(prefix) => self.next_prefixed(prefix),
-        }
-    }
-
-    fn next_prefixed(&mut self, prefix: Prefix) -> Result<Option<Bytes>, String> {
-        let (offset, width) = (usize::from(prefix.offset), usize::from(prefix.width));
-        let Some(mut field) = self.buffer.get(offset..offset + width) else { return Ok(None) };
-        let declared = match prefix.order {
-            ByteOrder::Big => field.get_uint(width),
-            ByteOrder::Little => field.get_uint_le(width),
-        };
-        let max = self.framing.max;
-        let rest = declared
-            .checked_add_signed(prefix.adjust.into())
-            .and_then(|rest| usize::try_from(rest).ok());
-        let Some(rest) = rest.filter(|rest| rest.saturating_add(offset) <= max) else {
-            self.buffer.clear();
-            return Err(format!(
-                "a frame declares the length {declared}, which is impossible or over the limit of {max} bytes"
-            ));
-        };
-        if self.buffer.len() < offset + width + rest {
-            return Ok(None);
-        }
-        let mut frame = self.buffer.split_to(offset + width + rest);
-        frame.copy_within(..offset, width);
-        frame.advance(width);
-        Ok(Some(frame.freeze()))
-    }
-
-    /// Whether a frame has begun and not ended.
-    pub(crate) fn is_mid_frame(&self) -> bool {
-        self.skipping || !self.buffer.is_empty()
-    }
-
-    /// Starts afresh, and gives what had come of an unfinished frame that was within the limit.
-    pub(crate) fn flush(&mut self) -> Option<Bytes> {
-        let rest = self.buffer.split().freeze();
-        self.searched = 0;
-        (!std::mem::take(&mut self.skipping) && !rest.is_empty()).then_some(rest)
-    }
+fn find(bytes: &[u8], marker: &[u8]) -> Option<usize> {
+    bytes.windows(marker.len()).position(|window| window == marker)
 }
 
 impl Framing {
+    pub(crate) fn new(cut: Cut, max: usize) -> Self {
+        Self { cut, max, start: Vec::new(), check: None }
+    }
+
+    fn delimiter(&self) -> &[u8] {
+        if let Cut::Delimiter(delimiter) = &self.cut { delimiter } else { &[] }
+    }
+
+    /// The bytes of the check before the delimiter, and after it.
+    fn check_widths(&self) -> (usize, usize) {
+        match &self.check {
+            Some(check) if check.after_delimiter => (0, check.width()),
+            Some(check) => (check.width(), 0),
+            None => (0, 0),
+        }
+    }
+
+    /// The bytes on the wire that follow what a rule sees.
+    fn trailer(&self) -> usize {
+        self.delimiter().len() + self.check.as_ref().map_or(0, Check::width)
+    }
+
+    /// The bytes on the wire that a rule does not see, but for a length field.
+    pub(crate) fn overhead(&self) -> usize {
+        self.start.len() + self.trailer()
+    }
+
+    /// Whether a frame's own bytes show where it starts.
+    fn can_hunt(&self) -> bool {
+        let is_counted = matches!(self.cut, Cut::Fixed(_) | Cut::Prefix(_));
+        let is_marked = !self.start.is_empty() && !matches!(self.cut, Cut::Idle);
+        is_marked || (is_counted && self.check.is_some())
+    }
+
+    /// Of the bytes before a check, those that it covers.
+    fn covered<'a>(&self, check: &Check, before: &'a [u8]) -> &'a [u8] {
+        before.get(check.skip.unwrap_or(self.start.len())..).unwrap_or_default()
+    }
+
+    /// Says what is wrong with a frame as it is on the wire.
+    fn verify(&self, wire: &[u8]) -> Result<(), String> {
+        if wire.len() < self.overhead() {
+            return Err("a frame is too short to hold its start marker and check".into());
+        }
+        if let Some(check) = &self.check {
+            let end = wire.len() - if check.after_delimiter { 0 } else { self.delimiter().len() };
+            let (before, found) = wire[..end].split_at(end - check.width());
+            return check.verify(self.covered(check, before), found);
+        }
+        let is_enclosed = !self.start.is_empty() && !self.delimiter().is_empty();
+        let inside = &wire[self.start.len()..wire.len() - self.trailer()];
+        if is_enclosed && find(inside, &self.start).is_some() {
+            return Err("a frame has a second start marker before its delimiter".into());
+        }
+        Ok(())
+    }
+
+    /// Takes the framing off a frame that has been verified.
+    fn unwrap(&self, mut wire: BytesMut) -> Bytes {
+        wire.truncate(wire.len() - self.trailer());
+        if let Cut::Prefix(Prefix { offset, width, .. }) = self.cut {
+            wire.copy_within(..usize::from(offset), width.into());
+            wire.advance(width.into());
+        }
+        wire.advance(self.start.len());
+        wire.freeze()
+    }
+
     /// The bytes on the wire. It is an error if the peer would not read them as this one frame.
     pub(crate) fn encode(&self, frame: &[u8]) -> Result<Vec<u8>, String> {
         let (length, max) = (frame.len(), self.max);
         if length > max {
             return Err(format!("the frame has {length} bytes, and the limit is {max}"));
         }
-        match &self.cut {
-            Cut::Delimiter(delimiter) => {
-                let wire = [frame, delimiter].concat();
-                match find(&wire, delimiter) == Some(length) {
-                    true => Ok(wire),
-                    false => Err("the frame holds the link's delimiter".into()),
-                }
+        let mut wire = [&self.start[..], frame].concat();
+        match self.cut {
+            Cut::Fixed(fixed) if fixed != length + self.overhead() => {
+                let room = fixed - self.overhead();
+                return Err(format!(
+                    "the frame has {length} bytes, and the link's frames have {room}"
+                ));
             }
-            Cut::Fixed(fixed) if *fixed != length => {
-                Err(format!("the frame has {length} bytes, and the link's frames have {fixed}"))
-            }
-            Cut::Fixed(_) | Cut::Idle => Ok(frame.to_vec()),
             Cut::Prefix(prefix) => {
-                let unfit = || {
+                wire = prefix.insert(&wire, self.trailer()).ok_or_else(|| {
                     format!(
                         "the length of a frame of {length} bytes does not fit the link's prefix"
                     )
-                };
-                let (head, rest) =
-                    frame.split_at_checked(prefix.offset.into()).ok_or_else(unfit)?;
-                let value = (rest.len() as u64).checked_add_signed(-i64::from(prefix.adjust));
-                let bytes = value.ok_or_else(unfit)?.to_le_bytes();
-                let (field, spill) = bytes.split_at(prefix.width.into());
-                if spill.iter().any(|&byte| byte != 0) {
-                    return Err(unfit());
-                }
-                let mut field = field.to_vec();
-                if prefix.order == ByteOrder::Big {
-                    field.reverse();
-                }
-                Ok([head, &field, rest].concat())
+                })?;
+            }
+            _ => {}
+        }
+        let seal = |wire: &mut Vec<u8>, after_delimiter: bool| {
+            if let Some(check) = self.check.filter(|it| it.after_delimiter == after_delimiter) {
+                let sum = check.of(self.covered(&check, wire));
+                wire.extend(sum);
+            }
+        };
+        seal(&mut wire, false);
+        if let Cut::Delimiter(delimiter) = &self.cut {
+            let inside = wire.len() - self.start.len();
+            wire.extend(delimiter);
+            if find(&wire[self.start.len()..], delimiter) != Some(inside) {
+                return Err("the frame holds the link's delimiter".into());
             }
         }
+        seal(&mut wire, true);
+        self.verify(&wire).map(|()| wire)
+    }
+}
+
+impl Prefix {
+    /// Puts the length field into bytes that so many more will follow, if it can hold their number.
+    fn insert(self, bytes: &[u8], more: usize) -> Option<Vec<u8>> {
+        let (head, rest) = bytes.split_at_checked(self.offset.into())?;
+        let value = ((rest.len() + more) as u64).checked_add_signed(-i64::from(self.adjust))?;
+        let mut value = value.to_le_bytes();
+        let (field, spill) = value.split_at_mut(self.width.into());
+        if self.order == ByteOrder::Big {
+            field.reverse();
+        }
+        spill.iter().all(|&byte| byte == 0).then(|| [head, &*field, rest].concat())
     }
 }
 

@@ -67,7 +67,7 @@ pub fn table(file: &[u8]) -> usize {
 }
 
 pub fn lines(wire: &[u8]) -> usize {
-    let mut framer = Framer::new(Framing { cut: Cut::Delimiter(b"\r\n".into()), max: 1024 });
+    let mut framer = Framer::new(Framing::new(Cut::Delimiter(b"\r\n".into()), 1024));
     framer.buffer.extend_from_slice(wire);
     std::iter::from_fn(|| framer.next().expect("a line")).count()
 }

@@ -8,10 +8,11 @@ use anyhow::Result;
 use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
-use tokio_serial::{SerialPortBuilder, SerialPortBuilderExt};
+use tokio_serial::SerialPortBuilder;
 
 use super::Context;
 use super::listen::tune;
+use super::serial::{self, Signals};
 use crate::site::{Site, Span};
 
 const CONNECT_TIME: Duration = Duration::from_secs(10);
@@ -27,7 +28,7 @@ pub(crate) type Stream = Box<dyn Duplex>;
 
 pub(super) enum Target {
     Tcp(String),
-    Serial { name: String, builder: SerialPortBuilder },
+    Serial { name: String, builder: SerialPortBuilder, signals: Signals },
 }
 
 impl Target {
@@ -58,7 +59,7 @@ impl Target {
                 tune(&stream);
                 Ok(Box::new(stream))
             }
-            Self::Serial { name, builder } => match builder.clone().open_native_async() {
+            Self::Serial { name, builder, signals } => match serial::open(builder, *signals) {
                 Ok(port) => Ok(Box::new(port)),
                 Err(error) => Err(format!("cannot open the port {name}: {error}")),
             },

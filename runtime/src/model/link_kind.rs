@@ -55,7 +55,7 @@ pub(crate) const LINK_KINDS: &[LinkKind] = &[
         events: &["frame"],
         sends: Some("frames"),
         occupies: Occupies::Port,
-        lacks: &["port", "baud", "format"],
+        lacks: &["port", "baud", "format", "flow", "rts", "dtr", "echo"],
         first_check: NETWORK,
     },
     LinkKind {

@@ -140,3 +140,63 @@ fn a_module_that_stops_reading_holds_up_nobody_else() {
     drop(deaf);
     (0..150).for_each(|_| assert_eq!(next(&mut asker)["msgResult"], 9_000_000_008_i64));
 }
+
+#[test]
+fn indented_json_is_one_message_and_msg_param_keeps_the_modules_form() {
+    let site = site();
+    site.set("links.alc-json.timeout = '1s'");
+    let gateway = site.start();
+    let (mut plc, mut camera) = (plc(&gateway, 1), Line::connect(gateway.link("alc-json")));
+    let param = json!({ "moduletype": "CCD", "moduleid": "1" });
+    for (param, line_end) in [(json!(param.to_string()), "\n"), (param, "\r\n")] {
+        let hello =
+            json!({ "msgType": "REQ", "msgName": "register", "msgChannel": 1, "msgParam": param });
+        let reply: Value =
+            camera.ask(&format!("{hello:#}").replace('\n', line_end)).parse().unwrap();
+        assert_eq!(reply["msgResult"], 0);
+        plc.write(request(1, 60, 0.0, ""));
+        let asked = next(&mut camera);
+        assert_eq!(asked["msgParam"].is_string(), param.is_string(), "{asked}");
+        respond(&mut camera, &asked, Value::Null, 0);
+        assert_eq!(answer(&mut plc).1, 0);
+    }
+    camera.write("{\"msgType\":\n");
+    assert_has(&next(&mut camera)["errMsg"], "not JSON");
+    assert_has(error(&mut camera, r#"{"msgType":"REQ","msgName":"x"}"#).1, "no route");
+}
+
+#[test]
+fn a_module_with_one_channel_is_heard_in_turn_and_its_late_answer_counts_for_nothing() {
+    let site = site();
+    site.run(&["state", "put", "routes", "PLC/70", r#"{"To":"CCD","Name":"scan","Timeout":"2s"}"#]);
+    let gateway = site.start();
+    let (mut plc, mut camera) = (plc(&gateway, 1), json_module(&gateway, "CCD", "1"));
+    let say = |camera: &mut Line, name: &str, text: &str| {
+        respond(camera, &json!({ "msgName": name, "msgChannel": 1 }), json!(text), 0);
+    };
+    plc.write(request(5, 70, 0.0, ""));
+    assert_eq!(answer(&mut plc).1, 9_000_000_008);
+    plc.write([request(6, 60, 0.0, ""), request(7, 60, 0.0, ""), request(8, 70, 0.0, "")].concat());
+    (0..4).for_each(|_| _ = next(&mut camera));
+    for (name, text) in [("scan", "late"), ("scan", "c"), ("Capture", "a"), ("capture", "b")] {
+        say(&mut camera, name, text);
+    }
+    let mut answers = [(); 3].map(|()| answer(&mut plc));
+    answers.sort();
+    assert_eq!(answers, [(6, 0, "a".into()), (7, 0, "b".into()), (8, 0, "c".into())]);
+}
+
+#[test]
+fn an_error_in_an_answer_to_nothing_is_an_alarm_and_no_command() {
+    let site = site();
+    let gateway = site.start();
+    let mut camera = json_module(&gateway, "CCD", "1");
+    respond(
+        &mut camera,
+        &json!({ "msgName": "abort", "msgChannel": 1 }),
+        Value::Null,
+        3_000_000_007,
+    );
+    wait_for("the alarm", || site.alarm("CCD/1, fault: 3000000007 (Vision, error 7)"));
+    assert!(status(&gateway)["State"] == "Idle" && camera.is_silent(Duration::from_millis(100)));
+}

@@ -137,7 +137,10 @@ fn a_position_outlasts_a_share_that_is_gone_or_looks_empty() {
         gateway.wait_for_log("link cable is down: cannot read the folder");
         hand_in(&site, "production.csv", HEADER.to_owned() + &counts("J", 1..=1));
         gateway.wait_for_log("link cable is up");
-        fs::rename(site.path("unmounted"), site.path("exchange")).unwrap();
+        wait_until("the share", || {
+            fs::remove_dir_all(site.path("exchange/.read")).is_ok()
+                && fs::rename(site.path("unmounted"), site.path("exchange")).is_ok()
+        });
         wait_until_taken(&site);
         assert_eq!(counted(&site), [1, 2, 1, 3], "{claim}");
     }

@@ -1,4 +1,4 @@
-//! The JSON form: one object a line.
+//! The JSON form: one object, then CR LF.
 
 use encoding_rs::Encoding;
 use serde_json::{Map, Value, json};
@@ -42,7 +42,7 @@ pub(crate) fn unreadable(why: String) -> Unreadable {
     Unreadable { why, partial: Packet::request(Value::Null, Message::empty()).into() }
 }
 
-/// Reads a line that has lost its LF. A blank one gives nothing.
+/// Reads a message that has lost its last LF. A blank one gives nothing.
 pub(crate) fn decode(
     line: &[u8],
     encoding: &'static Encoding,
@@ -65,8 +65,9 @@ fn packet(mut object: Map<String, Value>) -> Result<Packet, Unreadable> {
     let [kind, name, channel, mut param, result, explanation] =
         ["msgType", "msgName", "msgChannel", "msgParam", "msgResult", "errMsg"]
             .map(|key| take(&mut object, key));
+    let mut param_as_text = param.is_object().then_some(false);
     if let Some(Ok(inner @ Value::Object(_))) = param.as_str().map(serde_json::from_str) {
-        param = inner;
+        (param, param_as_text) = (inner, Some(true));
     }
     let (kind, spelled, result) =
         (text(kind).trim().to_ascii_uppercase(), text(name), text(result));
@@ -94,7 +95,7 @@ fn packet(mut object: Map<String, Value>) -> Result<Packet, Unreadable> {
         () if error.is_none() => Some("msgResult must be a whole number of 64 bits"),
         () => None,
     };
-    let packet = Packet { is_answer: kind == "RSP", channel, spelled, message };
+    let packet = Packet { is_answer: kind == "RSP", channel, spelled, param_as_text, message };
     match why {
         None => Ok(packet),
         Some(why) => Err(Unreadable { why: why.into(), partial: packet.into() }),
@@ -107,13 +108,16 @@ pub(crate) fn encode(
     added: &[Field],
     encoding: &'static Encoding,
 ) -> Result<Vec<u8>, String> {
-    let Packet { is_answer, channel, spelled, message } = packet;
+    let Packet { is_answer, channel, spelled, param_as_text, message } = packet;
     let parse = |text: &str| serde_json::from_str::<Value>(text).unwrap_or_default();
     let mut param = parse(&message.param);
     for Field { name, value } in added.iter().rev() {
         if param.is_null() || (param.is_object() && param.get(name).is_none()) {
             param[name] = parse(value);
         }
+    }
+    if *param_as_text == Some(true) && !param.is_null() {
+        param = text(param).into();
     }
     let mut line = json!({
         "msgType": if *is_answer { "RSP" } else { "REQ" },

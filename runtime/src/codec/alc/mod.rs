@@ -1,6 +1,7 @@
 //! The ALC protocol, in its binary and its JSON form.
 
 pub(crate) mod binary;
+pub(crate) mod joiner;
 pub(crate) mod json;
 pub(crate) mod stored;
 #[cfg(test)]
@@ -11,6 +12,9 @@ use serde_json::Value;
 use crate::wit::alc::{Message, Module};
 
 pub(crate) const REGISTER: i32 = 1;
+
+/// The name under which rules get an error that a module reports in an answer to nothing.
+pub(crate) const FAULT: &str = "fault";
 
 /// The common commands, from 1 on.
 const NAMES: [&str; 9] =
@@ -38,6 +42,8 @@ pub(crate) struct Packet {
     pub channel: Value,
     /// The name as it was spelled, which an answer repeats.
     pub spelled: String,
+    /// Whether an object in `msgParam` is inside a string. None if there is no object to tell by.
+    pub param_as_text: Option<bool>,
     pub message: Message,
 }
 
@@ -81,7 +87,13 @@ impl Message {
 
 impl Packet {
     pub(crate) fn request(channel: Value, message: Message) -> Self {
-        Self { is_answer: false, channel, spelled: message.name.clone(), message }
+        Self {
+            is_answer: false,
+            channel,
+            spelled: message.name.clone(),
+            param_as_text: None,
+            message,
+        }
     }
 
     pub(crate) fn answer(&self, message: Message) -> Self {
@@ -90,6 +102,7 @@ impl Packet {
             is_answer: true,
             channel: self.channel.clone(),
             spelled: self.spelled.clone(),
+            param_as_text: self.param_as_text,
             message,
         }
     }

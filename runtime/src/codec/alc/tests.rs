@@ -20,7 +20,7 @@ fn line(text: &str) -> Result<Packet, String> {
 }
 
 fn cut(cut: Cut, wire: &[u8], sizes: &[usize]) -> Vec<bytes::Bytes> {
-    let (mut framer, mut frames) = (Framer::new(Framing { cut, max: 1000 }), Vec::new());
+    let (mut framer, mut frames) = (Framer::new(Framing::new(cut, 1000)), Vec::new());
     let (mut rest, mut sizes) = (wire, sizes.iter().cycle());
     while !rest.is_empty() {
         framer
@@ -157,4 +157,26 @@ fn every_float_survives_the_journal() {
     let stored::Answer(read) =
         serde_json::from_str(&serde_json::to_string(&answer).unwrap()).unwrap();
     assert_eq!(format!("{:?}", read.params), "[0.1, NaN, -inf]");
+}
+
+#[test]
+fn an_indented_object_is_one_message_and_a_broken_one_costs_only_itself() {
+    let good = "{\"a\":1}\r\n";
+    for (wire, expected) in [
+        ("{\n  \"a\": {\n    \"b\": \"}\\\"\"\n  }\n}\r\n".to_owned(), &[true][..]),
+        ("{\r\n  \"a\": [\r\n    1\r\n  ]\r\n}\r\n".into(), &[true]),
+        ("{\"a\":\n 1}\n".into(), &[true]),
+        ("{\"a\":\r\n".into(), &[false]),
+        ("{oops\n".into(), &[false]),
+        ("{\n  oops\n  \"a\": 1\n}\r\n".into(), &[false]),
+        ("{\n  \"a\": 1\r\n".into(), &[false]),
+        (format!("{{\"a\":\n{good}"), &[false, true]),
+        (format!("{{\n{}  \"a\": 1\n}}\r\n{good}", "  \"b\": 1,\n".repeat(9)), &[false, true]),
+    ] {
+        let mut joiner = joiner::Joiner::new(UTF_8, 60);
+        wire.split_terminator('\n').for_each(|line| joiner.push(line.as_bytes()));
+        let is_json = |bytes: Vec<u8>| serde_json::from_slice::<Value>(&bytes).is_ok();
+        let read = std::iter::from_fn(|| joiner.pop()).map(|message| message.is_ok_and(is_json));
+        assert_eq!(Vec::from_iter(read), expected, "{wire:?}");
+    }
 }

@@ -20,7 +20,7 @@ use crate::codec::text;
 use crate::site::{Site, Span};
 use registry::Registry;
 use session::Session;
-use wire::Wire;
+use wire::Form;
 
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
@@ -32,7 +32,7 @@ pub(super) struct Settings {
     encoding: Option<String>,
     /// How long a module may take to register, to finish a message, or to take one. Left out, 30s.
     timeout: Option<Span>,
-    /// How many bytes the name of a message has. Left out, 32.
+    /// How many bytes the text of a frame, msg, has. Left out, 32.
     msg_length: Option<u16>,
     /// Left out, that of each module's register frame.
     byte_order: Option<ByteOrder>,
@@ -41,7 +41,7 @@ pub(super) struct Settings {
 }
 
 struct Alc {
-    wire: Wire,
+    form: Form,
     /// How long a module may take to register, to finish a message, or to take one.
     timeout: Span,
     registry: Registry,
@@ -50,12 +50,12 @@ struct Alc {
 pub(super) fn prepare_binary(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     prepare(site, name, |settings, encoding| {
         let msg_length = settings.msg_length.unwrap_or(32).into();
-        Wire::Binary(Format { order: settings.byte_order, msg_length, encoding }, ByteOrder::Little)
+        Form::Binary(Format { order: settings.byte_order, msg_length, encoding })
     })
 }
 
 pub(super) fn prepare_json(site: &Site, name: &str) -> Result<Box<dyn Link>> {
-    prepare(site, name, |settings, encoding| Wire::Json {
+    prepare(site, name, |settings, encoding| Form::Json {
         encoding,
         max_line: settings.max_line.unwrap_or(64 << 10) as usize,
     })
@@ -64,14 +64,14 @@ pub(super) fn prepare_json(site: &Site, name: &str) -> Result<Box<dyn Link>> {
 fn prepare(
     site: &Site,
     name: &str,
-    wire: fn(&Settings, &'static Encoding) -> Wire,
+    form: fn(&Settings, &'static Encoding) -> Form,
 ) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
     let encoding = text::wire_encoding(settings.encoding.as_deref().unwrap_or("utf-8"))
         .map_err(|why| site.problem(&["links", name, "encoding"], why))?;
-    let wire = wire(&settings, encoding);
+    let form = form(&settings, encoding);
     let timeout = settings.timeout.unwrap_or(Span::seconds(30));
-    Ok(Box::new(Alc { wire, timeout, registry: Registry::default() }))
+    Ok(Box::new(Alc { form, timeout, registry: Registry::default() }))
 }
 
 impl Link for Alc {

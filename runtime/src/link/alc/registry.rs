@@ -45,8 +45,12 @@ impl Registry {
         self.modules().connections.contains_key(peer)
     }
 
+    /// Not while the module registers on another connection: what the rules send in that event is
+    /// meant for the new one.
     pub(super) fn is_on(&self, peer: &str, address: SocketAddr) -> bool {
-        self.modules().connections.get(peer).is_some_and(|(its, _)| *its == address)
+        let modules = self.modules();
+        modules.connections.get(peer).is_some_and(|(its, _)| *its == address)
+            && !modules.applying.iter().any(|(other, it)| *other != address && it == peer)
     }
 
     /// Returns false if another connection has taken the module's place.

@@ -60,7 +60,7 @@ pub(super) fn whole(exchange: &Path, from: &Path, name: &str, reason: &str) -> i
     fs::create_dir_all(&aside)?;
     let note = format!("{reason}. The whole file is set aside");
     fs::write(aside.join(name).with_extension("txt"), note)?;
-    folder::move_into(from, &aside, name)
+    fs::rename(from, aside.join(name))
 }
 
 /// A message for each file that is set aside, by its name.

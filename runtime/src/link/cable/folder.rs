@@ -1,7 +1,7 @@
 //! The files of an exchange folder, and their names.
 
 use std::fs::{self, File};
-use std::io;
+use std::io::{self, BufRead, BufReader, ErrorKind, Seek, SeekFrom};
 use std::path::Path;
 
 use crate::codec::cable::Report;
@@ -36,7 +36,7 @@ impl Entry {
         Self { report, stage, name }
     }
 
-    fn parse(name: String) -> Option<Self> {
+    pub fn parse(name: String) -> Option<Self> {
         let lower = name.to_ascii_lowercase();
         let (report, rest) = [Report::Production, Report::Subfeedback]
             .into_iter()
@@ -70,24 +70,59 @@ pub(super) fn id_after(last: u64) -> u64 {
     millis.saturating_mul(RANDOM).saturating_add(fastrand::u64(..RANDOM))
 }
 
-/// Puts a change of names on disk before a bookmark relies on it, in case the power fails. Shares
-/// and Windows may not offer this.
-pub(super) fn sync(folder: &Path) {
-    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+/// Puts a change of names on disk before anything relies on it, in case the power fails. Shares
+/// and Windows may not offer this, which is no error.
+pub(super) fn sync(folder: &Path) -> io::Result<()> {
+    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    match File::open(folder).map(|folder| folder.sync_all()) {
+        Ok(Err(error))
+            if !matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) =>
+        {
+            Err(error)
+        }
+        _ => Ok(()),
+    }
 }
 
-/// Moves a file, also to another disk. It may be repeated after a crash.
-pub(super) fn move_into(from: &Path, folder: &Path, name: &str) -> io::Result<()> {
+/// Returns once the copy and its name are on disk. It may be repeated after a crash.
+pub(super) fn copy_into(from: &Path, folder: &Path, name: &str) -> io::Result<()> {
+    let missing = folder.ancestors().take_while(|folder| !folder.exists()).count();
     fs::create_dir_all(folder)?;
-    let to = folder.join(name);
-    match fs::rename(from, &to) {
-        Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
-            let (mut original, mut copy) = (File::open(from)?, File::create(&to)?);
-            io::copy(&mut original, &mut copy)?;
-            copy.sync_all()?;
-            drop(original);
-            fs::remove_file(from)
+    let (mut original, mut copy) = (File::open(from)?, File::create(folder.join(name))?);
+    io::copy(&mut original, &mut copy)?;
+    // Not every share lets its clients set a time.
+    let _ = copy.set_modified(original.metadata()?.modified()?);
+    copy.sync_all()?;
+    folder.ancestors().take(1 + missing).try_for_each(sync)
+}
+
+/// How much of a file of this length has been written, of which the first `known` bytes have been.
+///
+/// A copy to a share sets the length first, and zeros stand where its bytes are still to come.
+/// Text has at most three zeros in a row, even in UTF-16.
+pub(super) fn written(file: &File, known: u64, length: u64) -> io::Result<u64> {
+    const HOLE: u64 = 4;
+    let mut at = known.saturating_sub(HOLE);
+    let (mut source, mut zeros) = (BufReader::with_capacity(64 << 10, file), 0);
+    source.seek(SeekFrom::Start(at))?;
+    while at < length {
+        let piece = source.fill_buf()?;
+        let size = piece.len();
+        if size == 0 {
+            break;
         }
-        moved => moved,
+        if piece.contains(&0) {
+            for (place, byte) in (at..).zip(piece) {
+                zeros = if *byte == 0 { zeros + 1 } else { 0 };
+                if zeros == HOLE {
+                    return Ok(length.min(place + 1 - HOLE));
+                }
+            }
+        } else {
+            zeros = 0;
+        }
+        at += size as u64;
+        source.consume(size);
     }
+    Ok(length)
 }

@@ -1,11 +1,13 @@
 //! The link `cable`: a folder in which a cable machine leaves its reports.
 //!
-//! `folder` does the renaming, `intake` hands each row to the area once, and `aside` keeps what
-//! cannot be read. They share a thread of their own, which is all that a hung share can hold up.
+//! `folder` does the renaming, `intake` hands each row to the area once, `aside` keeps what cannot
+//! be read, and `read` what the machine may still write to. They share a thread of their own, which
+//! is all that a hung share can hold up.
 
 mod aside;
 mod folder;
 mod intake;
+mod read;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -32,7 +34,7 @@ const HUNG: Duration = Duration::from_secs(30);
 pub(super) struct Settings {
     /// Where the machine leaves its reports.
     folder: PathBuf,
-    /// Where files go once they are read. Left out, they are deleted.
+    /// Where a copy of each file is kept once it is read. Left out, none is.
     archive: Option<PathBuf>,
     /// The name under which a file is read: one of linegate's own, or `_client`.
     #[serde(default)]

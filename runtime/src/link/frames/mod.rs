@@ -1,5 +1,6 @@
 //! The links `tcp` and `serial`: frames of a protocol that only a rule knows.
 
+mod echo;
 mod session;
 mod settings;
 
@@ -8,12 +9,12 @@ use std::sync::Arc;
 use anyhow::Result;
 
 use super::connections::Connections;
-use super::dial::{Dialer, End};
+use super::dial::{Dialer, End, Target};
 use super::{Context, Link, serial};
 use crate::site::Site;
 use session::Session;
 pub(super) use settings::Settings;
-use settings::Wire;
+use settings::{Medium, Wire};
 
 struct Frames {
     end: End,
@@ -23,16 +24,18 @@ struct Frames {
 pub(super) fn prepare_tcp(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
     let end = End::new(site, name, settings.listen, settings.connect.as_deref())?;
-    Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, false)? }))
+    Ok(Box::new(Frames { end, wire: Wire::new(site, name, settings, Medium::Tcp)? }))
 }
 
 pub(super) fn prepare_serial(site: &Site, name: &str) -> Result<Box<dyn Link>> {
     let settings: Settings = site.link_settings(name)?;
-    let Settings { port, baud, format, .. } = &settings;
+    let Settings { port, format, flow, rts, dtr, .. } = &settings;
     let port = port.as_ref().ok_or_else(|| site.problem(&["links", name], "give its port"))?;
-    let target =
-        serial::target(site, name, port, baud.unwrap_or(9600), format.as_deref().unwrap_or("8N1"))?;
-    Ok(Box::new(Frames { end: End::Dial(target), wire: Wire::new(site, name, settings, true)? }))
+    let signals = serial::Signals { flow: *flow, rts: *rts, dtr: *dtr };
+    let format = format.as_deref().unwrap_or("8N1");
+    let target = serial::target(site, name, port, settings.baud(), format, signals)?;
+    let medium = if matches!(target, Target::Tcp(_)) { Medium::DeviceServer } else { Medium::Port };
+    Ok(Box::new(Frames { end: End::Dial(target), wire: Wire::new(site, name, settings, medium)? }))
 }
 
 impl Link for Frames {

@@ -3,16 +3,17 @@
 use std::pin::pin;
 
 use bytes::Bytes;
-use futures_util::future::BoxFuture;
+use futures_util::future::{BoxFuture, OptionFuture};
 use futures_util::stream::FuturesOrdered;
 use futures_util::{FutureExt, StreamExt};
 use tokio::io::AsyncReadExt;
 use tokio::time::{Instant, sleep, sleep_until, timeout};
-use tracing::warn;
+use tracing::{info, warn};
 
+use super::echo::Echoes;
 use super::settings::Wire;
 use crate::area::{Delivery, Receipt, Unavailable};
-use crate::codec::framing::Framer;
+use crate::codec::framing::{Dropped, Framer};
 use crate::link::Context;
 use crate::link::dial::{self, Stream};
 use crate::model::{Body, Event, Mode, Payload, Raw, Reply};
@@ -31,7 +32,10 @@ pub(super) struct Session<'a> {
     stream: Stream,
     peer: &'a str,
     framer: Framer,
-    /// When the unfinished frame in the framer ends by silence, or is given up.
+    echoes: Echoes,
+    /// When the line will have been silent for its gap.
+    silent_at: Option<Instant>,
+    /// When the unfinished frame in the framer is given up.
     deadline: Option<Instant>,
     /// Answers leave in the order of their frames.
     receipts: FuturesOrdered<BoxFuture<'a, Result<Receipt, Unavailable>>>,
@@ -54,8 +58,18 @@ impl<'a> Session<'a> {
         peer: &'a str,
         wants: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,
     ) {
-        let (framer, receipts) = (Framer::new(wire.framing.clone()), FuturesOrdered::new());
-        let mut session = Self { link, wire, stream, peer, framer, deadline: None, receipts };
+        let mut session = Self {
+            link,
+            wire,
+            stream,
+            peer,
+            framer: Framer::new(wire.framing.clone()),
+            echoes: Echoes::new(wire.echo, wire.baud),
+            silent_at: None,
+            deadline: None,
+            receipts: FuturesOrdered::new(),
+        };
+        session.listen_in().await;
         link.joined(peer).await;
         let Err(end) = session.serve(wants).await;
         if let End::CutOff(why) = &end {
@@ -63,6 +77,21 @@ impl<'a> Session<'a> {
         }
         let why = session.finish(end).await;
         link.left(peer, &why).await;
+    }
+
+    /// Bytes that come as soon as a port is open may be the end of a frame. An error shows again
+    /// at the next read.
+    async fn listen_in(&mut self) {
+        let Some(silence) = self.wire.opening_silence() else { return };
+        if let Ok(Ok(1..)) = timeout(silence, self.stream.read_buf(&mut self.framer.buffer)).await {
+            info!(peer = self.peer, "opened in mid-frame; dropping bytes up to the next frame");
+            self.framer.lose_start();
+            self.heard();
+        }
+    }
+
+    fn heard(&mut self) {
+        self.silent_at = self.wire.gap.map(|gap| Instant::now() + gap.0);
     }
 
     async fn serve(
@@ -74,6 +103,11 @@ impl<'a> Session<'a> {
         loop {
             while self.has_room() && self.take_frame().await? {}
             let reading = self.has_room();
+            let until = |time: Option<Instant>| {
+                OptionFuture::from(time.filter(|_| reading).map(sleep_until))
+            };
+            // An echo may be in the frame that has begun.
+            let echo_due = self.echoes.deadline().filter(|_| !self.framer.is_mid_frame());
             self.framer.buffer.reserve(READ);
             tokio::select! {
                 // An event's answer goes before its effects, and bytes that have come count
@@ -87,16 +121,14 @@ impl<'a> Session<'a> {
                 }
                 read = self.stream.read_buf(&mut self.framer.buffer), if reading => match read {
                     Ok(0) => return Err(End::Closed("it closed the connection".into())),
-                    Ok(_) => self.deadline = self.wire.idle.map(|gap| Instant::now() + gap.0).or(self.deadline),
+                    Ok(_) => self.heard(),
                     Err(error) => return Err(End::Lost(format!("cannot read from it: {error}"))),
                 },
-                () = sleep_until(self.deadline.unwrap_or_else(Instant::now)), if reading && self.deadline.is_some() => {
-                    self.deadline = None;
-                    let why = format!("a frame was not finished within {}", self.wire.timeout);
-                    if !self.flush(&why).await && !self.wire.is_serial {
-                        return Err(End::CutOff(why));
-                    }
+                Some(()) = until(self.silent_at) => {
+                    self.flush("the line fell silent in mid-frame; if the device pauses there, raise framing.gap").await;
                 }
+                Some(()) = until(self.deadline) => self.give_up().await?,
+                Some(()) = until(echo_due) => self.echoes.missed(),
             }
         }
     }
@@ -109,37 +141,78 @@ impl<'a> Session<'a> {
     /// Submits the next whole frame, and returns whether there may be another.
     async fn take_frame(&mut self) -> Result<bool, End> {
         match self.framer.next() {
-            Ok(None) if !self.framer.is_mid_frame() => self.deadline = None,
+            Ok(None) if !self.framer.is_mid_frame() => {
+                (self.silent_at, self.deadline) = (None, None)
+            }
+            // Such a frame is bounded by its length.
+            Ok(None) if self.wire.ends_by_silence() && !self.framer.is_lost() => {}
             Ok(None) => {
                 self.deadline = self.deadline.or_else(|| Some(Instant::now() + self.wire.timeout.0))
             }
             Ok(Some(frame)) => {
                 self.deadline = None;
-                self.submit(frame).await;
+                if !self.is_echo(&frame) {
+                    self.submit(frame).await;
+                }
                 return Ok(true);
             }
-            Err(why) => {
+            Err(Dropped::TooLong(why)) if !self.wire.is_serial() => {
                 self.invalid(&why, None).await;
-                if !self.wire.is_serial {
-                    return Err(End::CutOff(format!("{why} (framing.max)")));
-                }
-                warn!("skipped: {why} (framing.max)");
+                return Err(End::CutOff(format!("{why} (framing.max)")));
+            }
+            Err(dropped) => {
+                self.skip(dropped).await;
                 return Ok(true);
             }
         }
         Ok(false)
     }
 
-    /// Empties the framer. Returns whether silence is how frames end; otherwise what it held is
-    /// journalled as refused for this reason.
-    async fn flush(&mut self, why: &str) -> bool {
-        let by_silence = self.wire.idle.is_some();
-        match self.framer.flush() {
-            Some(frame) if by_silence => self.submit(frame).await,
-            Some(rest) => self.invalid(why, Some(Raw::bytes(&rest))).await,
-            None => {}
+    fn is_echo(&mut self, frame: &[u8]) -> bool {
+        self.echoes.deadline().is_some()
+            && self.wire.framing.encode(frame).is_ok_and(|wire| self.echoes.take(&wire))
+    }
+
+    /// Empties the framer. Unless silence is how frames end, what it held is journalled as refused
+    /// for this reason.
+    async fn flush(&mut self, why: &str) {
+        (self.silent_at, self.deadline) = (None, None);
+        if self.wire.ends_by_silence() {
+            self.echoes.strip(&mut self.framer.buffer);
         }
-        by_silence
+        match self.framer.flush(why) {
+            Ok(Some(frame)) => self.submit(frame).await,
+            Ok(None) => {}
+            Err(dropped) => self.skip(dropped).await,
+        }
+    }
+
+    /// No frame has ended within the link's time-out.
+    async fn give_up(&mut self) -> Result<(), End> {
+        let timeout = self.wire.timeout;
+        if self.framer.is_lost() && self.wire.is_serial() {
+            self.deadline = None;
+            let dropped = self.framer.give_up(&format!(
+                "no frame's start was found within {timeout}; check baud and framing, and for a \
+                 device that hardly pauses, lower framing.gap or give framing.start"
+            ));
+            self.skip(dropped).await;
+            return Ok(());
+        }
+        let why = format!("a frame was not finished within {timeout}");
+        let is_too_slow = !self.wire.is_serial() && !self.framer.is_lost();
+        self.flush(&why).await;
+        if is_too_slow { Err(End::CutOff(why)) } else { Ok(()) }
+    }
+
+    async fn skip(&mut self, dropped: Dropped) {
+        match dropped {
+            Dropped::TooLong(why) => {
+                warn!("skipped: {why} (framing.max)");
+                self.invalid(&why, None).await;
+            }
+            Dropped::Damaged(why, bytes) => self.invalid(&why, Some(Raw::bytes(&bytes))).await,
+        }
     }
 
     async fn submit(&mut self, data: Bytes) {
@@ -172,6 +245,7 @@ impl<'a> Session<'a> {
             warn!(peer = self.peer, "cannot answer: {why}");
             self.wire.refusal(why)
         };
+        let is_refusal = !matches!(receipt, Ok(Receipt::Accepted { .. }));
         let bytes = match receipt {
             // The event has committed, so a refusal would mislead the peer.
             Ok(Receipt::Accepted { reply: Some(Reply::Frame(content)), .. }) => {
@@ -182,7 +256,7 @@ impl<'a> Session<'a> {
             Err(Unavailable(why)) => complain(&why),
         };
         match bytes {
-            Some(bytes) => self.write(&bytes).await,
+            Some(bytes) => self.write(&bytes, is_refusal).await,
             None => Ok(()),
         }
     }
@@ -199,7 +273,7 @@ impl<'a> Session<'a> {
             match self.wire.encode(content) {
                 Err(why) => delivery.finish(Status::Failed(why)),
                 Ok(bytes) if delivery.begin().await => {
-                    self.write(&bytes).await.map_err(End::CutOff)?;
+                    self.write(&bytes, false).await.map_err(End::CutOff)?;
                     // Where frames are expected, only the peer's own show that it lives.
                     if !self.link.area.wants("frame", |link| link == self.link.name) {
                         self.link.health.heard();
@@ -212,10 +286,11 @@ impl<'a> Session<'a> {
         Ok(())
     }
 
-    async fn write(&mut self, bytes: &[u8]) -> Result<(), String> {
+    async fn write(&mut self, bytes: &[u8], is_refusal: bool) -> Result<(), String> {
         dial::write(&mut self.stream, bytes, self.wire.timeout).await?;
+        self.echoes.sent(bytes, is_refusal);
         // Where silence ends a frame, two frames must not run together.
-        if let Some(gap) = self.wire.idle {
+        if let Some(gap) = self.wire.gap.filter(|_| self.wire.ends_by_silence()) {
             sleep(gap.0 * 2).await;
         }
         Ok(())

@@ -12,8 +12,8 @@ use tracing::warn;
 use super::Settings;
 use crate::area::Delivery;
 use crate::codec::plc::{self, Found, ORDER_LENGTH, STATUS_LENGTH, Scanner};
-use crate::link::Context;
 use crate::link::dial::{self, Stream};
+use crate::link::{Context, serial};
 use crate::model::{Body, Event, Mode, Payload, Raw};
 use crate::site::Span;
 use crate::wit::effects::Status;
@@ -35,6 +35,8 @@ struct Outgoing {
     /// None for a poll.
     delivery: Option<Delivery>,
     frame: Vec<u8>,
+    /// For picks, the rack and the EID.
+    picks: Option<(u8, u8)>,
     /// The EID whose report ends it.
     awaits: Option<u8>,
     due: Instant,
@@ -60,7 +62,11 @@ pub(super) struct Line<'a> {
     scanner: Scanner,
     /// Oldest first.
     pending: Vec<Outgoing>,
-    /// Until then an assignment may be one that an earlier run has sent, so the box speaks first.
+    /// Each rack's latest layout, with the EID that it carries.
+    layouts: BTreeMap<u8, (u8, Vec<u8>)>,
+    /// No effect from this id on has been sent yet, by an earlier run or on an earlier opening.
+    fresh_from: &'a mut u64,
+    /// Until then an older assignment waits, so that a box that has it can speak first.
     listens_until: Instant,
     /// The EID that each box last reported, kept until the outbox has given its first effects.
     early_reports: Option<BTreeMap<String, u8>>,
@@ -80,6 +86,7 @@ impl<'a> Line<'a> {
         settings: &'a Settings,
         stream: Stream,
         port: &'a str,
+        fresh_from: &'a mut u64,
     ) -> Self {
         let now = Instant::now();
         Self {
@@ -89,6 +96,8 @@ impl<'a> Line<'a> {
             port,
             scanner: Scanner::new(settings.checksum),
             pending: Vec::new(),
+            layouts: BTreeMap::new(),
+            fresh_from,
             listens_until: now + settings.repeat.0,
             early_reports: Some(BTreeMap::new()),
             heard: now,
@@ -158,12 +167,26 @@ impl<'a> Line<'a> {
         let awaits = assignment.until_reported.then_some(assignment.eid);
         let reported =
             self.early_reports.as_ref().and_then(|reports| reports.get(&delivery.effect.peer));
-        if awaits.is_some() && awaits == reported.copied() {
+        let maybe_sent = awaits.is_some()
+            && delivery.id < *self.fresh_from
+            && Instant::now() < self.listens_until;
+        if maybe_sent && awaits == reported.copied() {
             return delivery.finish(Status::Sent);
         }
-        let maybe_sent = awaits.is_some() && Instant::now() < self.listens_until;
+        let Assignment { address, eid, order, .. } = assignment;
+        if matches!(order, Order::Layout(_)) {
+            self.layouts.insert(*address, (*eid, frame.clone()));
+        }
+        let picks = (matches!(order, Order::Picks(_)) && *eid != 0).then_some((*address, *eid));
         let due = if maybe_sent { self.listens_until } else { Instant::now() };
-        self.pending.push(Outgoing { delivery: Some(delivery), frame, awaits, due, maybe_sent });
+        self.pending.push(Outgoing {
+            delivery: Some(delivery),
+            frame,
+            picks,
+            awaits,
+            due,
+            maybe_sent,
+        });
     }
 
     fn poll(&mut self) {
@@ -178,6 +201,7 @@ impl<'a> Line<'a> {
             self.pending.extend(frame.map(|frame| Outgoing {
                 delivery: None,
                 frame,
+                picks: None,
                 awaits: None,
                 due: now,
                 maybe_sent: false,
@@ -186,22 +210,37 @@ impl<'a> Line<'a> {
     }
 
     async fn send(&mut self, place: usize) -> Result<(), String> {
-        let pending = &mut self.pending[place];
-        if let Some(delivery) = &pending.delivery
-            && !delivery.begin().await
-        {
-            self.pending.remove(place);
-            return Ok(());
+        let pending = &self.pending[place];
+        if let Some(delivery) = &pending.delivery {
+            if !delivery.begin().await {
+                self.pending.remove(place);
+                return Ok(());
+            }
+            *self.fresh_from = (*self.fresh_from).max(delivery.id + 1);
         }
-        self.scanner.sending(&pending.frame);
-        dial::write(&mut self.stream, &pending.frame, WRITE_TIME).await?;
-        // The write returns at once, and a byte then takes up to 11 bits on the wire.
-        self.spoken =
-            Instant::now() + Duration::from_secs(11 * ORDER_LENGTH as u64) / self.settings.baud;
+        // A rack that has missed its picks has missed the layout that went with them too.
+        let layout = pending
+            .picks
+            .and_then(|(rack, eid)| self.layouts.get(&rack).filter(|(its_eid, _)| *its_eid == eid));
+        let (layout, frame) = (layout.map(|(_, frame)| frame.clone()), pending.frame.clone());
+        if let Some(layout) = layout {
+            self.write(&layout).await?;
+            sleep_until(self.spoken + self.settings.gap.0).await;
+        }
+        self.write(&frame).await?;
+        let pending = &mut self.pending[place];
         (pending.due, pending.maybe_sent) = (self.spoken + self.settings.repeat.0, true);
         if pending.awaits.is_none() {
             self.pending.remove(place).finish(Status::Sent);
         }
+        Ok(())
+    }
+
+    async fn write(&mut self, frame: &[u8]) -> Result<(), String> {
+        self.scanner.sending(frame);
+        dial::write(&mut self.stream, frame, WRITE_TIME).await?;
+        // The write returns before the bytes have left.
+        self.spoken = Instant::now() + serial::wire_time(ORDER_LENGTH, self.settings.baud);
         Ok(())
     }
 

@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::dial::{Dialer, Target};
 use super::{Context, Link, serial};
 use crate::codec::plc::Checksum;
+use crate::model::Effect;
 use crate::site::{Site, Span};
 use line::Line;
 
@@ -24,6 +25,12 @@ pub(super) struct Settings {
     baud: u32,
     /// Data bits, parity and stop bits.
     format: String,
+    /// Flow control. Left out, none.
+    flow: Option<serial::Flow>,
+    /// Whether the signal RTS is on. Left out, it is.
+    rts: Option<bool>,
+    /// Whether the signal DTR is on. Left out, it is.
+    dtr: Option<bool>,
     checksum: Checksum,
     /// The silence before a frame is sent.
     gap: Span,
@@ -50,6 +57,9 @@ impl Default for Settings {
             port: String::new(),
             baud: 38_400,
             format: "8N1".into(),
+            flow: None,
+            rts: None,
+            dtr: None,
             checksum: Checksum::default(),
             gap: Span(Duration::from_millis(10)),
             repeat: Span::seconds(1),
@@ -71,7 +81,9 @@ pub(super) fn prepare(site: &Site, name: &str) -> Result<Box<dyn Link>> {
         let why = "that command carries data, which would restart a box's test; choose another";
         return Err(site.problem(&["links", name, "poll", "command"], why));
     }
-    let target = serial::target(site, name, &settings.port, settings.baud, &settings.format)?;
+    let Settings { port, baud, format, flow, rts, dtr, .. } = &settings;
+    let signals = serial::Signals { flow: *flow, rts: *rts, dtr: *dtr };
+    let target = serial::target(site, name, port, *baud, format, signals)?;
     Ok(Box::new(Plc(target, settings)))
 }
 
@@ -79,11 +91,14 @@ impl Link for Plc {
     fn start(self: Box<Self>, link: Context) {
         let Self(target, settings) = *self;
         link.clone().spawn(async move {
+            let last_seq = link.area.read(|store| store.last_seq()).await;
+            let mut fresh_from = last_seq.map_or(u64::MAX, |seq| Effect::id(seq + 1, 0));
             let mut dialer = Dialer::new(&link, target);
             while let Some(stream) = dialer.open().await {
                 let port = dialer.target.name();
                 link.joined(port).await;
-                let Err(why) = Line::new(&link, &settings, stream, port).serve().await;
+                let Err(why) =
+                    Line::new(&link, &settings, stream, port, &mut fresh_from).serve().await;
                 link.left(port, &why).await;
             }
         });

@@ -7,7 +7,7 @@ use tracing::warn;
 use super::{Decided, Session};
 use crate::area::{Receipt, Unavailable};
 use crate::codec::alc::stored::Answer;
-use crate::codec::alc::{Fault, Packet, REGISTER, Unreadable, json};
+use crate::codec::alc::{FAULT, Fault, Packet, REGISTER, Unreadable};
 use crate::model::{Event, Mode, Payload, Raw, Reply};
 use crate::wit::alc::{Message, Module, Request};
 use crate::wit::effects::Status;
@@ -16,27 +16,12 @@ use crate::wit::types::Field;
 impl Session<'_> {
     /// Handles the next whole message, and returns whether there may be another.
     pub(super) async fn take_message(&mut self) -> bool {
-        let (read, raw) = match self.framer.next() {
-            Ok(None) => {
-                self.unfinished = self
-                    .framer
-                    .is_mid_frame()
-                    .then(|| self.unfinished.unwrap_or_else(Instant::now));
-                return false;
-            }
-            Ok(Some(frame)) => {
-                self.unfinished = None;
-                let Some((read, raw)) = self.wire.decode(&frame) else { return true };
-                (read, Some(raw))
-            }
-            Err(_) => {
-                let why = format!(
-                    "the line is longer than {} bytes (max_line)",
-                    self.wire.framing().max - 1
-                );
-                (Err(json::unreadable(why)), None)
-            }
+        let Some((read, raw)) = self.wire.next() else {
+            let began = self.unfinished.unwrap_or_else(Instant::now);
+            self.unfinished = self.wire.is_mid_message().then_some(began);
+            return false;
         };
+        self.unfinished = None;
         match (read, self.module.clone()) {
             (Err(Unreadable { why, partial }), _) => {
                 self.turn_down(&partial, Fault::Unreadable, &why, raw).await
@@ -49,7 +34,7 @@ impl Session<'_> {
                 self.turn_down(&packet, Fault::Unregistered, "not registered: register first", raw)
                     .await;
             }
-            (Ok(packet), _) if packet.is_answer => match self.channels.close(&packet.channel) {
+            (Ok(packet), Some(module)) if packet.is_answer => match self.channels.close(&packet) {
                 Some(delivery) => {
                     self.link.health.heard();
                     let answer = serde_json::to_string(&Answer(packet.message));
@@ -58,6 +43,7 @@ impl Session<'_> {
                             .map_or_else(|error| Status::Failed(error.to_string()), Status::Reply),
                     );
                 }
+                None if packet.message.error != 0 => self.report_fault(module, packet, raw).await,
                 None => {
                     self.turn_down(
                         &packet,
@@ -80,6 +66,15 @@ impl Session<'_> {
         true
     }
 
+    /// An error must reach the rules even in an answer that nobody waits for. It goes under a name
+    /// of its own, so that it is not taken for the request that it names, and gets no answer.
+    async fn report_fault(&mut self, module: Module, mut packet: Packet, raw: Option<Raw>) {
+        (packet.message.command, packet.message.name) = (0, FAULT.into());
+        let mut submission = self.link.submission(self.event(module, &packet, raw));
+        submission.is_heard = false;
+        drop(self.link.area.enqueue(submission).await);
+    }
+
     fn event(&self, module: Module, packet: &Packet, raw: Option<Raw>) -> Event {
         let peer = module.peer();
         let request = Request {
@@ -99,7 +94,7 @@ impl Session<'_> {
         self.link.invalid(name.unwrap_or("unreadable"), why, &self.peer, raw).await;
         if !packet.is_answer {
             self.answer(packet, Message::fault(fault, why), &[]);
-        } else if let Some(delivery) = self.channels.close(&packet.channel) {
+        } else if let Some(delivery) = self.channels.close(packet) {
             delivery.finish(Status::Failed(format!(
                 "the answer of {} cannot be read: {why}",
                 self.peer
@@ -145,9 +140,9 @@ impl Session<'_> {
     }
 
     fn answer(&mut self, packet: &Packet, message: Message, added: &[Field]) {
-        let bytes = self.wire.encode(&packet.answer(message), added).or_else(|why| {
+        let bytes = self.wire.encode(packet.answer(message), added).or_else(|why| {
             warn!(peer = %self.peer, "the answer cannot be sent: {why}");
-            self.wire.encode(&packet.answer(Message::fault(Fault::Unfit, &why)), &[])
+            self.wire.encode(packet.answer(Message::fault(Fault::Unfit, &why)), &[])
         });
         self.out.extend(bytes.unwrap_or_default());
     }

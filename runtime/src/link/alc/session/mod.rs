@@ -19,7 +19,6 @@ use super::channels::Channels;
 use super::wire::Wire;
 use crate::area::{Delivery, Receipt, Unavailable};
 use crate::codec::alc::Packet;
-use crate::codec::framing::Framer;
 use crate::link::{Context, dial};
 use crate::model::Body;
 use crate::wit::alc::Module;
@@ -40,14 +39,13 @@ pub(super) struct Session<'a> {
     stream: TcpStream,
     address: SocketAddr,
     wire: Wire,
-    framer: Framer,
     out: Vec<u8>,
     module: Option<Module>,
     /// The module's name, or its address until it has one.
     peer: String,
     replaced: CancellationToken,
     opened: Instant,
-    /// When the unfinished message in the framer began.
+    /// When the unfinished message began.
     unfinished: Option<Instant>,
     deciding: FuturesUnordered<BoxFuture<'static, Decided>>,
     channels: Channels,
@@ -67,8 +65,7 @@ impl<'a> Session<'a> {
             server,
             stream,
             address,
-            wire: server.wire,
-            framer: Framer::new(server.wire.framing()),
+            wire: Wire::new(server.form),
             out: Vec::new(),
             module: None,
             peer: address.to_string(),
@@ -127,7 +124,7 @@ impl<'a> Session<'a> {
                 if self.module.is_none() { Some(self.opened) } else { self.unfinished };
             let given_up = waited_from.filter(|_| reading).map(|from| from + patience.0);
             let deadline = given_up.into_iter().chain(self.channels.deadline()).min();
-            self.framer.buffer.reserve(READ);
+            self.wire.framer.buffer.reserve(READ);
             tokio::select! {
                 biased;
                 Some(decided) = self.deciding.next() => {
@@ -141,14 +138,14 @@ impl<'a> Session<'a> {
                     self.wait_for_effects();
                     self.send(taken).await?;
                 }
-                read = self.stream.read_buf(&mut self.framer.buffer), if reading => match read {
+                read = self.stream.read_buf(&mut self.wire.framer.buffer), if reading => match read {
                     Ok(0) => return Err(CLOSED.into()),
                     Ok(_) => {}
                     Err(error) => return Err(format!("cannot read from it: {error}")),
                 },
                 Some(()) = OptionFuture::from(deadline.map(sleep_until)) => {
                     self.channels.expire(Instant::now());
-                    if deadline == given_up {
+                    if deadline == given_up && (self.module.is_none() || !self.wire.end_message()) {
                         let what = if self.module.is_none() { "register" } else { "finish a message" };
                         return Err(format!("it did not {what} within {patience}"));
                     }
@@ -178,7 +175,7 @@ impl<'a> Session<'a> {
                 delivery.finish(Status::Sent);
                 continue;
             };
-            match self.wire.encode(&Packet::request(self.channels.next(), message), &[]) {
+            match self.wire.encode(Packet::request(self.channels.next(), message), &[]) {
                 Ok(bytes) => {
                     self.out.extend(bytes);
                     self.channels.open(delivery, within_ms);

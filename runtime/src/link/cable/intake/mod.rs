@@ -1,6 +1,7 @@
 //! Claiming files, and removing each once all of its rows are on disk.
 
 mod reading;
+mod repeats;
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -8,16 +9,21 @@ use std::io::ErrorKind;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context as _, Result};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::runtime::Handle;
 use tokio::sync::Notify;
 
 use super::folder::{self, Entry, Stage};
-use super::{Cable, Claim, Context, aside};
+use super::{Cable, Claim, Context, aside, read};
 use crate::codec::cable::Report;
 use reading::{End, Mark, Reading};
 
 /// A file that is locked is normal. One that stays so for this long is a link that is down.
 const LOCKED: Duration = Duration::from_secs(30);
+
+/// A file with bytes still to come is waited for five times as long as another, and at least this.
+const UNWRITTEN: Duration = Duration::from_secs(5);
 
 pub(super) struct Intake<'a> {
     cable: &'a Cable,
@@ -35,10 +41,27 @@ pub(super) struct Intake<'a> {
 /// A claimed file, to which the machine may still append through a handle that it had open.
 #[derive(Clone, Copy)]
 struct Watch {
-    stamp: (u64, Option<SystemTime>),
+    stamp: Stamp,
     since: Instant,
     /// How a reading of the file with this stamp ended.
     read: Option<End>,
+    /// Of the bytes that the reading found.
+    hash: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+struct Stamp {
+    length: u64,
+    /// Less than `length` while the rest is zeros that wait for their bytes.
+    written: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Watch {
+    fn has_settled(&self, settle: Duration) -> bool {
+        let is_whole = self.stamp.written == self.stamp.length;
+        self.since.elapsed() >= if is_whole { settle } else { UNWRITTEN.max(5 * settle) }
+    }
 }
 
 impl<'a> Intake<'a> {
@@ -87,13 +110,14 @@ impl<'a> Intake<'a> {
         // Claiming comes first: whatever the machine wrote to older files is then in them.
         let claimed = self.claim(&mut files);
         files.retain(|file| file.stage != Stage::Offered);
+        let reviewed = self.review_read(&mut files).context("cannot keep the folder .read");
         files.sort();
         self.watched.retain(|name, _| files.iter().any(|file| file.name == *name));
         let drained: Vec<_> = (files.chunk_by(|one, other| one.report == other.report))
             .map(|files| self.drain(files))
             .collect();
         let alarms = self.raise_alarms();
-        drained.into_iter().chain([claimed, alarms]).collect()
+        drained.into_iter().chain([claimed, reviewed, alarms]).collect()
     }
 
     fn claim(&mut self, files: &mut [Entry]) -> Result<()> {
@@ -111,7 +135,7 @@ impl<'a> Intake<'a> {
             let from = self.cable.folder.join(&files[at].name);
             match fs::rename(&from, self.cable.folder.join(&claimed.name)) {
                 Ok(()) => {
-                    folder::sync(&self.cable.folder);
+                    folder::sync(&self.cable.folder)?;
                     self.locked.remove(&claimed.report);
                     files[at] = claimed;
                 }
@@ -127,6 +151,28 @@ impl<'a> Intake<'a> {
             }
         }
         outcome
+    }
+
+    /// Adds the files that were read and have grown since to the claimed ones, and deletes old ones.
+    fn review_read(&mut self, claimed: &mut Vec<Entry>) -> Result<()> {
+        let mut unchanged = Vec::new();
+        for file in read::list(&self.cable.folder)? {
+            let is_claimed = claimed.contains(&file.entry);
+            match (file.has_grown()?, is_claimed) {
+                (false, false) => unchanged.push(file),
+                (true, false) => {
+                    file.put_back(&self.cable.folder)?;
+                    claimed.push(file.entry);
+                }
+                // A crash has left it both names.
+                (_, true) => file.delete()?,
+            }
+        }
+        for file in read::outdated(&unchanged) {
+            file.delete()?;
+            self.set_mark(&file.entry, None)?;
+        }
+        Ok(())
     }
 
     /// None while the `_client` name is in use.
@@ -154,9 +200,9 @@ impl<'a> Intake<'a> {
             let path = self.cable.folder.join(&file.name);
             let failed = || format!("cannot take {}", path.display());
             let Some(mut watch) = self.look(file).with_context(failed)? else { return Ok(()) };
-            let settled = watch.since.elapsed() >= self.cable.settle;
+            let settled = watch.has_settled(self.cable.settle);
             if in_turn && (watch.read.is_none() || settled) {
-                watch.read = Some(self.take(file, watch, settled).with_context(failed)?);
+                watch.read = Some(self.take(file, &mut watch, settled).with_context(failed)?);
                 self.watched.insert(file.name.clone(), watch);
             }
             if watch.read == Some(End::Removed) {
@@ -171,12 +217,15 @@ impl<'a> Intake<'a> {
     fn look(&mut self, file: &Entry) -> Result<Option<Watch>> {
         self.progress.notify_one();
         // A share may list an old length, but it tells the true one of an open file.
-        let metadata = match File::open(self.cable.folder.join(&file.name)) {
+        let opened = match File::open(self.cable.folder.join(&file.name)) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
-            opened => opened?.metadata()?,
+            opened => opened?,
         };
-        let stamp = (metadata.len(), metadata.modified().ok());
-        let fresh = Watch { stamp, since: Instant::now(), read: None };
+        let metadata = opened.metadata()?;
+        let known = self.watched.get(&file.name).map_or(0, |watch| watch.stamp.written);
+        let (length, modified) = (metadata.len(), metadata.modified().ok());
+        let stamp = Stamp { length, written: folder::written(&opened, known, length)?, modified };
+        let fresh = Watch { stamp, since: Instant::now(), read: None, hash: None };
         let watch = self.watched.entry(file.name.clone()).or_insert(fresh);
         if watch.stamp != stamp {
             *watch = fresh;
@@ -184,14 +233,17 @@ impl<'a> Intake<'a> {
         Ok(Some(*watch))
     }
 
-    fn take(&mut self, file: &Entry, watch: Watch, settled: bool) -> Result<End> {
+    fn take(&mut self, file: &Entry, watch: &mut Watch, settled: bool) -> Result<End> {
         let mut mark = self.mark(file)?;
         let mut unreadable = None;
         if watch.read != Some(End::AfterRow) || mark.is_none() {
-            let mut reading = Reading::open(self, file, watch.stamp.0, mark)?;
+            let Stamp { length, written, .. } = watch.stamp;
+            let mut reading =
+                Reading::open(self, file, if settled { length } else { written }, mark)?;
             let end = reading.read(settled)?;
-            mark = Some(reading.mark);
+            (mark, watch.hash) = (Some(reading.mark), reading.hash());
             match end {
+                Ok(_) if !settled && written < length => return Ok(End::InRow),
                 Ok(end) if !settled => return Ok(end),
                 Ok(_) => {}
                 Err(_) if !settled => return Ok(End::InRow),
@@ -208,17 +260,36 @@ impl<'a> Intake<'a> {
             // The caller's watch has the old stamp, so the next look begins a new one.
             return Ok(End::InRow);
         }
-        match (unreadable, &self.cable.archive) {
-            (Some(reason), _) => aside::whole(&self.cable.folder, &path, &name, &reason)
+        // A file that comes back from `.read` does so under its own name, and is read on from its mark.
+        let is_kept = unreadable.is_none() && self.key(file) == self.key(&mark.entry(file.report));
+        match unreadable {
+            Some(reason) => aside::whole(&self.cable.folder, &path, &name, &reason)
                 .context("cannot move it to set-aside")?,
-            (None, Some(archive)) => folder::move_into(&path, archive, &name)
-                .with_context(|| format!("cannot move it to {}", archive.display()))?,
-            (None, None) => fs::remove_file(&path).context("cannot delete it")?,
+            None => self.put_away(file, watch, mark)?,
         }
-        folder::sync(&self.cable.folder);
+        folder::sync(&self.cable.folder)?;
         self.watched.remove(&file.name);
-        self.set_mark(file, None)?;
+        if !is_kept {
+            self.set_mark(file, None)?;
+        }
         Ok(End::Removed)
+    }
+
+    /// Archives a file whose rows have all been counted, and moves it to `.read`.
+    fn put_away(&self, file: &Entry, watch: &Watch, mark: Mark) -> Result<()> {
+        let (path, own) = (self.cable.folder.join(&file.name), mark.entry(file.report));
+        if let Some(hash) = watch.hash {
+            self.point_out_repeat(&own.name, hash)?;
+        }
+        if let Some(archive) = &self.cable.archive {
+            folder::copy_into(&path, archive, &own.name)
+                .with_context(|| format!("cannot copy it to {}", archive.display()))?;
+        }
+        if own != *file {
+            self.set_mark(&own, Some(mark))?;
+        }
+        read::add(&self.cable.folder, &path, &own.name, watch.stamp.length)
+            .context("cannot move it to the folder .read")
     }
 
     fn raise_alarms(&mut self) -> Result<()> {
@@ -240,13 +311,21 @@ impl<'a> Intake<'a> {
     }
 
     fn mark(&self, file: &Entry) -> Result<Option<Mark>> {
-        let key = self.key(file);
+        self.stored(&self.key(file))
+    }
+
+    fn set_mark(&self, file: &Entry, mark: Option<Mark>) -> Result<()> {
+        self.store(&self.key(file), mark.as_ref())
+    }
+
+    fn stored<T: DeserializeOwned>(&self, key: &str) -> Result<Option<T>> {
+        let key = key.to_owned();
         let stored = self.runtime.block_on(self.link.area.read(move |store| store.mark(&key)))?;
         Ok(stored.map(|stored| serde_json::from_str(&stored)).transpose()?)
     }
 
-    fn set_mark(&self, file: &Entry, mark: Option<Mark>) -> Result<()> {
-        let stored = mark.as_ref().map(serde_json::to_string).transpose()?;
-        Ok(self.runtime.block_on(self.link.area.set_mark(&self.key(file), stored))?)
+    fn store(&self, key: &str, value: Option<&impl Serialize>) -> Result<()> {
+        let stored = value.map(serde_json::to_string).transpose()?;
+        Ok(self.runtime.block_on(self.link.area.set_mark(key, stored))?)
     }
 }

@@ -40,7 +40,11 @@ pub(super) struct Mark {
 impl Mark {
     /// What messages, the archive and `set-aside` call the file.
     pub fn name(&self, report: Report) -> String {
-        Entry::new(report, Stage::Own(self.id)).name
+        self.entry(report).name
+    }
+
+    pub fn entry(&self, report: Report) -> Entry {
+        Entry::new(report, Stage::Own(self.id))
     }
 }
 
@@ -62,12 +66,18 @@ pub(super) struct Reading<'a> {
     pub mark: Mark,
     /// False if the file is not the one that `mark` was made for.
     same: bool,
+    /// Of all the bytes so far.
+    hasher: Sha256,
     sent: VecDeque<BoxFuture<'static, Result<Receipt, Unavailable>>>,
 }
 
 fn fingerprint(head: &[u8]) -> (usize, u64) {
-    let hash = Sha256::digest(head);
-    (head.len(), hash.iter().take(6).fold(0, |sum, &byte| sum << 8 | u64::from(byte)))
+    (head.len(), shortened(&Sha256::digest(head)))
+}
+
+/// It fits a number of JSON.
+fn shortened(hash: &[u8]) -> u64 {
+    hash.iter().take(6).fold(0, |sum, &byte| sum << 8 | u64::from(byte))
 }
 
 impl<'a> Reading<'a> {
@@ -95,7 +105,13 @@ impl<'a> Reading<'a> {
         if same {
             intake.set_mark(file, Some(mark))?;
         }
-        Ok(Self { intake, file, source, piece, mark, same, sent: VecDeque::new() })
+        let hasher = Sha256::new_with_prefix(&piece);
+        Ok(Self { intake, file, source, piece, mark, same, hasher, sent: VecDeque::new() })
+    }
+
+    /// Of the bytes that have been read, if any of them were a row.
+    pub fn hash(&self) -> Option<u64> {
+        (self.mark.line > 0).then(|| shortened(&self.hasher.clone().finalize()))
     }
 
     /// Returns once the rows are on disk. The inner error is why the file cannot be read at all.
@@ -169,6 +185,7 @@ impl<'a> Reading<'a> {
         self.piece.clear();
         if self.source.by_ref().take(PIECE).read_to_end(&mut self.piece)? > 0 {
             reader.push(&self.piece);
+            self.hasher.update(&self.piece);
             return Ok(false);
         }
         ensure!(self.source.limit() == 0, "it became shorter while it was read");
