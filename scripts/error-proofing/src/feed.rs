@@ -4,13 +4,10 @@ use linegate_sdk::plc::Order;
 use linegate_sdk::{Result, log, refuse};
 use serde::{Deserialize, Serialize};
 
-use crate::barcode;
-use crate::master::{self, ControlBox, Kind};
+use crate::master::{self, ControlBox, Kind, Reports};
 use crate::record::Engine;
-use crate::slot::{Job, SLOTS};
-
-/// The feed byte between two engines.
-pub const IDLE: u8 = 0;
+use crate::slot::SLOTS;
+use crate::{barcode, orders};
 
 /// The value is the feed byte.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize, Serialize)]
@@ -42,6 +39,16 @@ impl Feed {
         }
     }
 
+    /// Whether the box's status shows that it has the lamp. An alarm shows only by the recovery,
+    /// which ends it.
+    pub fn is_shown(&self, is_complete: bool) -> bool {
+        match self.lamp {
+            Lamp::Start => !self.recovering,
+            Lamp::Good => is_complete,
+            Lamp::Alarm => false,
+        }
+    }
+
     /// Whether this status ends an alarm. A flag that still stands from an earlier one does not.
     pub fn recover(&mut self, flag: bool) -> bool {
         let rises = !std::mem::replace(&mut self.recovering, flag) && flag;
@@ -58,6 +65,7 @@ impl Feed {
 pub struct Scan {
     pub material: String,
     pub r#box: Option<String>,
+    pub station: Option<String>,
 }
 
 /// A wrong material is answered too, since a refusal would drop its record and its alarm lamp.
@@ -66,8 +74,10 @@ pub fn scan(scan: &Scan) -> Result<Engine> {
     if code.is_empty() {
         refuse!("the Material is empty; give its barcode");
     }
-    let is_meant =
-        |it: &ControlBox| scan.r#box.as_ref().is_none_or(|name| it.name.eq_ignore_ascii_case(name));
+    let is_meant = |it: &ControlBox| {
+        scan.r#box.as_ref().is_none_or(|name| it.name.eq_ignore_ascii_case(name))
+            && scan.station.as_ref().is_none_or(|station| it.is_at(station.trim()))
+    };
     let mut waiting = Vec::new();
     for control in master::boxes()?.into_iter().filter(|it| it.kind == Kind::Feed && is_meant(it)) {
         if let Some(job) = SLOTS.get_or_default(&control.id())?.into_inner().current
@@ -96,7 +106,11 @@ pub fn scan(scan: &Scan) -> Result<Engine> {
         log::warn(&format!("{}: wrong feed {code} in place of {}", job.part, part.recipe));
     }
     if std::mem::replace(&mut feed.lamp, lamp) != lamp {
-        show(&control, &job, lamp);
+        let is_awaited = !job.started && control.reports != Reports::Release;
+        control.send(job.eid, Order::Feed(lamp as u8), is_awaited);
+        let mut slot = SLOTS.get_or_default(&control.id())?;
+        orders::said(&control, &mut slot);
+        slot.save()?;
     }
     engine.store()?;
     Ok(engine)
@@ -105,17 +119,4 @@ pub fn scan(scan: &Scan) -> Result<Engine> {
 /// A final `*` in the recipe stands for the rest of a barcode, such as a lot.
 fn fits(code: &str, wanted: &str) -> bool {
     wanted.strip_suffix('*').map_or(code == wanted, |start| code.starts_with(start))
-}
-
-pub fn show(control: &ControlBox, job: &Job, lamp: Lamp) {
-    control.send(job.eid, Order::Feed(lamp as u8), !job.started);
-}
-
-/// A box's first report of an EID may answer a frame from before the scan, and ends the repeats.
-pub fn catch_up(control: &ControlBox, job: &Job, engine: &Engine) {
-    if let Some(feed) =
-        engine.parts[&job.part].feed.as_ref().filter(|feed| feed.lamp != Lamp::Start)
-    {
-        show(control, job, feed.lamp);
-    }
 }

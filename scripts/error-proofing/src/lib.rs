@@ -1,14 +1,20 @@
 //! Gives each control box its part of an engine, and records what the boxes report.
 //!
-//! `master` reads what people maintain, `arrival` starts an engine, `report` and `feed` follow it,
-//! `slot` remembers which engine a box works on, and `record` is what remains.
+//! `master` reads what people maintain, and `station` what a scanner sends. `arrival` starts an
+//! engine's test, `orders` says to the boxes what they must have, and `report` and `feed` follow
+//! them. `slot` remembers which engine a box works on, `job` how far it has come, `credit` what its
+//! reports prove, and `record` is what remains.
 
 mod arrival;
+mod credit;
 mod feed;
+mod job;
 mod master;
+mod orders;
 mod record;
 mod report;
 mod slot;
+mod station;
 
 use linegate_sdk::frames::Frame;
 use linegate_sdk::plc::Status;
@@ -19,12 +25,18 @@ use linegate_sdk::{
 };
 use serde::Deserialize;
 
+use arrival::Source;
 use master::{BOXES, LAYOUTS, RECIPES};
+use slot::Wait;
+use station::Station;
 
 #[derive(Deserialize)]
 pub struct ErrorProofing {
     scanner: Option<String>,
     material_scanner: Option<String>,
+    stations: Vec<Station>,
+    rework_code: String,
+    cancel_code: String,
     report_within: Duration,
     release_within: Duration,
 }
@@ -40,35 +52,33 @@ impl Rule for ErrorProofing {
         vec![
             Setting::new("scanner", "The tcp or serial link whose frames are engines' barcodes"),
             Setting::new("material_scanner", "The link whose frames are materials' barcodes"),
+            Setting::new("stations", "In line order, each with name, scanner and material_scanner")
+                .default([""; 0]),
+            Setting::new("rework_code", "The barcode before an engine that is to be tested again")
+                .default("REWORK"),
+            Setting::new("cancel_code", "The barcode that takes back the last engine's scan")
+                .default("CANCEL"),
             Setting::new("report_within", "How long a box has to report a new EID").default("10s"),
             Setting::new("release_within", "How long a box may hold an engine").default("30m"),
         ]
     }
 
-    #[only("engine", "material", "reviewed")]
+    fn init(&mut self) -> Result<()> {
+        self.list_stations()
+    }
+
+    #[only("engine", "material", "cancel-scan", "reviewed")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         match message.topic.to_lowercase().as_str() {
-            "engine" => answer(self.arrive(&message.read()?)?),
+            "engine" => answer(self.arrive(&message.read()?, Source::Message)?),
             "material" => answer(feed::scan(&message.read()?)?),
+            "cancel-scan" => answer(station::cancel(&message.read()?)?),
             _ => answer(record::review(&message.read()?)?),
         }
     }
 
     fn on_frame(&self, frame: &Frame) -> Result<Verdict<Content>> {
-        let is = |setting: &Option<String>| setting.as_ref() == Some(&frame.link);
-        let (engines, materials) = (is(&self.scanner), is(&self.material_scanner));
-        if !engines && !materials {
-            return next();
-        }
-        let code = barcode(frame.text()?).to_owned();
-        if code.is_empty() {
-            return next();
-        }
-        if engines && (!materials || master::type_of(&code)?.is_some()) {
-            self.arrive(&arrival::Arrival { engine: code, r#type: None, again: false })?;
-        } else {
-            feed::scan(&feed::Scan { material: code, r#box: None })?;
-        }
+        self.scan(frame)?;
         next()
     }
 
@@ -78,10 +88,12 @@ impl Rule for ErrorProofing {
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
-        match timer.key.strip_prefix(slot::DOUBT) {
-            Some(id) => self.settle_doubt(id)?,
-            None => self.overdue(timer)?,
-        }
+        match Wait::of(&timer.key) {
+            (Wait::Step, id) => self.overdue(id),
+            (Wait::Doubt, id) => self.settle_doubt(id),
+            (Wait::LastReport, id) => slot::end_overtaken(id),
+            (Wait::Repeat, id) => orders::repeat_unasked(id),
+        }?;
         next()
     }
 
@@ -90,7 +102,8 @@ impl Rule for ErrorProofing {
         let boxes = master::boxes()?;
         master::check(&boxes, change)?;
         if change.table != "recipes" {
-            master::send_layouts(boxes.iter().filter(|it| change.keys.contains(&it.name)))?;
+            let mut changed = boxes.iter().filter(|it| change.keys.contains(&it.name));
+            changed.try_for_each(orders::renew_layout)?;
         }
         next()
     }
@@ -99,16 +112,16 @@ impl Rule for ErrorProofing {
     fn on_start(&self, start: Start) -> Result<Verdict> {
         let boxes = master::boxes()?;
         match start {
-            Start::Swap => master::send_layouts(boxes.iter())?,
-            Start::Boot => report::drop_doubts(boxes.iter())?,
+            Start::Swap => boxes.iter().try_for_each(orders::offer_layout)?,
+            Start::Boot => boxes.iter().try_for_each(report::drop_doubt)?,
         }
         next()
     }
 
     fn on_link(&self, state: &LinkState) -> Result<Verdict> {
         let boxes = master::boxes()?;
-        let boxes = boxes.iter().filter(|it| it.link == state.link);
-        if state.up { master::send_layouts(boxes) } else { report::drop_doubts(boxes) }?;
+        let act = if state.up { orders::offer_layout } else { report::drop_doubt };
+        boxes.iter().filter(|it| it.link == state.link).try_for_each(act)?;
         next()
     }
 }

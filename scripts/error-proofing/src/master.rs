@@ -17,6 +17,12 @@ pub const BOXES: Table<BoxRow> = Table::new("boxes", "Box").declare(&[
     ]),
     Column::text("Link").required().link(&["plc"]),
     Column::integer("Address").aliases(&["地址", "PPI地址"]).required().min(1.0).max(255.0),
+    Column::text("Station").aliases(&["工位"]),
+    Column::text("Reports").choices(&[
+        Choice::word("progress"),
+        Choice::word("layout"),
+        Choice::word("release"),
+    ]),
 ]);
 pub const LAYOUTS: Table<Cells> = Table::new("layouts", "Box").declare(&[
     Column::text("Box").row_of("boxes"),
@@ -40,6 +46,21 @@ pub struct BoxRow {
     kind: String,
     link: String,
     address: i64,
+    station: Option<String>,
+    reports: Option<Reports>,
+}
+
+/// What a box tells of its work.
+#[derive(Clone, Copy, Default, PartialEq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Reports {
+    /// That it has an engine's data, and later its release.
+    #[default]
+    Progress,
+    /// A rack that also reports a layout, under command 01 and with the layout's EID.
+    Layout,
+    /// Nothing but each release, which is all that the specification demands.
+    Release,
 }
 
 /// The value is the command that the box reports under.
@@ -56,6 +77,9 @@ pub struct ControlBox {
     pub kind: Kind,
     pub link: String,
     pub address: u8,
+    /// Empty if it has none.
+    pub station: String,
+    pub reports: Reports,
 }
 
 impl ControlBox {
@@ -64,10 +88,24 @@ impl ControlBox {
         format!("{} {:02X}/{:02X}", self.link, self.address, self.kind as u8)
     }
 
+    pub fn is_at(&self, station: &str) -> bool {
+        self.station.eq_ignore_ascii_case(station)
+    }
+
     /// What has not left yet is outdated by this, so an outage ends with no run of old engines.
     pub fn send(&self, eid: u8, order: Order, until_reported: bool) {
         let assignment = Assignment { address: self.address, eid, order, until_reported };
         plc::send(&self.link, assignment, SendOptions::default().key("latest"));
+    }
+
+    /// What goes with EID 0.
+    pub fn no_order(&self) -> Order {
+        match self.kind {
+            Kind::Rack => Order::Picks(Vec::new()),
+            Kind::Tool => Order::Tightenings(Vec::new()),
+            Kind::Vision => Order::Vision(0),
+            Kind::Feed => Order::Feed(0),
+        }
     }
 
     /// Reads this box's cell of a recipe. The error says what does not fit a frame.
@@ -104,13 +142,20 @@ pub fn boxes() -> Result<Vec<ControlBox>> {
         let Ok(address @ 1..) = u8::try_from(row.address) else {
             fault!("box {name} has the Address {}; use 1 to 255", row.address);
         };
-        let new = ControlBox { name, kind, link: row.link.clone(), address };
+        let station = row.station.as_deref().unwrap_or_default().trim().to_owned();
+        let reports = row.reports.unwrap_or_default();
+        let new = ControlBox { name, kind, link: row.link.clone(), address, station, reports };
         if let Some(twin) = boxes.iter().find(|it| it.id() == new.id()) {
             fault!("boxes {} and {} have the same link, address and kind", twin.name, new.name);
         }
         boxes.push(new);
     }
     Ok(boxes)
+}
+
+/// The box with this [`ControlBox::id`].
+pub fn find(id: &str) -> Result<Option<ControlBox>> {
+    Ok(boxes()?.into_iter().find(|it| it.id() == id))
 }
 
 /// The longest type that a barcode begins with.
@@ -166,7 +211,7 @@ pub fn check(boxes: &[ControlBox], change: &Change) -> Result<()> {
         let is_rack = boxes.iter().any(|it| it.name == *key && it.kind == Kind::Rack);
         match change.table.as_str() {
             "recipes" => drop(recipe(boxes, key)?),
-            "layouts" if layout(key)?.is_some() && !is_rack => {
+            "layouts" if read_layout(key)?.is_some() && !is_rack => {
                 refuse!("layout {key} is for no rack; add it to table boxes first")
             }
             _ => {}
@@ -180,16 +225,12 @@ pub fn check(boxes: &[ControlBox], change: &Change) -> Result<()> {
     Ok(())
 }
 
-pub fn send_layouts<'a>(boxes: impl Iterator<Item = &'a ControlBox>) -> Result<()> {
-    for rack in boxes.filter(|it| it.kind == Kind::Rack) {
-        if let Some(places) = layout(&rack.name)? {
-            rack.send(0, Order::Layout(places), false);
-        }
-    }
-    Ok(())
+/// None for a box that is no rack, or has none.
+pub fn layout(control: &ControlBox) -> Result<Option<Vec<u8>>> {
+    if control.kind == Kind::Rack { read_layout(&control.name) } else { Ok(None) }
 }
 
-fn layout(rack: &str) -> Result<Option<Vec<u8>>> {
+fn read_layout(rack: &str) -> Result<Option<Vec<u8>>> {
     let Some(row) = LAYOUTS.get(rack)? else { return Ok(None) };
     let mut places = vec![0; 4 * PLACES];
     for (column, cell) in row.iter() {

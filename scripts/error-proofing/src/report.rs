@@ -1,13 +1,15 @@
-//! A box's status: progress, a release, or the trace of a power cut.
+//! A box's status: which engine it is about, or the trace of a power cut.
 
-use linegate_sdk::alarms::{self, Severity};
-use linegate_sdk::plc::{Finding, Order, Release, Status};
-use linegate_sdk::{Result, clock, log, timers};
+use linegate_sdk::plc::{Order, Status};
+use linegate_sdk::{Result, clock};
 
+use crate::job::Job;
 use crate::master::{self, ControlBox, Kind};
-use crate::record::{Outcome, forced_alarm};
-use crate::slot::{self, DOUBT, Job, SLOTS, Slot};
-use crate::{ErrorProofing, feed};
+use crate::slot::{self, SLOTS, Slot, Wait};
+use crate::{ErrorProofing, orders};
+
+/// The command under which some racks report after a layout.
+const LAYOUT: u8 = 1;
 
 impl ErrorProofing {
     pub(crate) fn report(&self, status: &Status) -> Result<()> {
@@ -17,16 +19,15 @@ impl ErrorProofing {
         }
         // A cleared box names no command, so boxes that share an address cannot be told apart.
         let is_unclear = status.command == 0 && senders.len() > 1;
-        if is_unclear && senders.iter().any(|(slot, _)| slot.is_blank()) {
-            return Ok(());
-        }
+        let is_any_blank = senders.iter().any(|(slot, _)| slot.is_blank());
         for (mut slot, control) in senders {
             let before = Slot::clone(&slot);
-            if is_unclear {
-                self.doubt(&control, &mut slot)?;
-            } else {
+            if !is_unclear {
                 slot.reported = status.eid;
                 self.follow(&control, &mut slot, status)?;
+                orders::repeat(&control, &mut slot)?;
+            } else if let Some(job) = slot.current.as_mut().filter(|_| !is_any_blank) {
+                self.doubt(&control, job)?;
             }
             if *slot != before {
                 slot.save()?;
@@ -35,48 +36,96 @@ impl ErrorProofing {
         Ok(())
     }
 
-    /// Data would restart the test of a box that was not cleared, so it gets time to report.
-    fn doubt(&self, control: &ControlBox, slot: &mut Slot) -> Result<()> {
-        if let Some(job) = slot.current.as_mut().filter(|job| job.started && !job.doubted)
-            && job.open()?.is_some()
-        {
+    fn follow(&self, control: &ControlBox, slot: &mut Slot, status: &Status) -> Result<()> {
+        // A layout brings a rack its EID and no test, and need not clear its status byte.
+        let says_nothing =
+            |job: &Job| status.command == LAYOUT && (!job.started || job.leftover.is_some());
+        if let Some(job) = slot.overtaken.as_mut().filter(|job| job.eid == status.eid) {
+            if job.ends.is_some_and(|ends| ends <= clock::now()) {
+                job.give_up()?;
+            }
+            return if says_nothing(job) {
+                Ok(())
+            } else {
+                self.credit(control, job, status).map(drop)
+            };
+        }
+        let Some(job) = &mut slot.current else { return Ok(()) };
+        match status.eid {
+            eid if eid == job.eid && job.awaits_layout && status.command == LAYOUT => {
+                slot.layout = master::layout(control)?;
+                self.send_picks(control, job)
+            }
+            eid if eid == job.eid && (job.awaits_layout || says_nothing(job)) => Ok(()),
+            eid if eid == job.eid => self.follow_current(control, slot, status),
+            _ if !job.started => Ok(()),
+            0 => self.send_again(control, job),
+            eid => self.stray(control, job, eid),
+        }
+    }
+
+    fn follow_current(&self, control: &ControlBox, slot: &mut Slot, status: &Status) -> Result<()> {
+        let Some(job) = &mut slot.current else { return Ok(()) };
+        let (stage, was_started) = (job.stage(control), job.started);
+        job.doubted = false;
+        let news = self.credit(control, job, status)?;
+        if news.has_ended || stage != job.stage(control) {
+            slot::satisfied(&control.id());
+            if job.open()?.is_some() {
+                self.expect(control, job);
+            }
+        }
+        if news.has_ended && control.kind == Kind::Feed {
+            orders::idle(control, slot);
+        } else if news.has_recovered || (!was_started && control.kind == Kind::Feed) {
+            // A first report may answer a frame from before the material's scan.
+            slot.repeat = None;
+        } else if !was_started {
+            orders::settle_layout(control, slot)?;
+        }
+        slot.overtaken.take().map_or(Ok(()), |job| job.give_up())
+    }
+
+    fn send_picks(&self, control: &ControlBox, job: &mut Job) -> Result<()> {
+        let Some(engine) = job.open()? else { return Ok(()) };
+        control.send(job.eid, control.order(&engine.parts[&job.part].recipe)?, true);
+        job.awaits_layout = false;
+        slot::satisfied(&control.id());
+        self.expect(control, job);
+        Ok(())
+    }
+
+    /// The box has another engine's data, or a second box has its address.
+    fn stray(&self, control: &ControlBox, job: &mut Job, eid: u8) -> Result<()> {
+        let Some(mut engine) = job.open()? else { return Ok(()) };
+        if !std::mem::replace(&mut job.strayed, true) {
+            let what = format!(
+                "reports EID {eid} while it tests engine {} under EID {}; check that no second box has its address",
+                job.engine, job.eid
+            );
+            slot::complain(&control.id(), job, &what);
+            engine.note(format!("{} reported EID {eid} in mid-test", job.part));
+            engine.store()?;
+        }
+        self.doubt(control, job)
+    }
+
+    /// Data would restart the test of a box that still has its own, so it gets time to report.
+    fn doubt(&self, control: &ControlBox, job: &mut Job) -> Result<()> {
+        if job.started && !job.doubted && job.open()?.is_some() {
             job.doubted = true;
-            timers::set(&format!("{DOUBT}{}", control.id()), clock::now() + self.report_within, ());
+            Wait::Doubt.set(&control.id(), self.report_within);
         }
         Ok(())
     }
 
     /// The time of a doubted box is up.
     pub(crate) fn settle_doubt(&self, id: &str) -> Result<()> {
-        let boxes = master::boxes()?;
-        let Some(control) = boxes.iter().find(|it| it.id() == id) else { return Ok(()) };
+        let Some(control) = master::find(id)? else { return Ok(()) };
         let mut slot = SLOTS.get_or_default(id)?;
         let Some(job) = slot.current.as_mut().filter(|job| job.doubted) else { return Ok(()) };
-        self.send_again(control, job)?;
+        self.send_again(&control, job)?;
         slot.save()
-    }
-
-    fn follow(&self, control: &ControlBox, slot: &mut Slot, status: &Status) -> Result<()> {
-        if let Some(job) = slot.overtaken.as_ref().filter(|job| job.eid == status.eid) {
-            return credit(control, job, status, false);
-        }
-        let Some(job) = &mut slot.current else { return Ok(()) };
-        if status.eid == 0 && job.started {
-            return self.send_again(control, job);
-        }
-        if status.eid != job.eid {
-            return Ok(());
-        }
-        job.doubted = false;
-        if !std::mem::replace(&mut job.started, true) {
-            slot::satisfied(control);
-            if let Some(engine) = job.open()? {
-                slot::expect(control, self.release_within);
-                feed::catch_up(control, job, &engine);
-            }
-        }
-        credit(control, job, status, true)?;
-        slot.overtaken.take().map_or(Ok(()), Job::give_up)
     }
 
     /// The box has lost its data. Until it reports the EID anew, its idle statuses mean nothing.
@@ -87,21 +136,19 @@ impl ErrorProofing {
             Some(feed) => Order::Feed(feed.lamp as u8),
             None => control.order(&part.recipe)?,
         };
-        control.send(job.eid, order, true);
-        (job.started, job.doubted) = (false, false);
-        slot::expect(control, self.report_within);
-        engine.note(format!("{} fell back to EID 0 and was sent its data again", job.part));
+        orders::start(control, job, order)?;
+        self.expect(control, job);
+        let cause = if job.strayed { "lost its EID" } else { "fell back to EID 0" };
+        engine.note(format!("{} {cause} and was sent its data again", job.part));
         engine.store()
     }
 }
 
 /// A box cannot report while its port is closed or the gateway is down, so its silence says nothing.
-pub fn drop_doubts<'a>(boxes: impl Iterator<Item = &'a ControlBox>) -> Result<()> {
-    for control in boxes {
-        let mut slot = SLOTS.get_or_default(&control.id())?;
-        if slot.current.as_mut().is_some_and(|job| std::mem::take(&mut job.doubted)) {
-            slot.save()?;
-        }
+pub fn drop_doubt(control: &ControlBox) -> Result<()> {
+    let mut slot = SLOTS.get_or_default(&control.id())?;
+    if slot.current.as_mut().is_some_and(|job| std::mem::take(&mut job.doubted)) {
+        slot.save()?;
     }
     Ok(())
 }
@@ -110,61 +157,8 @@ fn may_have_sent(control: &ControlBox, status: &Status) -> bool {
     let fits = match status.command {
         0 => status.eid == 0,
         // With EID 0 it only confirms a layout.
-        1 => control.kind == Kind::Rack && status.eid != 0,
+        LAYOUT => control.kind == Kind::Rack && status.eid != 0,
         command => command == control.kind as u8,
     };
     fits && control.link == status.link && control.address == status.address
-}
-
-/// Enters a status in its engine's record. One that brings nothing new changes nothing.
-fn credit(control: &ControlBox, job: &Job, status: &Status, is_current: bool) -> Result<()> {
-    let Some(mut engine) = job.open()? else { return Ok(()) };
-    let mut part = engine.parts[&job.part].clone();
-    part.complete = status.complete;
-    match &status.finding {
-        Finding::Picks(wrong) => {
-            if part.wrong_materials.iter().any(|material| !wrong.contains(material)) {
-                engine.note(format!(
-                    "{} had shown wrong materials {:?}",
-                    job.part, part.wrong_materials
-                ));
-            }
-            part.wrong_materials.clone_from(wrong);
-        }
-        Finding::Tightenings(left) => part.tightenings_left.clone_from(left),
-        Finding::Vision(error) => part.vision_error = *error,
-        Finding::Feed(recovered) => {
-            if part.feed.get_or_insert_default().recover(*recovered) {
-                engine.note(format!("{} recovered from a wrong feed", job.part));
-                if is_current && status.release == Release::Held {
-                    feed::show(control, job, feed::Lamp::Start);
-                }
-            }
-        }
-        Finding::Other => {}
-    }
-    part.result = match status.release {
-        Release::Held => Outcome::Open,
-        Release::Forced => Outcome::Forced,
-        Release::Normal if part.faults().is_empty() => Outcome::Passed,
-        Release::Normal => Outcome::Failed,
-    };
-    if part == engine.parts[&job.part] {
-        return Ok(());
-    }
-    if part.result != Outcome::Open {
-        log::info(&part.summary(&job.part));
-        if is_current {
-            slot::satisfied(control);
-            if control.kind == Kind::Feed {
-                control.send(0, Order::Feed(feed::IDLE), false);
-            }
-        }
-    }
-    if part.result == Outcome::Forced {
-        let message = format!("engine {} was released by force at {}", job.engine, job.part);
-        alarms::raise(&forced_alarm(&job.engine), Severity::Critical, &message);
-    }
-    engine.parts.insert(job.part.clone(), part);
-    engine.store()
 }

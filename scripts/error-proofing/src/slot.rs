@@ -1,16 +1,23 @@
 //! Which engine a box works on. A status is credited through its box's slot, never by EID alone.
 
 use linegate_sdk::alarms::{self, Severity};
-use linegate_sdk::timers::{self, Timer};
-use linegate_sdk::{Column, Duration, Result, Row, Table, clock, event};
+use linegate_sdk::{Column, Duration, Result, Table, Time, clock, event, timers};
 use serde::{Deserialize, Serialize};
 
 use crate::ErrorProofing;
+use crate::job::{Job, Stage};
 use crate::master::{self, ControlBox};
-use crate::record::{ENGINES, Engine, Outcome};
+use crate::orders::Repeat;
 
 /// By [`ControlBox::id`].
 pub const SLOTS: Table<Slot> = Table::new("slots", "Slot").declare(&[Column::integer("Reported")]);
+
+/// For how long after the next engine's scan a release is taken to have been on its way. Later, the
+/// box may have missed its new data, and have tested the new engine under the old EID.
+const ON_ITS_WAY: Duration = Duration::from_secs(3);
+
+/// How often an alarm is raised again while a box keeps its engine waiting.
+const REMINDER: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]
@@ -20,38 +27,13 @@ pub struct Slot {
     pub current: Option<Job>,
     /// The job that the box may still be on, until it reports `current`.
     pub overtaken: Option<Job>,
-}
-
-#[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default, rename_all = "PascalCase")]
-pub struct Job {
-    pub engine: String,
-    pub eid: u8,
-    /// Its key among the record's parts.
-    pub part: String,
-    /// Whether the box has reported the EID since it was last sent its data.
-    pub started: bool,
-    /// Since the box's last report, one at its address has been cleared.
-    pub doubted: bool,
-}
-
-impl Job {
-    /// The record, while this part of it is open.
-    pub fn open(&self) -> Result<Option<Engine>> {
-        let is_open = |engine: &Engine| {
-            engine.eid == self.eid
-                && engine.parts.get(&self.part).is_some_and(|part| part.result == Outcome::Open)
-        };
-        Ok(ENGINES.get(&self.engine)?.map(Row::into_inner).filter(is_open))
-    }
-
-    /// Fails its part, for which no release can come any more.
-    pub fn give_up(self) -> Result<()> {
-        let Some(mut engine) = self.open()? else { return Ok(()) };
-        engine.parts.entry(self.part.clone()).or_default().result = Outcome::Failed;
-        engine.note(format!("{} had not released it when the next engine arrived", self.part));
-        engine.store()
-    }
+    /// It has been told that there is no engine.
+    pub is_told_idle: bool,
+    /// The layout that the rack has been seen to listen to.
+    pub layout: Option<Vec<u8>>,
+    pub repeat: Option<Repeat>,
+    /// Until when a scan at the box's station is one for rework.
+    pub rework_until: Option<Time>,
 }
 
 impl Slot {
@@ -64,45 +46,125 @@ impl Slot {
     pub fn is_blank(&self) -> bool {
         self.reported == 0 && self.current.as_ref().is_none_or(|job| !job.started)
     }
+
+    /// The current job's engine has left.
+    pub fn overtake(&mut self, control: &ControlBox) -> Result<()> {
+        let Some(mut before) = self.current.take() else { return Ok(()) };
+        if let Some(older) = &self.overtaken {
+            // A box that has not reported `before` is likelier to be on the older job.
+            if before.stage(control) < Stage::Leftover && older.started {
+                return before.give_up();
+            }
+            older.give_up()?;
+        }
+        if before.open()?.is_some() {
+            before.ends = Some(clock::now() + ON_ITS_WAY);
+            Wait::LastReport.set(&control.id(), ON_ITS_WAY);
+        }
+        self.overtaken = Some(before);
+        Ok(())
+    }
+
+    /// As [`Slot::overtake`], with no job to follow.
+    pub fn withdraw(&mut self, control: &ControlBox) -> Result<()> {
+        satisfied(&control.id());
+        self.overtake(control)
+    }
 }
 
-/// With a box's id, the key of the timer by which a doubted box must report.
-pub const DOUBT: &str = "doubt:";
-
-fn silent_alarm(control: &ControlBox) -> String {
-    format!("silent:{}", control.id())
+pub fn end_overtaken(id: &str) -> Result<()> {
+    SLOTS.get_or_default(id)?.overtaken.as_ref().map_or(Ok(()), Job::give_up)
 }
 
-/// Raises an alarm unless the box's next step comes in time.
-pub fn expect(control: &ControlBox, within: Duration) {
-    timers::set(&control.id(), clock::now() + within, ());
+/// What a box's timers wait for.
+#[derive(Clone, Copy)]
+pub enum Wait {
+    /// The end of its job's stage.
+    Step,
+    /// A report from a box that is doubted.
+    Doubt,
+    /// The release of its overtaken job.
+    LastReport,
+    /// The time to say an order again.
+    Repeat,
+}
+
+impl Wait {
+    fn prefix(self) -> &'static str {
+        match self {
+            Self::Step => "",
+            Self::Doubt => "doubt:",
+            Self::LastReport => "overtaken:",
+            Self::Repeat => "repeat:",
+        }
+    }
+
+    pub fn set(self, id: &str, within: Duration) {
+        timers::set(&format!("{}{id}", self.prefix()), clock::now() + within, ());
+    }
+
+    /// Of a timer's key, with the box's id.
+    pub fn of(key: &str) -> (Self, &str) {
+        let mut named = [Self::Doubt, Self::LastReport, Self::Repeat].into_iter();
+        named
+            .find_map(|wait| Some((wait, key.strip_prefix(wait.prefix())?)))
+            .unwrap_or((Self::Step, key))
+    }
+}
+
+/// The alarm stands until the box takes its next step.
+pub fn complain(id: &str, job: &Job, what: &str) {
+    event::about(&job.engine);
+    let message = format!("box {} ({id}) {what}", job.part);
+    alarms::raise(&format!("silent:{id}"), Severity::Warning, &message);
 }
 
 /// The box has taken the step that was expected of it.
-pub fn satisfied(control: &ControlBox) {
-    timers::cancel(&control.id());
-    alarms::clear(&silent_alarm(control));
+pub fn satisfied(id: &str) {
+    timers::cancel(id);
+    alarms::clear(&format!("silent:{id}"));
 }
 
 impl ErrorProofing {
-    pub(crate) fn overdue(&self, timer: &Timer) -> Result<()> {
-        let boxes = master::boxes()?;
-        let Some(control) = boxes.iter().find(|it| it.id() == timer.key) else { return Ok(()) };
-        let slot = SLOTS.get_or_default(&timer.key)?;
-        if let Some(job) = &slot.current
-            && job.open()?.is_some()
-        {
-            let (step, within) = match job.started {
-                true => ("released", self.release_within),
-                false => ("reported", self.report_within),
-            };
-            let message = format!(
-                "box {} ({}) has not {step} engine {} within {within}; check its power and wiring",
-                control.name, timer.key, job.engine
-            );
-            event::about(&job.engine);
-            alarms::raise(&silent_alarm(control), Severity::Warning, &message);
-        }
+    fn time_for(&self, stage: Stage) -> Duration {
+        if stage == Stage::Release { self.release_within } else { self.report_within }
+    }
+
+    /// Raises an alarm unless the job's next step comes in time.
+    pub(crate) fn expect(&self, control: &ControlBox, job: &Job) {
+        Wait::Step.set(&control.id(), self.time_for(job.stage(control)));
+    }
+
+    pub(crate) fn overdue(&self, id: &str) -> Result<()> {
+        let slot = SLOTS.get_or_default(id)?;
+        let Some(job) = &slot.current else { return Ok(()) };
+        let Some(mut record) = job.open()? else { return Ok(()) };
+        let (engine, stage) = (&job.engine, master::find(id)?.map(|control| job.stage(&control)));
+        let late = |stage| format!("engine {engine} within {}", self.time_for(stage));
+        let what = match stage {
+            None => {
+                record.note(format!("{} was removed from table boxes in mid-test", job.part));
+                record.store()?;
+                satisfied(id);
+                return job.give_up();
+            }
+            Some(stage @ Stage::Layout) => format!(
+                "has not confirmed the layout for {}; check its power and wiring, and its Reports in table boxes",
+                late(stage)
+            ),
+            Some(stage @ Stage::FirstReport) => {
+                format!("has not reported {}; check its power and wiring", late(stage))
+            }
+            Some(Stage::Leftover) => format!(
+                "has shown a release since its first report of engine {engine}, which may be the last engine's and does not count; \
+                 have its PLC clear the status on new data or, if it reports only releases, set its Reports to release in table boxes"
+            ),
+            Some(stage @ Stage::Release) => {
+                format!("has not released {}; check its power and wiring", late(stage))
+            }
+        };
+        complain(id, job, &what);
+        Wait::Step.set(id, REMINDER);
         Ok(())
     }
 }

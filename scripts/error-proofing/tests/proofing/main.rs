@@ -1,3 +1,7 @@
+mod lossy;
+mod proof;
+mod scanning;
+
 use error_proofing::ErrorProofing;
 use linegate_sdk::plc::{Assignment, Finding, Order, Pick, Release, Status};
 use linegate_sdk::site::{LinkState, Start};
@@ -41,6 +45,16 @@ fn rack(area: &mut Area, eid: u8, release: Release, wrong: &[u8]) {
     report(area, eid, release, Finding::Picks(wrong.into()));
 }
 
+/// The rack shows that it has its picks, and then releases.
+fn test(area: &mut Area, eid: u8, release: Release, wrong: &[u8]) {
+    rack(area, eid, Held, &[]);
+    rack(area, eid, release, wrong);
+}
+
+fn has_alarm(area: &Area, words: &str) -> bool {
+    area.alarms().iter().any(|alarm| alarm.message.contains(words))
+}
+
 fn sent(area: &mut Area) -> Vec<Assignment> {
     area.take_effects().iter().map(|effect| effect.body::<Assignment>().clone()).collect()
 }
@@ -60,11 +74,10 @@ fn an_engine_is_sent_once_and_its_result_counts_once() {
     area.frame("gun", "p", "\u{2}R1\r").accepted();
     assert_eq!(scan(&mut area, "R1"), 1);
     assert_eq!(sent(&mut area), [picks(1)]);
-    rack(&mut area, 1, Normal, &[]);
+    test(&mut area, 1, Normal, &[]);
     assert_eq!(area.about(), ["R1"]);
     let (record, log) = (area.get("engines", "R1"), area.log());
     rack(&mut area, 1, Normal, &[]);
-    rack(&mut area, 1, Forced, &[5]);
     assert_eq!((area.get("engines", "R1"), area.log(), area.about()), (record, log, vec![]));
     scan(&mut area, "R1");
     assert_eq!((result(&area, "R1"), sent(&mut area)), (json!("passed"), vec![]));
@@ -82,7 +95,9 @@ fn each_finding_fails_its_engine() {
     ] {
         let mut area = area();
         scan(&mut area, engine);
+        report(&mut area, 1, Held, finding.clone());
         report(&mut area, 1, Normal, finding);
+        assert!(has_alarm(&area, &format!("engine {engine} failed at ")));
         assert_eq!(area.log().pop().unwrap(), format!("engine {engine} failed; {line}"));
     }
 }
@@ -91,7 +106,7 @@ fn each_finding_fails_its_engine() {
 fn a_forced_release_is_an_alarm_until_it_is_reviewed() {
     let mut area = area();
     scan(&mut area, "R1");
-    rack(&mut area, 1, Forced, &[]);
+    test(&mut area, 1, Forced, &[]);
     assert_eq!(result(&area, "R1"), "forced");
     assert_eq!(area.alarms()[0].message, "engine R1 was released by force at rack");
     area.send("reviewed", json!({ "Engine": "R1" })).reply();
@@ -104,7 +119,7 @@ fn vision_is_told_of_no_test_and_not_waited_for() {
     area.put("recipes", "RV", json!({ "rack": "3x2 64x255", "vision": "0", "tool": "" }));
     scan(&mut area, "RV1");
     assert_eq!(sent(&mut area), [picks(1), Assignment::new(6, 1, Order::Vision(0))]);
-    rack(&mut area, 1, Normal, &[]);
+    test(&mut area, 1, Normal, &[]);
     area.advance("1h");
     assert_eq!((result(&area, "RV1"), area.alarms()), (json!("passed"), vec![]));
 }
@@ -138,7 +153,7 @@ fn a_cleared_box_is_sent_its_data_once_more() {
         report(&mut area, 0, Held, cleared.clone());
         area.advance("10s");
         assert_eq!(sent(&mut area), [picks(1)]);
-        rack(&mut area, 1, Normal, &[]);
+        test(&mut area, 1, Normal, &[]);
         report(&mut area, 0, Held, cleared);
         assert_eq!(sent(&mut area), []);
         let notes = json!(["rack fell back to EID 0 and was sent its data again"]);
@@ -188,7 +203,7 @@ fn a_box_that_could_not_report_is_not_taken_for_cleared() {
 }
 
 #[test]
-fn a_release_that_was_held_up_counts_however_long_and_however_many_engines_came() {
+fn a_forced_release_that_was_held_up_counts_however_long_and_however_many_engines_came() {
     let mut area = area();
     scan(&mut area, "R1");
     rack(&mut area, 1, Held, &[]);
@@ -205,13 +220,21 @@ fn a_release_that_was_held_up_counts_however_long_and_however_many_engines_came(
 fn an_overtaken_engine_fails_unless_its_release_was_on_the_way() {
     let mut area = area();
     scan(&mut area, "R1");
+    rack(&mut area, 1, Held, &[]);
     scan(&mut area, "R2");
+    area.advance("2999ms");
     rack(&mut area, 1, Normal, &[]);
     rack(&mut area, 2, Held, &[]);
     scan(&mut area, "R3");
     rack(&mut area, 3, Held, &[]);
     rack(&mut area, 2, Normal, &[]);
     assert_eq!(["R1", "R2", "R3"].map(|it| result(&area, it)), ["passed", "failed", "open"]);
+
+    // The rack has missed its data, and may have tested R4.
+    scan(&mut area, "R4");
+    area.advance("3s");
+    rack(&mut area, 3, Normal, &[]);
+    assert_eq!(result(&area, "R3"), "failed");
 }
 
 #[test]
@@ -220,14 +243,14 @@ fn a_silent_box_is_an_alarm_however_fast_engines_come() {
     scan(&mut area, "R1");
     area.advance("9s");
     scan(&mut area, "R2");
-    assert_eq!(area.alarms(), []);
+    assert!(!has_alarm(&area, "box rack"));
     area.advance("1s");
-    assert!(area.alarms()[0].message.contains("box rack (plc 08/02) has not reported engine R2"));
+    assert!(has_alarm(&area, "box rack (plc 08/02) has not reported engine R2"));
     rack(&mut area, 2, Held, &[]);
     area.advance("29m");
-    assert_eq!(area.alarms(), []);
+    assert!(!has_alarm(&area, "box rack"));
     area.advance("1m");
-    assert!(area.alarms()[0].message.contains("has not released engine R2"));
+    assert!(has_alarm(&area, "has not released engine R2"));
 }
 
 #[test]
