@@ -15,6 +15,7 @@ pub const CELL: Table<Cell> =
         Choice::word("Paused"),
         Choice::word("Stopped"),
         Choice::word("Aborted"),
+        Choice::word("Mixed"),
     ])]);
 
 #[derive(Default, Deserialize, Serialize)]
@@ -25,11 +26,62 @@ pub struct Cell {
     pub alarms: BTreeSet<String>,
     /// The Pause, Stop or Abort that a module missed, and is sent when it registers.
     pub owed: BTreeMap<String, Command>,
+    /// The latest command, if not every module took it.
+    pub partial: Option<Partial>,
+}
+
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "PascalCase")]
+pub struct Partial {
+    pub command: Command,
+    pub took: Vec<String>,
+    /// Each module that refused, or of which nothing is known, with the reason.
+    pub failed: Vec<String>,
 }
 
 impl Cell {
     pub fn load() -> Result<Row<Self>> {
         CELL.get_or_default("cell")
+    }
+
+    /// The command that has left the cell `Mixed`.
+    fn mixed_by(&self) -> Option<Command> {
+        self.partial.as_ref().filter(|_| self.state == Mixed).map(|partial| partial.command)
+    }
+
+    /// Whether any module may be running, for all that the finished commands tell.
+    pub fn may_run(&self) -> bool {
+        self.state == Running
+            || (self.state == Mixed && !matches!(self.mixed_by(), Some(Init | Reset)))
+    }
+
+    /// The state that a command leads to, if it is allowed. One that only some modules took may be
+    /// tried again, unless it sets them going.
+    pub fn after(&self, command: Command) -> Option<State> {
+        match (command, self.mixed_by()) {
+            (Init, Some(Init)) => Some(Ready),
+            (Reset, Some(Init | Reset)) => Some(Idle),
+            (Pause, Some(Pause)) => Some(Paused),
+            _ => command.leads_from(self.state),
+        }
+    }
+
+    /// Resume must not set going a module that never started, so a mixed cell stays mixed.
+    pub fn pause(&mut self) {
+        if self.state != Mixed {
+            self.state = Paused;
+        }
+    }
+
+    /// Stop and Abort keep their state, so that nothing starts before an Init or a Reset.
+    pub fn note_partial(&mut self, partial: Partial) {
+        let is_mixed_by_a_start = self.mixed_by().is_some_and(Command::runs);
+        if !partial.command.halts() {
+            self.state = Mixed;
+        }
+        if !is_mixed_by_a_start {
+            self.partial = Some(partial);
+        }
     }
 
     /// Keeps a Pause, Stop or Abort for a module, unless it is owed a graver one.
@@ -56,6 +108,8 @@ pub enum State {
     Paused,
     Stopped,
     Aborted,
+    /// Some modules took a command, or may have, and others did not.
+    Mixed,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
@@ -102,7 +156,7 @@ impl Command {
     }
 
     /// The state that it leads to, if it is allowed in this one.
-    pub fn leads_from(self, state: State) -> Option<State> {
+    fn leads_from(self, state: State) -> Option<State> {
         match (self, state) {
             (Init, Idle | Ready | Stopped) => Some(Ready),
             (Start, Ready) | (Resume | Continue, Paused) => Some(Running),

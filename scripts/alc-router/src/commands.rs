@@ -9,7 +9,7 @@ use linegate_sdk::{
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use crate::cell::{Cell, Command, State};
+use crate::cell::{Cell, Command, Partial, State};
 use crate::{AlcRouter, errors, modules, patience};
 
 /// By the token of the asker. Only Stop and Abort run beside another command.
@@ -27,6 +27,8 @@ pub struct UnderWay {
     command: Command,
     asker: Asker,
     waiting: Vec<String>,
+    #[serde(default)]
+    took: Vec<String>,
     failures: Vec<Failure>,
 }
 
@@ -69,11 +71,11 @@ impl AlcRouter {
     /// Checks a command against the state, and leaves its asker waiting for the modules.
     pub(crate) fn ask<R>(&self, command: Command, asker: Asker) -> Result<Verdict<R>> {
         if !command.halts() {
-            let (state, modules) = (Cell::load()?.state, modules::connected()?);
+            let (cell, modules) = (Cell::load()?, modules::connected()?);
             if let Some(other) = under_way()?.first() {
                 refuse!("{} is under way", other.command.name());
-            } else if command.leads_from(state).is_none() {
-                refuse!("cannot {} while {state:?}", command.name());
+            } else if cell.after(command).is_none() {
+                refuse!("cannot {} while {:?}", command.name(), cell.state);
             } else if let (true, missing @ [_, ..]) = (command.runs(), &self.missing(&modules)[..])
             {
                 refuse!("missing: {}", missing.join(", "));
@@ -89,7 +91,7 @@ impl AlcRouter {
         interrupt(&format!("interrupted by {}", command.name()))?;
         let mut cell = Cell::load()?;
         if command.halts() {
-            cell.state = command.leads_from(cell.state).unwrap_or(cell.state);
+            cell.state = cell.after(command).unwrap_or(cell.state);
         } else if command.runs() {
             cell.owed.clear();
         }
@@ -108,7 +110,7 @@ impl AlcRouter {
         let limit =
             if waiting.is_empty() { 0 } else { 2 * self.command_timeout.as_millis() + 5_000 };
         timers::set(&token, clock::now() + Duration::from_millis(limit), ());
-        UNDER_WAY.put(&token, &UnderWay { command, asker, waiting, failures })?;
+        UNDER_WAY.put(&token, &UnderWay { command, asker, waiting, took: Vec::new(), failures })?;
         Ok(token)
     }
 
@@ -120,7 +122,7 @@ impl AlcRouter {
 
     pub(crate) fn pause(&self) -> Result<()> {
         let mut cell = Cell::load()?;
-        cell.state = State::Paused;
+        cell.pause();
         cell.save()?;
         self.begin(Command::Pause, Asker::Nobody).map(drop)
     }
@@ -128,7 +130,7 @@ impl AlcRouter {
 
 /// Whether any module may be running.
 pub fn is_running() -> Result<bool> {
-    Ok(Cell::load()?.state == State::Running || under_way()?.iter().any(|it| it.command.runs()))
+    Ok(Cell::load()?.may_run() || under_way()?.iter().any(|it| it.command.runs()))
 }
 
 /// Whether any module may be running, or waiting to go on.
@@ -159,6 +161,7 @@ pub fn hear(token: &str, peer: &str, reply: Option<&Message>) -> Result<()> {
         cell.save()?;
     }
     row.waiting.retain(|other| other != peer);
+    row.took.extend(reply.filter(|reply| reply.error == 0).map(|_| peer.to_owned()));
     row.failures.extend(match reply {
         Some(Message { error: 0, .. }) => None,
         Some(reply) => Some(Failure {
@@ -178,13 +181,16 @@ pub fn give_up(token: &str) -> Result<()> {
     finish(token, &row)
 }
 
-fn finish(token: &str, UnderWay { command, asker, failures, .. }: &UnderWay) -> Result<()> {
+fn finish(token: &str, UnderWay { command, asker, took, failures, .. }: &UnderWay) -> Result<()> {
     forget(token)?;
     let (name, mut cell) = (command.name(), Cell::load()?);
     let failed = Vec::from_iter(failures.iter().map(|failure| failure.full.as_str()));
     let why = format!("{name}: {}", failed.join("; "));
     if failures.is_empty() {
-        cell.state = command.leads_from(cell.state).unwrap_or(cell.state);
+        cell.state = cell.after(*command).unwrap_or(cell.state);
+        if cell.state != State::Mixed {
+            cell.partial = None;
+        }
         if matches!(command, Command::Init | Command::Reset) {
             std::mem::take(&mut cell.alarms).iter().for_each(|key| alarms::clear(key));
             modules::write_off_the_absent()?;
@@ -192,8 +198,24 @@ fn finish(token: &str, UnderWay { command, asker, failures, .. }: &UnderWay) -> 
         cell.save()?;
         alarms::clear(ALARM);
         alarms::clear(RESTART_ALARM);
+        if command.runs() {
+            cell.alarms
+                .iter()
+                .filter(|key| key.starts_with(modules::AGAIN))
+                .for_each(|key| alarms::clear(key));
+        }
         log::info(&format!("{name} is done, and the cell is {:?}", cell.state));
     } else {
+        // A module that stayed silent may have taken it. The cell's own Pause has set the state already.
+        let has_acted = !took.is_empty() || failures.iter().any(|it| it.error == errors::NO_ANSWER);
+        if has_acted || command.halts() || *asker == Asker::Nobody {
+            cell.note_partial(Partial {
+                command: *command,
+                took: took.clone(),
+                failed: failed.iter().map(|&it| it.to_owned()).collect(),
+            });
+            cell.save()?;
+        }
         let may_be_moving = !matches!(command, Command::Init | Command::Reset);
         alarms::raise(
             ALARM,
@@ -226,7 +248,7 @@ pub fn recover() -> Result<()> {
         return Ok(());
     }
     if was_running {
-        cell.state = State::Paused;
+        cell.pause();
         modules::left_at_work()?.iter().for_each(|module| cell.owe(module.key(), Command::Pause));
     }
     for row in rows {

@@ -6,12 +6,13 @@ mod cell;
 mod commands;
 mod errors;
 mod modules;
+mod places;
 mod routes;
 mod translate;
 
 use linegate_sdk::alc::{self, Message, Request};
 use linegate_sdk::effects::Outcome;
-use linegate_sdk::site::{self, LinkState, Start};
+use linegate_sdk::site::{self, Change, LinkState, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
     Duration, Result, Rule, Setting, TableUse, Verdict, answer, event, handlers, next, refuse,
@@ -79,10 +80,14 @@ impl Rule for AlcRouter {
     #[only("init", "start", "stop", "reset", "pause", "resume", "continue", "abort", "status")]
     fn on_message(&self, message: &site::Message) -> Result<Verdict> {
         let Some(command) = Command::named(&message.topic) else {
-            let (state, modules) = (Cell::load()?.state, modules::connected()?);
-            return answer(
-                json!({ "State": state, "Missing": self.missing(&modules), "Modules": Vec::from_iter(modules.iter().map(|module| module.key())) }),
-            );
+            let (cell, modules) = (Cell::load()?, modules::connected()?);
+            let names = Vec::from_iter(modules.iter().map(|module| module.key()));
+            let mut status =
+                json!({ "State": cell.state, "Missing": self.missing(&modules), "Modules": names });
+            if let Some(partial) = &cell.partial {
+                status["Partial"] = json!(partial);
+            }
+            return answer(status);
         };
         self.ask(command, Asker::Operator)
     }
@@ -94,9 +99,18 @@ impl Rule for AlcRouter {
             ["command", token, name] => {
                 commands::hear(token, &outcome.peer, heard(outcome, name)?.as_ref())?
             }
-            [form, token, name] => routes::bring_back(token, form, outcome, heard(outcome, name)?),
+            [form, token, route] => {
+                let name = route.split_once('/').map_or(route, |(_, name)| name);
+                routes::bring_back(token, form, route, outcome, heard(outcome, name)?)
+            }
             _ => {}
         }
+        next()
+    }
+
+    #[only("routes")]
+    fn on_change(&self, change: &Change) -> Result<Verdict> {
+        change.keys.iter().try_for_each(|key| routes::check(key))?;
         next()
     }
 

@@ -18,6 +18,9 @@ pub const MODULES: Table<Module> = Table::new("modules", "Module").declare(&[
     Column::flag("LeftAtWork"),
 ]);
 
+/// With its name, the alarm of a module that has registered again. Going on clears it too.
+pub const AGAIN: &str = "again:";
+
 #[derive(Deserialize, Serialize)]
 #[serde(rename_all = "PascalCase")]
 pub struct Module {
@@ -97,8 +100,9 @@ impl AlcRouter {
     }
 
     pub(crate) fn register(&self, Request { link, peer, message, .. }: &Request) -> Result<()> {
+        let old = MODULES.get(peer)?.filter(|old| old.connected);
         // A link replaces connections of its own, and knows nothing of the other's.
-        if let Some(old) = MODULES.get(peer)?.filter(|old| old.connected && old.link != *link) {
+        if let Some(old) = old.as_ref().filter(|old| old.link != *link) {
             alc::disconnect(&old.link, peer, SendOptions::default().ttl(self.command_timeout));
         }
         let (link, form) = (link.clone(), Form::of(message));
@@ -108,6 +112,14 @@ impl AlcRouter {
         if let Some(command) = cell.owed.remove(peer) {
             self.tell(&module.link, peer, command, "owed");
             cell.save()?;
+        }
+        // A module that loses power closes no connection, so this may be the only sign of it.
+        if old.is_some() && self.expects(peer) && commands::is_running()? {
+            let why = format!(
+                "{peer} was lost while the cell ran, so the cell is paused: it has registered again, as after a restart"
+            );
+            cell::raise(&format!("{AGAIN}{peer}"), Severity::Critical, &why)?;
+            self.pause()?;
         }
         Ok(())
     }

@@ -1,10 +1,11 @@
-//! `Param1` to `Param5` and `msg` are the keys `param1` to `param5` and `msg` of `msgParam`.
+//! Between a binary frame's places and the fields of `msgParam`. What would change on the way, or
+//! be lost, is an error.
 
 use linegate_sdk::alc::Message;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-const KEYS: [&str; 5] = ["param1", "param2", "param3", "param4", "param5"];
+use crate::places::{MSG, NAMES, Places};
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 pub enum Form {
@@ -12,78 +13,119 @@ pub enum Form {
     Json,
 }
 
+/// What a route says of one direction.
+#[derive(Default)]
+pub struct Translation {
+    pub places: Places,
+    /// A fraction may become the nearest float.
+    pub rounds: bool,
+}
+
 impl Form {
     /// Of a message from a module.
     pub fn of(message: &Message) -> Self {
         if message.params.is_empty() { Self::Json } else { Self::Binary }
     }
+}
 
-    /// A module's message in this form.
-    pub fn translate(self, message: Message) -> Result<Message, String> {
-        match (Self::of(&message), self) {
-            (Self::Binary, Self::Json) => Ok(to_json(message)),
-            (Self::Json, Self::Binary) => to_binary(message),
+impl Translation {
+    /// A module's message in a form.
+    pub fn apply(&self, message: Message, form: Form) -> Result<Message, String> {
+        match (Form::of(&message), form) {
+            (Form::Binary, Form::Json) => Ok(self.for_json(message)),
+            (Form::Json, Form::Binary) => self.for_binary(message),
             _ => Ok(message),
         }
     }
-}
 
-fn to_json(message: Message) -> Message {
-    // By way of its digits 0.1 stays 0.1, and what is no finite number becomes text.
-    let number =
-        |float: &f32| float.to_string().parse().unwrap_or_else(|_| float.to_string().into());
-    let mut param: Map<_, _> =
-        KEYS.map(String::from).into_iter().zip(message.params.iter().map(number)).collect();
-    param.insert("msg".into(), message.text.clone().into());
-    let text = if message.error == 0 { String::new() } else { message.text };
-    Message { params: Vec::new(), param: Value::Object(param).to_string(), text, ..message }
-}
-
-fn to_binary(message: Message) -> Result<Message, String> {
-    let param: Value = message.param.parse().unwrap_or_default();
-    let get = |name: &str| {
-        let found =
-            param.as_object()?.iter().find(|(key, _)| key.trim().eq_ignore_ascii_case(name));
-        found.map(|(_, value)| value)
-    };
-    let (values, msg) = match &param {
-        Value::Object(_) => (KEYS.map(get).into(), get("msg")),
-        Value::Array(values) => (values.iter().map(Some).collect(), None),
-        Value::String(_) => (Vec::new(), Some(&param)),
-        other => (vec![Some(other)], None),
-    };
-    let floats = (1..)
-        .zip(values)
-        .map(|(place, value)| float(value).ok_or(format!("param{place} is no 32-bit float")));
-    let (params, text) = match (floats.collect::<Result<Vec<_>, _>>(), message.error) {
-        (params, 0) => (params?, text(msg)),
-        // The error matters more than what came with it.
-        (params, _) => (
-            params.unwrap_or_default(),
-            if message.text.is_empty() { text(msg) } else { message.text },
-        ),
-    };
-    Ok(Message { params, param: "null".into(), text, extra: "{}".into(), ..message })
-}
-
-fn float(value: Option<&Value>) -> Option<f32> {
-    if let Some(Value::Bool(flag)) = value {
-        return Some(u8::from(*flag).into());
+    /// A place that the route does not name keeps its usual name, unless it is empty beside others
+    /// that have names.
+    fn for_json(&self, message: Message) -> Message {
+        let numbers = message.params.iter().map(|&float| (number(float), float == 0.0));
+        let values = numbers.chain([(message.text.clone().into(), message.text.is_empty())]);
+        let mut param = Map::new();
+        for ((place, usual), (value, is_empty)) in NAMES.into_iter().enumerate().zip(values) {
+            let is_spare = self.places.leaves_out(place) || (is_empty && self.places.names_any());
+            let name = self.places.name_of(place).or((!is_spare).then_some(usual));
+            param.extend(name.map(|name| (name.to_owned(), value)));
+        }
+        let text = if message.error == 0 { String::new() } else { message.text };
+        Message { params: Vec::new(), param: Value::Object(param).to_string(), text, ..message }
     }
-    match text(value).trim() {
-        "" => Some(0.0),
-        // A number that is too large would be read as infinity.
-        digits => digits
-            .parse()
-            .ok()
-            .filter(|float: &f32| float.is_finite() || !digits.contains(char::is_numeric)),
+
+    fn for_binary(&self, message: Message) -> Result<Message, String> {
+        let (params, text) = match (self.fill(&message), message.error) {
+            (filled, 0) => filled?,
+            // The error matters more than what came with it.
+            (filled, _) => {
+                let (params, msg) = filled.unwrap_or_default();
+                (params, if message.text.is_empty() { msg } else { message.text })
+            }
+        };
+        Ok(Message { params, param: "null".into(), text, extra: "{}".into(), ..message })
+    }
+
+    /// The params and `msg` of a frame.
+    fn fill(&self, message: &Message) -> Result<(Vec<f32>, String), String> {
+        let mut fields: Vec<(String, Value)> = match message.param.parse().unwrap_or_default() {
+            Value::Object(fields) => fields.into_iter().collect(),
+            Value::Array(values) => {
+                (1..).map(|place| format!("param{place}")).zip(values).collect()
+            }
+            text @ Value::String(_) => vec![(NAMES[MSG].into(), text)],
+            other => vec![(NAMES[0].into(), other)],
+        };
+        if let Ok(Value::Object(extra)) = message.extra.parse() {
+            fields.extend(extra);
+        }
+        let mut filled = [const { None }; NAMES.len()];
+        for (field, value) in fields.iter().filter(|(_, value)| !value.is_null()) {
+            let Some(place) = self.places.of(field)? else { continue };
+            if filled[place].replace((field, value)).is_some() {
+                return Err(format!("two fields for {}", NAMES[place]));
+            }
+        }
+        let floats = filled[..MSG].iter().map(|found| match found {
+            Some((field, value)) => self.float(value).ok_or(format!("{field} is no 32-bit float")),
+            None => Ok(0.0),
+        });
+        let msg = filled[MSG].map(|(_, value)| text(value)).unwrap_or_default();
+        Ok((floats.collect::<Result<_, _>>()?, msg))
+    }
+
+    fn float(&self, value: &Value) -> Option<f32> {
+        if let Value::Bool(flag) = value {
+            return Some(u8::from(*flag).into());
+        }
+        let text = text(value);
+        let digits = Some(text.trim()).filter(|digits| !digits.is_empty()).unwrap_or("0");
+        let (float, wanted) = (digits.parse::<f32>().ok()?, digits.parse::<f64>().ok()?);
+        let is_same = match digits.parse::<i128>() {
+            Ok(whole) => float as i128 == whole,
+            // A number that is too large is read as infinity.
+            Err(_) if !float.is_finite() => !digits.contains(char::is_numeric),
+            Err(_) if wanted.fract() == 0.0 => f64::from(float) == wanted,
+            // 0.1 is no float either, but the nearest one reads 0.1 again.
+            Err(_) => {
+                let reads_so =
+                    |places| format!("{:.places$e}", f64::from(float)).parse() == Ok(wanted);
+                self.rounds || (0..17usize).any(reads_so)
+            }
+        };
+        is_same.then_some(float)
     }
 }
 
-fn text(value: Option<&Value>) -> String {
+/// By way of its digits 0.1 stays 0.1, a whole number has all of its own, and what is no finite
+/// number becomes text.
+fn number(float: f32) -> Value {
+    let digits = if float.fract() == 0.0 { format!("{float:.0}") } else { float.to_string() };
+    digits.parse().unwrap_or_else(|_| digits.into())
+}
+
+fn text(value: &Value) -> String {
     match value {
-        None | Some(Value::Null) => String::new(),
-        Some(Value::String(text)) => text.clone(),
-        Some(other) => other.to_string(),
+        Value::String(text) => text.clone(),
+        other => other.to_string(),
     }
 }

@@ -26,7 +26,7 @@ fn each_command_is_checked_against_the_state() {
 }
 
 #[test]
-fn a_refusal_or_silence_names_the_module_and_keeps_the_state() {
+fn a_refusal_or_silence_names_the_module() {
     for (status, error, brief, full) in [
         (
             reply(Message::error(7, "no lens")),
@@ -42,9 +42,60 @@ fn a_refusal_or_silence_names_the_module_and_keeps_the_state() {
         let sent = cell.area.take_effects();
         assert_eq!(sent.len(), 2, "the asker gets it too");
         assert_eq!(cell.answer(&sent, status)[0].body::<Message>(), &Message::error(error, brief));
-        assert_eq!(cell.status()["State"], "Idle");
         assert!(cell.alarms().contains(&full.into()));
     }
+}
+
+#[test]
+fn a_command_that_only_some_took_leaves_the_cell_mixed_until_it_is_stopped_or_tried_again() {
+    let commands = ["init", "start", "stop", "reset", "pause", "resume", "abort"];
+    for (before, partial, after) in [
+        ("", "init", "Ready - Stopped Idle - - Aborted"),
+        ("abort", "reset", "- - Stopped Idle - - Aborted"),
+        ("init", "start", "- - Stopped - - - Aborted"),
+        ("init start", "pause", "- - Stopped - Paused - Aborted"),
+        ("init start pause", "resume", "- - Stopped - - - Aborted"),
+    ] {
+        for (command, state) in commands.into_iter().zip(after.split(' ')) {
+            let mut cell = Cell::after(before);
+            cell.command(partial, reply(Message::error(7, "no")));
+            let status = cell.status();
+            assert_eq!(
+                [&status["State"], &status["Partial"]["Took"]],
+                [&json!("Mixed"), &json!(["PLC/1"])]
+            );
+            if state == "-" {
+                assert!(cell.area.send(command, json!({})).refusal().ends_with("while Mixed"));
+            } else {
+                cell.command(command, ok());
+                let status = cell.status();
+                assert_eq!([&status["State"], &status["Partial"]], [&json!(state), &Value::Null]);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_command_that_all_refused_changes_nothing_and_one_that_none_answered_may_have() {
+    for (status, state) in [(reply(Message::error(7, "no")), "Ready"), (Status::Unknown, "Mixed")] {
+        let mut cell = Cell::after("init");
+        cell.area.send("start", json!({}));
+        for effect in cell.area.take_effects() {
+            cell.area.outcome(0, effect.outcome(status.clone())).accepted();
+        }
+        assert_eq!(cell.status()["State"], state);
+    }
+}
+
+#[test]
+fn a_loss_pauses_the_modules_of_a_half_started_cell_and_does_not_let_it_resume() {
+    let mut cell = Cell::after("init");
+    cell.command("start", Status::Unknown);
+    cell.link("json", "CCD/A", false);
+    let sent = cell.area.take_effects();
+    assert_eq!(Cell::words(&sent), ["PLC/1 pause"]);
+    cell.answer(&sent, ok());
+    assert_eq!(cell.status()["State"], "Mixed");
 }
 
 #[test]

@@ -74,11 +74,15 @@ impl Cell {
     }
 
     fn sent(&mut self) -> Vec<String> {
+        Self::words(&self.area.take_effects())
+    }
+
+    fn words(effects: &[Effect]) -> Vec<String> {
         let word = |effect: &Effect| match effect.kind {
             "alc" => format!("{} {}", effect.peer, effect.body::<Message>().name),
             kind => format!("{kind} {} {}", effect.to, effect.peer),
         };
-        self.area.take_effects().iter().map(word).collect()
+        effects.iter().map(word).collect()
     }
 
     fn status(&mut self) -> Value {
@@ -91,15 +95,21 @@ impl Cell {
 }
 
 #[test]
-fn a_module_that_moves_to_the_other_link_leaves_its_old_connection_and_is_not_lost() {
-    let mut cell = Cell::after("init start");
-    cell.register("json", "PLC/1");
-    cell.link("binary", "PLC/1", false);
-    assert_eq!(cell.sent(), ["disconnect binary PLC/1"]);
-    assert_eq!(
-        cell.status(),
-        json!({ "State": "Running", "Modules": ["CCD/A", "PLC/1"], "Missing": [] })
-    );
+fn an_expected_module_that_registers_again_was_lost_and_pauses_a_running_cell() {
+    for (link, first) in [("binary", &[][..]), ("json", &["disconnect binary PLC/1"])] {
+        let mut cell = Cell::after("init start");
+        (0..2).for_each(|_| cell.register("json", "HMI/1"));
+        cell.link("json", "HMI/1", false);
+        assert_eq!(cell.status()["State"], "Running");
+        cell.register(link, "PLC/1");
+        let sent = cell.area.take_effects();
+        assert_eq!(Cell::words(&sent), [first, &["CCD/A pause", "PLC/1 pause"]].concat());
+        cell.answer(&sent, ok());
+        assert_eq!(cell.status()["State"], "Paused");
+        assert!(cell.alarms()[0].contains("PLC/1 was lost while the cell ran"));
+        cell.command("resume", ok());
+        assert!(cell.alarms().is_empty());
+    }
 }
 
 #[test]
@@ -133,7 +143,8 @@ fn error_codes_are_decoded_with_the_most_particular_names_and_reset_clears_their
         (10_000_000_000, "not a code of ten digits"),
         (-1, "not a code of ten digits"),
     ] {
-        cell.area.alc("binary", "PLC/1", Message { error, ..binary(70, "70") }).reply();
+        let heard = cell.area.alc("binary", "PLC/1", Message { error, ..binary(70, "70") }).reply();
+        assert_eq!(heard, Message::default(), "a fault of its own needs no route");
         let line = format!("PLC/1, 70: {error} ({words})");
         assert!(cell.area.log().iter().any(|logged| logged.contains(&line)), "{line}");
         assert_eq!(cell.alarms(), [line]);
