@@ -1,10 +1,12 @@
 //! The record of each job.
 
-use linegate_sdk::cable::{Happening, Production};
-use linegate_sdk::{Choice, Column, Result, Table, Time, event};
+use std::collections::BTreeMap;
+
+use linegate_sdk::{Choice, Column, Result, Row, Table, Time, event};
 use serde::{Deserialize, Serialize};
 
-use crate::{MACHINES, filled, fold};
+use crate::fold;
+use crate::totals::{State, Totals, add_lot};
 
 pub const JOBS: Table<Job> = Table::new("jobs", "job").declare(&[
     Column::text("job").aliases(&["JobName", "Auftragsnummer"]),
@@ -22,6 +24,7 @@ pub const JOBS: Table<Job> = Table::new("jobs", "job").declare(&[
     Column::integer("pauses").min(0.0),
     Column::integer("aborts").min(0.0),
     Column::integer("earlier_count").min(0.0),
+    Column::number("earlier_material_mm"),
     Column::text("cable").aliases(&["CableName", "Name des Kabels"]),
     Column::text("link").link(&["cable"]),
 ]);
@@ -34,20 +37,7 @@ pub struct Name {
     job: String,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-enum State {
-    #[default]
-    Loaded,
-    Running,
-    Paused,
-    /// A batch is full, and the machine waits for its operator.
-    Waiting,
-    Interrupted,
-    Aborted,
-    Terminated,
-}
-
+/// The sums of all machines that have worked on it, and each one's share.
 #[derive(Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Job {
@@ -59,11 +49,13 @@ pub struct Job {
     pauses: u32,
     aborts: u32,
     abort_reason: Option<String>,
-    /// What earlier jobs of this name made.
     earlier_count: u64,
+    earlier_material_mm: f64,
     cable: Option<String>,
     link: String,
     updated: Option<Time>,
+    /// By link.
+    machines: BTreeMap<String, Totals>,
 }
 
 /// The key of the job with this name.
@@ -81,65 +73,67 @@ pub fn key(name: &str) -> Result<String> {
     Ok(key)
 }
 
-pub fn update(row: &Production) -> Result<()> {
-    use Happening::*;
-    let is_news = !matches!(row.event, Alive | Info | ImportError | ImportWarn | Unknown(_));
-    if row.job.is_empty() || !is_news {
-        return Ok(());
+/// A job's record. One that lists no machines is all the share of the one that it names.
+pub fn open(key: &str) -> Result<Row<Job>> {
+    let mut job = JOBS.get_or_default(key)?;
+    if job.machines.is_empty() && !job.link.is_empty() {
+        let (link, totals) = (job.link.clone(), job.as_one_share());
+        job.machines.insert(link, totals);
     }
-    let machine = MACHINES.get_or_default(&row.link)?;
-    let mut job = JOBS.get_or_default(&key(&row.job)?)?;
-    // Some machines begin a job with no load or start. Its totals then fall, by way of zero.
-    let begins = match row.event {
-        Count(0) | MaterialCount(0.0) if job.state == State::Terminated => return Ok(()),
-        Count(count) => count < job.count,
-        MaterialCount(millimetres) => millimetres < job.material_mm,
-        _ => matches!(row.event, JobLoad | Start),
-    };
-    if job.state == State::Terminated && begins {
-        *job = Job { earlier_count: job.earlier_count + u64::from(job.count), ..Job::default() };
-    }
-    let has_ended = matches!(job.state, State::Terminated | State::Aborted);
-    match &row.event {
-        // The machine goes on naming its last job while it is set up for the next.
-        Material(_) | Logon(_) if has_ended => return Ok(()),
-        Material(lot) => job.add_lot(lot),
-        Count(count) => {
-            if let Some(lot) = machine.lot.as_ref().filter(|_| *count != job.count) {
-                job.add_lot(lot);
-            }
-            job.count = *count;
-            // Machines also count just after they have stopped, so no other state changes.
-            if job.state == State::Loaded {
-                job.state = State::Running;
-            }
-        }
-        MaterialCount(millimetres) => job.material_mm = *millimetres,
-        JobLoad => job.state = State::Loaded,
-        Start => job.state = State::Running,
-        Pause | Batch | JobInterrupted if has_ended => {}
-        Pause => (job.state, job.pauses) = (State::Paused, job.pauses + 1),
-        Batch => job.state = State::Waiting,
-        JobInterrupted => job.state = State::Interrupted,
-        JobAborted => {
-            (job.state, job.aborts) = (State::Aborted, job.aborts + 1);
-            job.abort_reason = filled(&row.description).or_else(|| filled(&row.value));
-        }
-        JobTerminated => job.state = State::Terminated,
-        Logon(_) | Alive | Info | ImportError | ImportWarn | Unknown(_) => {}
-    }
-    job.operator = machine.operator.clone().or(job.operator.take());
-    job.cable = filled(&row.cable).or(job.cable.take());
-    job.link.clone_from(&row.link);
-    job.updated = Some(row.at());
-    job.save()
+    Ok(job)
 }
 
 impl Job {
-    fn add_lot(&mut self, lot: &str) {
-        let is_known = self.lots.iter().rev().any(|known| known == lot || fold(known) == fold(lot));
-        if !lot.is_empty() && !is_known {
-            self.lots.push(lot.into());
+    fn as_one_share(&self) -> Totals {
+        Totals {
+            state: self.state,
+            count: self.count,
+            material_mm: self.material_mm,
+            lots: self.lots.clone(),
+            operator: self.operator.clone(),
+            pauses: self.pauses,
+            aborts: self.aborts,
+            abort_reason: self.abort_reason.clone(),
+            earlier_count: self.earlier_count,
+            earlier_material_mm: self.earlier_material_mm,
+            cable: self.cable.clone(),
+            updated: self.updated,
+            ..Totals::default()
         }
+    }
+
+    /// What people wrote before any machine reported belongs to the first that does.
+    pub fn share(&self, link: &str) -> Totals {
+        match self.machines.get(link) {
+            Some(totals) => totals.clone(),
+            None if self.machines.is_empty() => self.as_one_share(),
+            None => Totals::default(),
+        }
+    }
+
+    pub fn set_share(&mut self, link: &str, totals: Totals) {
+        self.machines.insert(link.into(), totals);
+        let mut shares = Vec::from_iter(std::mem::take(&mut self.machines));
+        *self = Self::default();
+        for (_, share) in &shares {
+            self.count = self.count.saturating_add(share.count);
+            self.material_mm += share.material_mm;
+            self.pauses += share.pauses;
+            self.aborts += share.aborts;
+            self.earlier_count += share.earlier_count;
+            self.earlier_material_mm += share.earlier_material_mm;
+            share.lots.iter().for_each(|lot| add_lot(&mut self.lots, lot));
+        }
+        // A job has not ended while any machine is at it.
+        shares.sort_by_key(|(_, share)| (!share.state.has_ended(), share.updated));
+        self.state = shares.last().map(|(_, share)| share.state).unwrap_or_default();
+        shares.sort_by_key(|(_, share)| share.updated);
+        for (link, share) in &shares {
+            self.operator.clone_from(&share.operator);
+            self.abort_reason = share.abort_reason.clone().or(self.abort_reason.take());
+            self.cable.clone_from(&share.cable);
+            (self.link, self.updated) = (link.clone(), share.updated);
+        }
+        self.machines.extend(shares);
     }
 }

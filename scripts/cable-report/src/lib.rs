@@ -1,7 +1,15 @@
 //! Keeps a record of each job of a cable machine, and traces each printed serial number to its
 //! job and to the material lot that was loaded at the time.
+//!
+//! Rows count by their own time, in whatever order they come. A `moment` is a job's rows of one
+//! time, `totals` adds moments up, and `history` keeps them to add them up again after a late row.
+//! `jobs` is what people read. `machine` knows the lot and the operator of any time.
 
+mod history;
 mod jobs;
+mod machine;
+mod moment;
+mod totals;
 mod trace;
 
 use linegate_sdk::alarms::{self, Severity};
@@ -9,23 +17,12 @@ use linegate_sdk::cable::{Happening, Production, Subfeedback};
 use linegate_sdk::site::Message;
 use linegate_sdk::timers::{self, Timer};
 use linegate_sdk::{
-    Column, Duration, Result, Rule, Setting, Table, TableUse, Time, Verdict, answer, clock,
-    handlers, next,
+    Duration, Result, Rule, Setting, TableUse, Verdict, answer, clock, handlers, next,
 };
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
-const MACHINES: Table<Machine> =
-    Table::new("machines", "link").declare(&[Column::text("link").link(&["cable"])]);
-
-/// What outlasts a job.
-#[derive(Default, Serialize, Deserialize)]
-struct Machine {
-    operator: Option<String>,
-    lot: Option<String>,
-    lot_since: Option<Time>,
-    /// The key in `prints` after which lots are still to be looked up again.
-    retrace_after: Option<String>,
-}
+use history::Concern;
+use machine::MACHINES;
 
 #[derive(Deserialize)]
 pub struct CableReport {
@@ -40,8 +37,9 @@ impl Rule for CableReport {
             jobs::NAMES.write(),
             trace::SERIALS.write(),
             trace::PRINTS.write(),
-            trace::LOADS.write(),
+            machine::LOADS.write(),
             MACHINES.write(),
+            history::HEADS.write().optional(),
         ]
     }
 
@@ -70,6 +68,9 @@ impl Rule for CableReport {
                 alarms::raise(&timer.key, Severity::Warning, &message);
             }
             Some(("retrace", link)) => trace::retrace(MACHINES.get_or_default(link)?, None)?,
+            Some(("replay", _)) => history::replay(&timer.data.read()?)?,
+            Some(("forget", _)) => history::forget(timer.data.read()?)?,
+            Some(("search", _)) => history::search(timer.data.read()?)?,
             _ => {}
         }
         next()
@@ -97,14 +98,17 @@ impl CableReport {
                 timers::set(&key, clock::now() + self.alive_within, ());
             }
             Happening::Logon(operator) => {
-                let mut machine = MACHINES.get_or_default(&row.link)?;
-                machine.operator = filled(operator);
-                machine.save()?;
+                machine::log_on(&row.link, filled(operator), row.at())?;
+                history::reconsider(&row.link, row.at(), Concern::Operator)?;
             }
-            Happening::Material(lot) => trace::load(&row.link, filled(lot), row.at())?,
+            Happening::Material(lot) => {
+                machine::load(&row.link, filled(lot), row.at())?;
+                trace::load(&row.link, filled(lot), row.at())?;
+                history::reconsider(&row.link, row.at(), Concern::Lot)?;
+            }
             _ => {}
         }
-        jobs::update(row)
+        history::add(row)
     }
 }
 
@@ -115,4 +119,12 @@ fn filled(text: &str) -> Option<String> {
 /// The spelling in which names are compared.
 fn fold(name: &str) -> String {
     name.trim().to_uppercase()
+}
+
+/// Every time that a link reads lies within this many milliseconds of 1970.
+const SPAN: i64 = 400_000_000_000_000;
+
+/// Sorts as `millis` does.
+fn time_key(prefix: &str, millis: i64) -> String {
+    format!("{prefix}/{:015}", SPAN + millis)
 }

@@ -5,24 +5,19 @@
 
 use linegate_sdk::alarms::{self, Severity};
 use linegate_sdk::cable::Subfeedback;
-use linegate_sdk::{Result, Row, Table, Time, clock, event, state, timers};
+use linegate_sdk::{Result, Row, Table, Time, clock, event, timers};
 use serde::{Deserialize, Serialize};
 
-use crate::{MACHINES, Machine, fold, jobs};
+use crate::machine::{MACHINES, Machine, lot_at};
+use crate::{fold, jobs, time_key};
 
 /// The first print of each serial number of a job.
 pub const SERIALS: Table<Print> = Table::new("serials", "id");
 /// Every print, by link and time.
 pub const PRINTS: Table<Print> = Table::new("prints", "id");
-/// Every change of material, by link and with the latest first.
-pub const LOADS: Table<Load> = Table::new(LOADS_NAME, "id");
-const LOADS_NAME: &str = "loads";
 
 /// How many prints one event looks up again, which keeps it within its fuel.
 const BATCH: usize = 99;
-
-/// Every time that a link reads lies within this many milliseconds of 1970.
-const SPAN: i64 = 400_000_000_000_000;
 
 #[derive(Serialize, Deserialize)]
 pub struct Print {
@@ -31,17 +26,6 @@ pub struct Print {
     lot: Option<String>,
     link: String,
     time: Time,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Load {
-    lot: Option<String>,
-    time: Time,
-}
-
-/// Sorts as `millis` does.
-fn time_key(link: &str, millis: i64) -> String {
-    format!("{link}/{:015}", SPAN + millis)
 }
 
 /// Job names hold `/` too, so the serial's own are escaped.
@@ -75,18 +59,12 @@ pub fn print(row: &Subfeedback) -> Result<()> {
     Ok(())
 }
 
+/// Corrects the prints that a load has come too late for.
 pub fn load(link: &str, lot: Option<String>, time: Time) -> Result<()> {
     lot.iter().for_each(|lot| event::about(lot));
-    LOADS.put(&time_key(link, -time.as_millis()), &Load { lot: lot.clone(), time })?;
     let mut machine = MACHINES.get_or_default(link)?;
-    machine.lot = lot;
-    // Behind a later load, after a clock was set back, only `loads` can tell the lot of a time.
-    let latest = state::scan(LOADS_NAME, &format!("{link}/"), None, 1).pop();
-    let is_latest = latest.is_some_and(|load| load.key == time_key(link, -time.as_millis()));
-    machine.lot_since = is_latest.then_some(time);
     let from = time_key(link, time.as_millis());
     machine.retrace_after = machine.retrace_after.take().into_iter().chain([from]).min();
-    let lot = machine.lot.clone();
     retrace(machine, lot)
 }
 
@@ -126,17 +104,4 @@ fn correct(print: &Row<Print>) -> Result<()> {
         first.save()?;
     }
     print.save()
-}
-
-/// A lot counts from the very moment of its load.
-fn lot_at(machine: &Row<Machine>, time: Time) -> Result<Option<String>> {
-    if machine.lot_since.is_some_and(|since| since <= time) {
-        return Ok(machine.lot.clone());
-    }
-    let link = machine.key();
-    let later = time_key(link, -time.as_millis() - 1);
-    match state::scan(LOADS_NAME, &format!("{link}/"), Some(&later), 1).pop() {
-        Some(load) => Ok(LOADS.get(&load.key)?.and_then(|load| load.into_inner().lot)),
-        None => Ok(None),
-    }
 }

@@ -1,3 +1,7 @@
+mod order;
+
+use std::cell::Cell;
+
 use cable_report::CableReport;
 use linegate_sdk::cable::Happening::{self, *};
 use linegate_sdk::cable::{Production, Subfeedback};
@@ -24,9 +28,15 @@ fn row(job: &str, second: i64, event: Happening) -> Production {
     }
 }
 
+/// A second after the last that this gave.
+fn later() -> i64 {
+    thread_local!(static LAST: Cell<i64> = const { Cell::new(0) });
+    LAST.replace(LAST.get() + 1)
+}
+
 fn report(area: &mut Area, job: &str, events: impl IntoIterator<Item = Happening>) {
     for event in events {
-        area.production(row(job, 0, event)).accepted();
+        area.production(row(job, later(), event)).accepted();
     }
 }
 
@@ -59,7 +69,7 @@ fn an_aborted_job_goes_on_and_a_terminated_one_begins_afresh() {
     let mut area = area();
     let fields = ["state", "count", "abort_reason", "earlier_count"];
     report(&mut area, "J", [JobLoad, Start, Count(4)]);
-    area.production(Production { description: "no wire".into(), ..row("J", 0, JobAborted) });
+    area.production(Production { description: "no wire".into(), ..row("J", later(), JobAborted) });
     assert_eq!(job(&area, "J", &fields), json!(["aborted", 4, "no wire", 0]));
     report(&mut area, "J", [JobLoad, Start, JobTerminated, Count(9)]);
     assert_eq!(job(&area, "J", &fields), json!(["terminated", 9, "no wire", 0]));
