@@ -65,7 +65,7 @@ fn a_plc_in_either_byte_order_and_a_camera_run_the_cell_and_ask_each_other() {
             let asked = next(&mut camera);
             let param = json!({ "param1": 1.5, "param2": 0, "param3": 0, "param4": 0, "param5": 0, "msg": "SN7" });
             assert_eq!((&asked["msgName"], &asked["msgParam"]), (&json!("capture"), &param));
-            respond(&mut camera, &asked, json!(r#"{"Param2":-2.5,"msg":"OK"}"#), 0);
+            respond(&mut camera, &asked, json!({ "Param2": -2.5, "msg": "OK" }), 0);
             assert_eq!(plc.read(72), frame("00000107 00000001 0000003c 00000000 c0200000", "OK"));
         }
 
@@ -185,7 +185,7 @@ fn error_codes_are_decoded_in_the_journal_and_in_alarms() {
 }
 
 #[test]
-fn a_new_connection_replaces_the_old_and_only_a_real_loss_pauses_the_cell() {
+fn a_module_that_registers_again_or_is_lost_pauses_the_cell() {
     let site = site();
     let gateway = site.start();
     let (mut first, mut camera) = (plc(&gateway, 1), json_module(&gateway, "CCD", "L1S1"));
@@ -193,18 +193,19 @@ fn a_new_connection_replaces_the_old_and_only_a_real_loss_pauses_the_cell() {
     command(&mut first, &mut camera, 3, "start");
 
     let mut second = plc(&gateway, 1);
-    assert!(first.rest().is_empty());
-    let mut third = json_module(&gateway, "plc", "1");
-    assert!(second.rest().is_empty());
-    assert_eq!(
-        status(&gateway),
-        json!({ "State": "Running", "Missing": [], "Modules": ["CCD/L1S1", "PLC/1"] })
-    );
+    assert!(first.rest().is_empty(), "the Pause is for the new connection");
+    obey(&mut second, 6);
+    take(&mut camera, "pause", 0);
+    gateway.wait_for_log("pause is done, and the cell is Paused");
+    assert!(site.alarm("PLC/1 was lost").is_some());
+    command(&mut second, &mut camera, 7, "resume");
 
     drop(camera);
-    take(&mut third, "pause", 0);
+    obey(&mut second, 6);
     wait_for("the alarm", || site.alarm("CCD/L1S1 was lost"));
-    assert_eq!(status(&gateway)["State"], "Paused");
+    let _third = json_module(&gateway, "plc", "1");
+    assert!(second.rest().is_empty());
+    assert_eq!(status(&gateway)["Modules"], json!(["PLC/1"]));
 }
 
 #[test]
@@ -227,10 +228,12 @@ fn the_simulator_plays_both_modules() {
     let gateway = site.start();
     let (binary, json) =
         (gateway.link("alc-binary").to_string(), gateway.link("alc-json").to_string());
-    for more in [&[][..], &["--big-endian", "--rounds", "2"]] {
+    let habits = "indents,text-params,fixed-channel,faults,restarts,refuses-start";
+    for more in [&[][..], &["--habits", habits], &["--big-endian", "--rounds", "2"]] {
         let told =
             site.run(&[&["sim", "alc", "--binary", &binary, "--json", &json], more].concat());
         assert_has(&told, "command 60 found PART-1 OK at [0.25, -0.5]");
+        assert_eq!(site.alarm("1010101001").is_some(), more.contains(&habits));
         assert_has(&told, "resume         every module has answered");
     }
     assert!(site.alarm("3010000001 (Vision, Load, error 1): too dark").is_some());

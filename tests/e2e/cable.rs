@@ -2,6 +2,7 @@
 
 mod files;
 mod once;
+mod unfinished;
 
 use std::fs;
 
@@ -155,6 +156,21 @@ fn the_simulator_and_the_demo_play_jobs() {
     demo.wait_for_log("made 6 cables");
     wait_until("the demo's serials", || rows(&site, "subfeedback").len() >= 26);
     demo.stop();
+}
+
+#[test]
+fn the_simulators_unkind_machines_lose_no_cable() {
+    let site = site();
+    let _gateway = site.start();
+    for (writes, habits) in [("holds-open", "recounts,late-row"), ("copies", "recounts,twice")] {
+        let flags = ["--cables", "4", "--pace", "200ms", "--writes", writes, "--habits", habits];
+        let said = site.run(&[&["sim", "cable"][..], &flags].concat());
+        let record = || site.get("jobs", said.split(' ').nth(1).unwrap());
+        wait_until("the job's end", || record()["state"] == "terminated");
+        wait_until_taken(&site);
+        assert_eq!([&record()["count"], &record()["earlier_count"]], [2, 2]);
+        assert_eq!(site.alarm("is the same file as").is_some(), habits.contains("twice"));
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! The assembly area against boxes of raw bytes, laid out from the specification's tables.
 
+mod lossy;
+
 use std::net::TcpListener;
 use std::time::Duration;
 
@@ -29,6 +31,11 @@ fn status([address, command]: [u8; 2], eid: u8, state: u8, results: &[u8]) -> Ve
     [frame, vec![(sum >> 8) as u8, sum as u8, 0x0a]].concat()
 }
 
+/// A box shows that it has its data, and then releases.
+fn tested(control: [u8; 2], eid: u8, state: u8, results: &[u8]) -> Vec<u8> {
+    [status(control, eid, HELD, &[]), status(control, eid, state, results)].concat()
+}
+
 /// The example, with the types R, T, V and F that use one box each, and RT. Its boxes answer long
 /// before a repeat is due.
 fn site() -> Site {
@@ -46,6 +53,11 @@ fn plug(site: &Site) -> Line {
 /// The next frame that is no layout.
 fn next(line: &mut Line) -> Vec<u8> {
     std::iter::repeat_with(|| line.read(76)).find(|frame| frame[4] != 1).unwrap()
+}
+
+/// The next that is not a repeat of the feed's last lamp either.
+fn after_lamp(line: &mut Line, lamp: u8) -> Vec<u8> {
+    std::iter::repeat_with(|| next(line)).find(|frame| frame[72] != lamp).unwrap()
 }
 
 fn scan(gateway: &Gateway, engine: &str) -> Value {
@@ -90,7 +102,7 @@ fn from_scan_to_release(site: &Site, gateway: &Gateway, mut line: Line) {
     for byte in [TOOL, VISION, FEED].map(|control| status(control, 1, RELEASED, &[])).concat() {
         line.write([byte]);
     }
-    assert_eq!(next(&mut line), order(&[0xaa, 8, 0, 0x55, 8, 0], &[0, 0x01, 0x0f, 0x0a]));
+    assert_eq!(after_lamp(&mut line, 16), order(&[0xaa, 8, 0, 0x55, 8, 0], &[0, 0x01, 0x0f, 0x0a]));
     assert_eq!(ended(site, "L4-001")["Result"], "passed");
     let events: Vec<Value> = site.journal().iter().map(|entry| entry["event"].clone()).collect();
     assert_eq!(events.iter().filter(|event| *event == "status").count(), 8);
@@ -138,7 +150,9 @@ fn each_mistake_is_in_the_engines_journal() {
     ] {
         gun.write(format!("{engine}\r\n"));
         let eid = next(&mut line)[5];
-        line.write(status(control, eid, state, results).repeat(2));
+        line.write(
+            [tested(control, eid, state, results), status(control, eid, state, results)].concat(),
+        );
         assert_eq!(about(engine).matches(&format!("engine {engine} {told}")).count(), 1);
     }
     assert!(site.alarm("engine R2 was released by force at rack1").is_some());
@@ -150,9 +164,9 @@ fn each_mistake_is_in_the_engines_journal() {
     feed(&gateway, "M2");
     assert_eq!(next(&mut line)[72], 255);
     line.write(status(FEED, 5, HELD, &[0, 0, 0, 0, 0, 0, 0, 0, 1]));
-    assert_eq!(next(&mut line)[72], 1);
+    assert_eq!(after_lamp(&mut line, 255)[72], 1);
     feed(&gateway, "M1");
-    assert_eq!(next(&mut line)[72], 16);
+    assert_eq!(after_lamp(&mut line, 1)[72], 16);
     line.write(status(FEED, 5, RELEASED, &[]));
     for told in ["wrong feed M2 in place of M1", "recovered from a wrong feed", "engine F1 passed"]
     {
@@ -171,9 +185,9 @@ fn three_hundred_engines_wrap_the_eid_and_keep_their_own_results() {
         record(number);
         assert_eq!(next(&mut line)[4..6], [2, eid(number)]);
         if number > 0 {
-            line.write(status(RACK, eid(number - 1), FORCED, &[0xff]));
+            line.write(status(RACK, eid(number - 1), RELEASED, &[]));
         }
-        line.write(status(RACK, eid(number), RELEASED, &(1u64 << (number % 64)).to_le_bytes()));
+        line.write(tested(RACK, eid(number), RELEASED, &(1u64 << (number % 64)).to_le_bytes()));
         wait_until("the release", || record(number)["Result"] != "open");
     }
     for (number, record) in (0..300).map(record).enumerate() {
@@ -200,8 +214,14 @@ fn outlasts_an_outage(kills: bool) {
         gateway.wait_for_log("link plc: plc.tty is gone");
     }
     let mut line = plug(&site);
-    assert_eq!(line.read(76)[4], 1);
-    line.write(status(TOOL, 1, HELD, &[3, 2]));
+    wait_until("the port", || {
+        line.write(status(TOOL, 1, HELD, &[3, 2]));
+        scan(&gateway, "RT1")["Parts"]["tools1"]["TighteningsLeft"][0] == 3
+    });
+    // A layout that the rack's report had called for may have been waiting.
+    while !line.is_silent(Duration::from_millis(200)) {
+        assert_eq!(line.read(76)[4..6], [1, 1]);
+    }
     // Longer than the link listens before it repeats.
     assert!(line.is_silent(Duration::from_secs(5)), "a test was restarted");
     assert_eq!(scan(&gateway, "RT1")["Parts"]["rack1"]["WrongMaterials"], json!([5]));
@@ -230,11 +250,14 @@ fn a_silent_box_is_repeated_to_alone_and_a_cleared_one_is_sent_again() {
     let mut line = plug(&site);
     let (picks, counts) = (next(&mut line), next(&mut line));
     line.write(status(TOOL, 1, HELD, &[4, 2]));
-    assert_eq!([next(&mut line), next(&mut line)], [picks.clone(), picks]);
+    for _ in 0..2 {
+        assert_eq!(line.read(76)[4..6], [1, 1], "the layout goes with each repeat");
+        assert_eq!(line.read(76), picks);
+    }
     assert!(site.alarm("box rack1 (plc 08/02) has not reported engine RT1").is_some());
-    line.write([status(RACK, 1, RELEASED, &[]), status(TOOL, 0, HELD, &[])].concat());
+    line.write([tested(RACK, 1, RELEASED, &[]), status(TOOL, 0, HELD, &[])].concat());
     assert_eq!(next(&mut line), counts);
-    line.write(status(TOOL, 1, RELEASED, &[]));
+    line.write(tested(TOOL, 1, RELEASED, &[]));
     assert_has(&ended(&site, "RT1")["Notes"], "tools1 fell back to EID 0");
     assert_eq!(site.alarm("has not reported"), None);
 }
@@ -316,6 +339,52 @@ fn the_simulator_makes_its_mistakes_whether_or_not_it_repeats_itself() {
             gateway.wait_for_log(&format!("engine {engine} {told}"));
         }
     }
+}
+
+#[test]
+fn the_simulators_unkind_boxes_are_served() {
+    for (habits, reports, mistakes, results) in [
+        ("mirrors-layout,echo,loses-frames", "layout", "power-cut", ["passed", "passed"]),
+        ("only-release,keeps-release", "release", "none", ["passed", "passed"]),
+        ("keeps-release", "progress", "none", ["passed", "open"]),
+    ] {
+        let site = site();
+        site.set("links.plc.repeat = '500ms'\nrules.error-proofing.settings.report_within = '2s'");
+        let boxes = format!("Box,Kind,Link,Address,Reports\nrack1,rack,plc,8,{reports}\n");
+        site.write("master-data/assembly/boxes.csv", boxes);
+        site.write("master-data/assembly/recipes.csv", "Type,rack1\nR,3x2\n");
+        let flags =
+            ["--work", "1500ms", "--every", "50ms", "--habits", habits, "--mistakes", mistakes];
+        let mut command =
+            site.command(&[&["sim", "plc", "--boxes", "rack:8"][..], &flags].concat());
+        let _sim = Sim(command.stdout(std::process::Stdio::null()).spawn().unwrap());
+        let gateway = site.start();
+        for (engine, result) in ["R1", "R2"].into_iter().zip(results) {
+            scan(&gateway, engine);
+            if result == "open" {
+                wait_for("the alarm", || site.alarm("may be the last engine's"));
+            }
+            wait_until(result, || scan(&gateway, engine)["Result"] == result);
+        }
+    }
+}
+
+#[test]
+fn a_long_repeat_holds_back_no_new_engine_and_a_scan_that_is_refused_is_an_alarm() {
+    let site = site();
+    site.set("links.plc.repeat = '1h'");
+    site.set("links.gun = { kind = 'tcp', area = 'assembly', listen = '127.0.0.1:0', framing.delimiter = \"\\r\\n\" }");
+    site.set("rules.error-proofing.settings.stations = [{ name = 'OP10', scanner = 'gun' }]");
+    let boxes = site.read("master-data/assembly/boxes.csv").replace('\n', ",OP10\n");
+    site.write("master-data/assembly/boxes.csv", boxes.replacen("OP10", "Station", 1));
+    let (mut line, gateway) = (plug(&site), site.start());
+    line.read(76);
+    let mut gun = Line::connect(gateway.link("gun"));
+    gun.write("T1\r\nCANCEL\r\nX9\r\n");
+    wait_for("the alarm", || site.alarm("engine X9 begins with no Type"));
+    assert_eq!(site.get("engines", "T1")["Result"], "untested");
+    gun.write("T1\r\n");
+    while next(&mut line)[4..6] != [4, 2] {}
 }
 
 #[test]

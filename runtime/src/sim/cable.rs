@@ -1,12 +1,13 @@
 //! A cable machine. It shares no code with the cable codec.
 
-use std::fs::{self, OpenOptions};
+use std::fs::{self, File, OpenOptions};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
-use clap::Parser;
+use clap::{Parser, ValueEnum};
 use jiff::tz::TimeZone;
 
 use super::Voice;
@@ -18,6 +19,8 @@ const FILES: [(&str, &str); 2] = [
     ("production", "JobName;Timestamp;EventID;CableName;DataValue;Description;EventName"),
     ("subfeedback", "JobName;Timestamp;JobPositionName;CableName"),
 ];
+/// How long half of a file takes to be copied.
+const COPY_TIME: Duration = Duration::from_millis(100);
 const CABLE: &str = "FLRY-0.75-RD";
 
 #[derive(Parser)]
@@ -34,11 +37,37 @@ pub(crate) struct Args {
     /// The time that a cable takes
     #[arg(long, default_value = "200ms", value_parser = humantime::parse_duration)]
     pace: Duration,
+    /// How the reports reach the folder
+    #[arg(long, default_value = "renames")]
+    writes: Writes,
+    /// What else makes it hard for the reader
+    #[arg(long, value_delimiter = ',')]
+    habits: Vec<Habit>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Writes {
+    /// The specification's way: a file is renamed while it is written
+    Renames,
+    /// The files are opened once, and written to for as long as the machine runs
+    HoldsOpen,
+    /// Each is copied in: its length is set first, and its bytes follow
+    Copies,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Habit {
+    /// After an abort, the totals begin again at zero
+    Recounts,
+    /// A job's first count comes after its end, as a mended row does
+    LateRow,
+    /// A job's last file is delivered twice
+    Twice,
 }
 
 pub(super) async fn run(dir: &Path, args: Args) -> Result<()> {
     let machine = match &args.folder {
-        Some(folder) => Machine { folder: folder.clone(), zone: TimeZone::system() },
+        Some(folder) => Machine::new(folder.clone(), TimeZone::system()),
         None => Machine::of(&Site::effective(dir).context("give a --site or a --folder")?)?,
     };
     for _ in 0..args.jobs {
@@ -58,16 +87,22 @@ async fn demo_round(scene: &Scene<'_>) -> Result<()> {
 struct Machine {
     folder: PathBuf,
     zone: TimeZone,
+    /// The files that it holds open.
+    held: Arc<Mutex<[Option<File>; 2]>>,
 }
 
 impl Machine {
+    fn new(folder: PathBuf, zone: TimeZone) -> Self {
+        Self { folder, zone, held: Arc::default() }
+    }
+
     fn of(site: &Site) -> Result<Self> {
         let links = site.settings.links.values().filter(|link| link.kind == "cable");
         let folders: Vec<_> = links.filter_map(|link| link.own.get("folder")?.as_str()).collect();
         let [folder] = folders[..] else {
             bail!("the site has {} cable links; give a --folder", folders.len());
         };
-        Ok(Self { folder: site.dir.join(folder), zone: site.settings.site.zone.clone() })
+        Ok(Self::new(site.dir.join(folder), site.settings.site.zone.clone()))
     }
 
     /// One job, whose reel runs out half-way.
@@ -90,15 +125,19 @@ impl Machine {
         };
 
         let opening = row(0, "psAlive", "", "") + &row(3, "psLogon", "operator-1", "");
-        self.report(opening + &begin(&lots[0]), String::new()).await?;
+        self.report(args.writes, opening + &begin(&lots[0]), String::new()).await?;
         voice.say(format_args!("job {job} started with lot {}", lots[0]))?;
+        let (mut uncounted, mut late) = (0, String::new());
         for count in 1..=args.cables {
             if count > 1 && count == args.cables / 2 + 1 {
                 // A load in the same millisecond would claim the last serial.
                 tokio::time::sleep(Duration::from_millis(2)).await;
                 let stop = row(6, "psPause", "", "") + &used(count - 1);
                 let abort = row(7, "psJobAborted", "", "out of material");
-                self.report(stop + &abort + &begin(&lots[1]), String::new()).await?;
+                self.report(args.writes, stop + &abort + &begin(&lots[1]), String::new()).await?;
+                if args.habits.contains(&Habit::Recounts) {
+                    uncounted = count - 1;
+                }
                 voice.say(format_args!(
                     "job {job} ran out of material, and goes on with lot {}",
                     lots[1]
@@ -106,11 +145,21 @@ impl Machine {
             }
             tokio::time::sleep(args.pace).await;
             let serial = format!("\"{job}\";{};\"SN-{id}-{count}\";\"{CABLE}\"\r\n", self.now());
-            let made = row(1, "psCount", &count.to_string(), "");
+            let mut made = row(1, "psCount", &(count - uncounted).to_string(), "");
+            if count == 1 && args.habits.contains(&Habit::LateRow) {
+                late = std::mem::take(&mut made);
+            }
             let alive = if count % 10 == 0 { row(0, "psAlive", "", "") } else { String::new() };
-            self.report(made + &alive, serial).await?;
+            self.report(args.writes, made + &alive, serial).await?;
         }
-        self.report(used(args.cables) + &row(8, "psJobTerminated", "", ""), String::new()).await?;
+        let end = used(args.cables - uncounted) + &row(8, "psJobTerminated", "", "") + &late;
+        if args.habits.contains(&Habit::Twice) {
+            for _ in 0..2 {
+                self.report(Writes::Copies, end.clone(), String::new()).await?;
+            }
+        } else {
+            self.report(args.writes, end, String::new()).await?;
+        }
         let count = args.cables;
         Ok(voice.say(format_args!(
             "job {job} made {count} cables; trace one with: linegate journal --about SN-{id}-{count}"
@@ -124,12 +173,52 @@ impl Machine {
             .to_string()
     }
 
-    async fn report(&self, production: String, subfeedback: String) -> Result<()> {
-        let folder = self.folder.clone();
-        tokio::task::spawn_blocking(move || append(&folder, [production, subfeedback]))
+    async fn report(&self, writes: Writes, production: String, subfeedback: String) -> Result<()> {
+        let (folder, held, rows) =
+            (self.folder.clone(), self.held.clone(), [production, subfeedback]);
+        let write = move || match writes {
+            Writes::Renames => append(&folder, rows),
+            Writes::HoldsOpen => {
+                write_on(&folder, &mut held.lock().unwrap_or_else(PoisonError::into_inner), rows)
+            }
+            Writes::Copies => copy_in(&folder, rows),
+        };
+        tokio::task::spawn_blocking(write)
             .await?
             .with_context(|| format!("cannot write to the folder {}", self.folder.display()))
     }
+}
+
+/// Waits until the reader has taken the last file of this name.
+fn create(folder: &Path, stem: &str) -> std::io::Result<File> {
+    loop {
+        match File::create_new(folder.join(format!("{stem}.csv"))) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => std::thread::sleep(COPY_TIME),
+            created => return created,
+        }
+    }
+}
+
+fn write_on(folder: &Path, held: &mut [Option<File>; 2], rows: [String; 2]) -> std::io::Result<()> {
+    for (((stem, header), held), rows) in FILES.iter().zip(held).zip(rows) {
+        match held {
+            Some(file) => file.write_all(rows.as_bytes())?,
+            None => write!(held.insert(create(folder, stem)?), "{header}\r\n{rows}")?,
+        }
+    }
+    Ok(())
+}
+
+fn copy_in(folder: &Path, rows: [String; 2]) -> std::io::Result<()> {
+    for ((stem, header), rows) in FILES.iter().zip(rows).filter(|(_, rows)| !rows.is_empty()) {
+        let (mut file, bytes) = (create(folder, stem)?, format!("{header}\r\n{rows}").into_bytes());
+        file.set_len(bytes.len() as u64)?;
+        for half in bytes.chunks(bytes.len().div_ceil(2)) {
+            std::thread::sleep(COPY_TIME);
+            file.write_all(half)?;
+        }
+    }
+    Ok(())
 }
 
 /// The specification's procedure: both files are renamed, written, and renamed back in reverse.

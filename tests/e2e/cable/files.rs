@@ -95,7 +95,7 @@ fn a_bad_row_is_set_aside_and_can_be_handed_in_again() {
 
     hand_in(&site, "production.csv", site.read(&aside).replace("two", "2"));
     fs::remove_file(site.path(&aside)).unwrap();
-    assert_eq!(counted(&site), [1, 3, 2]);
+    assert_eq!((counted(&site), &site.get("jobs", "J")["count"]), (vec![1, 3, 2], &json!(3)));
     wait_until("the alarm to end", || site.records(&["alarms"]).is_empty());
 }
 

@@ -2,12 +2,14 @@
 
 mod module;
 
+use std::time::Duration;
+
 use anyhow::Result;
 use clap::Parser;
 
 use super::Voice;
 use super::demo::{Scene, Story};
-use module::{Form, Message, Module, UNLIT};
+use module::{Form, Habit, Message, Module, UNLIT};
 
 #[derive(Parser)]
 pub(crate) struct Args {
@@ -23,12 +25,22 @@ pub(crate) struct Args {
     /// Send the PLC's numbers with the high byte first
     #[arg(long)]
     big_endian: bool,
+    /// How the modules make it hard for the server
+    #[arg(long, value_delimiter = ',')]
+    habits: Vec<Habit>,
     /// How often to take the cell from Init to Stop
     #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     rounds: u32,
     /// Ask nothing, and answer every request until stopped
     #[arg(long, conflicts_with = "rounds")]
     passive: bool,
+}
+
+impl Args {
+    async fn plc<'a>(&self) -> Result<Module<'a>> {
+        let form = Form::Binary { big_endian: self.big_endian };
+        Module::register(&self.binary, form, "PLC", self.id, &self.habits).await
+    }
 }
 
 pub(super) async fn run(args: Args) -> Result<()> {
@@ -47,23 +59,45 @@ async fn demo_round(scene: &Scene<'_>) -> Result<()> {
 }
 
 async fn play(args: &Args, voice: &Voice) -> Result<()> {
-    let form = Form::Binary { big_endian: args.big_endian };
-    let mut plc = Module::register(&args.binary, form, "PLC", args.id).await?;
-    let mut camera = Module::register(&args.json, Form::Json, "CCD", args.id).await?;
+    let mut plc = args.plc().await?;
+    let mut camera = Module::register(&args.json, Form::Json, "CCD", args.id, &args.habits).await?;
     voice.say(format_args!("register       {} in binary, {} in JSON", plc.name, camera.name))?;
     if args.passive {
         (plc.voice, camera.voice) = (Some(voice), Some(voice));
         match tokio::try_join!(plc.serve(), camera.serve())? {}
     }
     for _ in 0..args.rounds {
-        round(&mut plc, &mut camera, voice).await?;
+        round(args, &mut plc, &mut camera, voice).await?;
     }
     Ok(())
 }
 
-async fn round(plc: &mut Module<'_>, camera: &mut Module<'_>, voice: &Voice) -> Result<()> {
+async fn round(
+    args: &Args,
+    plc: &mut Module<'_>,
+    camera: &mut Module<'_>,
+    voice: &Voice,
+) -> Result<()> {
     // The first two lead to Idle from whatever state the cell was left in.
-    command(plc, camera, &["stop", "reset", "init", "start"], voice).await?;
+    command(plc, camera, &["stop", "reset", "init"], voice).await?;
+    if args.habits.contains(&Habit::RefusesStart) {
+        camera.refuses = Some("start");
+        let refused = beside(camera, plc.ask(Message::new("start", [0.0; 2], ""))).await?;
+        voice.say(format_args!("start          only the PLC started: {}", refused.text))?;
+        command(plc, camera, &["stop", "init"], voice).await?;
+    }
+    command(plc, camera, &["start"], voice).await?;
+    if args.habits.contains(&Habit::Faults) {
+        beside(camera, plc.report_fault(1_010_101_001, "jam")).await?;
+        voice.say("fault          the PLC has reported a jam")?;
+    }
+    if args.habits.contains(&Habit::Restarts) {
+        let _dead = std::mem::replace(plc, args.plc().await?);
+        resume(plc, camera).await?;
+        voice.say(
+            "restart        the PLC has registered again, and the cell has paused and resumed",
+        )?;
+    }
 
     let found = beside(camera, plc.demand(Message::new("60", [1.0, 0.0], "PART-1"))).await?;
     voice.say(format_args!(
@@ -79,6 +113,18 @@ async fn round(plc: &mut Module<'_>, camera: &mut Module<'_>, voice: &Voice) -> 
     ))?;
 
     command(plc, camera, &["pause", "resume", "stop"], voice).await
+}
+
+/// Resume is refused until the cell's own Pause has finished.
+async fn resume(plc: &mut Module<'_>, camera: &mut Module<'_>) -> Result<()> {
+    let request = || Message::new("resume", [0.0; 2], "");
+    for _ in 0..50 {
+        if beside(camera, plc.ask(request())).await?.error == 0 {
+            return Ok(());
+        }
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
+    beside(camera, plc.demand(request())).await.map(drop)
 }
 
 async fn command(

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use bytes::{Buf, BufMut, BytesMut};
+use clap::ValueEnum;
 use serde_json::{Value, json};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -29,6 +30,23 @@ pub(super) enum Form {
     Json,
 }
 
+/// What the specification allows a module, and a kind one does not do.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Habit {
+    /// The camera indents its JSON
+    Indents,
+    /// The camera has msgParam as a string, and takes no object
+    TextParams,
+    /// Both put channel 1 on all that they send
+    FixedChannel,
+    /// The PLC reports a fault of its own
+    Faults,
+    /// The PLC restarts while the cell runs, and closes no connection
+    Restarts,
+    /// The camera refuses the first Start of each round
+    RefusesStart,
+}
+
 #[derive(Default)]
 pub(super) struct Message {
     is_answer: bool,
@@ -49,6 +67,9 @@ impl Message {
 pub(super) struct Module<'a> {
     pub name: String,
     form: Form,
+    habits: Vec<Habit>,
+    /// The next request of this name is refused.
+    pub refuses: Option<&'static str>,
     stream: TcpStream,
     buffer: BytesMut,
     channel: i32,
@@ -57,7 +78,13 @@ pub(super) struct Module<'a> {
 }
 
 impl Module<'_> {
-    pub(super) async fn register(address: &str, form: Form, kind: &str, id: u16) -> Result<Self> {
+    pub(super) async fn register(
+        address: &str,
+        form: Form,
+        kind: &str,
+        id: u16,
+        habits: &[Habit],
+    ) -> Result<Self> {
         let connected = async { timeout(PATIENCE, TcpStream::connect(address)).await? };
         let stream =
             connected.await.with_context(|| format!("cannot reach an ALC server at {address}"))?;
@@ -65,6 +92,8 @@ impl Module<'_> {
         let mut module = Self {
             name: format!("{kind}/{id}"),
             form,
+            habits: habits.into(),
+            refuses: None,
             stream,
             buffer: BytesMut::new(),
             channel: 0,
@@ -88,9 +117,14 @@ impl Module<'_> {
         Ok(answer)
     }
 
+    /// Reports an error of its own, under a number that has no route.
+    pub(super) async fn report_fault(&mut self, error: i64, text: &str) -> Result<Message> {
+        self.demand(Message { error, ..Message::new("99", [0.0; 2], text) }).await
+    }
+
     /// Sends a request, and answers those that come before its own answer.
     pub(super) async fn ask(&mut self, request: Message) -> Result<Message> {
-        self.channel += 1;
+        self.channel = self.own_channel(self.channel + 1);
         let request = Message { channel: self.channel, ..request };
         self.write(&request).await?;
         let answer = async {
@@ -106,6 +140,10 @@ impl Module<'_> {
             .with_context(|| format!("{} was not answered", request.name))?
     }
 
+    fn own_channel(&self, usual: i32) -> i32 {
+        if self.habits.contains(&Habit::FixedChannel) { 1 } else { usual }
+    }
+
     pub(super) async fn serve(&mut self) -> Result<Infallible> {
         loop {
             self.step().await?;
@@ -119,6 +157,9 @@ impl Module<'_> {
             return Ok(Some(asked));
         }
         let (params, text, error) = match (asked.name.as_str(), asked.text.as_str()) {
+            (name, _) if self.refuses.take_if(|it| *it == name).is_some() => {
+                ([0.0; 2], "too dark", TOO_DARK)
+            }
             ("capture", UNLIT) => ([0.0; 2], "too dark", TOO_DARK),
             ("capture", _) => ([0.25, -0.5], "OK", 0),
             _ => (asked.params, "", 0),
@@ -126,7 +167,8 @@ impl Module<'_> {
         if let Some(voice) = self.voice {
             voice.say(format_args!("{} answers {}", self.name, asked.name))?;
         }
-        self.write(&Message { is_answer: true, params, text: text.into(), error, ..asked }).await?;
+        let (channel, text) = (self.own_channel(asked.channel), text.into());
+        self.write(&Message { is_answer: true, channel, params, text, error, ..asked }).await?;
         Ok(None)
     }
 
@@ -138,7 +180,12 @@ impl Module<'_> {
                 }
             } else if let Some(end) = self.buffer.iter().position(|&byte| byte == b'\n') {
                 let line = serde_json::from_slice(&self.buffer.split_to(end + 1));
-                return Ok(from_line(&line.context("the server sent a line that is not JSON")?));
+                let mut line: Value = line.context("the server sent a line that is not JSON")?;
+                if self.habits.contains(&Habit::TextParams) && !line["msgParam"].is_null() {
+                    let text = line["msgParam"].as_str().context("msgParam is not a string")?;
+                    line["msgParam"] = text.parse()?;
+                }
+                return Ok(from_line(&line));
             }
             ensure!(self.buffer.len() < MAX_LINE, "the server sent a line of over 1 MiB");
             let read = self.stream.read_buf(&mut self.buffer).await?;
@@ -149,7 +196,16 @@ impl Module<'_> {
     async fn write(&mut self, message: &Message) -> Result<()> {
         let bytes = match self.form {
             Form::Binary { big_endian } => to_frame(message, big_endian),
-            Form::Json => format!("{}\r\n", to_line(message)).into(),
+            Form::Json => {
+                let mut line = to_line(message);
+                if self.habits.contains(&Habit::TextParams) {
+                    line["msgParam"] = line["msgParam"].to_string().into();
+                }
+                match self.habits.contains(&Habit::Indents) {
+                    true => format!("{line:#}\r\n").into(),
+                    false => format!("{line}\r\n").into(),
+                }
+            }
         };
         Ok(self.stream.write_all(&bytes).await?)
     }

@@ -29,14 +29,37 @@ pub(super) enum Mistake {
     VisionError,
     /// Every box is released by force
     Forced,
+    /// Every box loses its power and its data once, half-way through
+    PowerCut,
+}
+
+/// What the specification allows a box and its line, and a kind one does not do.
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(super) enum Habit {
+    /// New data leaves the last engine's release in the status byte
+    KeepsRelease,
+    /// A box reports nothing but each release
+    OnlyRelease,
+    /// A rack reports the command and the EID of a layout
+    MirrorsLayout,
+    /// The adapter gives back what the computer sends
+    Echo,
+    /// One frame in five is lost, in each direction
+    LosesFrames,
 }
 
 #[derive(Clone)]
 pub(super) struct ControlBox {
     kind: Kind,
     address: u8,
+    pub habits: Vec<Habit>,
+    command: u8,
     eid: u8,
     state: u8,
+    /// It has a release to report.
+    has_released: bool,
+    /// The engine in which it last lost its power.
+    cut_in: u8,
     results: [u8; 8],
     recovered: bool,
     /// What the computer last sent.
@@ -70,8 +93,12 @@ impl ControlBox {
         Ok(Self {
             kind,
             address,
+            habits: Vec::new(),
+            command: kind as u8,
             eid: 0,
             state: 0,
+            has_released: false,
+            cut_in: 0,
             results: [0; 8],
             recovered: false,
             data: Vec::new(),
@@ -94,15 +121,27 @@ impl ControlBox {
         }
         self.reported = None;
         if command == LAYOUT && self.kind == Kind::Rack {
+            if self.habits.contains(&Habit::MirrorsLayout) {
+                (self.command, self.eid) = (LAYOUT, frame[5]);
+            }
             let filled = data.iter().filter(|material| (1..=64).contains(*material)).count();
             return Some(format!("has a layout of {filled} places"));
         }
         if command != self.kind as u8 {
             return None;
         }
-        (self.eid, self.data, self.feed, self.mistake) =
-            (frame[5], data.into(), frame[72], mistake);
-        (self.state, self.results, self.recovered) = (0, [0; 8], false);
+        // A lamp that stays as it is does not make the operator begin again.
+        let is_same_lamp =
+            self.kind == Kind::Feed && (self.eid, self.feed) == (frame[5], frame[72]);
+        if is_same_lamp && self.began.is_some() {
+            return None;
+        }
+        (self.command, self.eid) = (command, frame[5]);
+        (self.data, self.feed, self.mistake) = (data.into(), frame[72], mistake);
+        (self.results, self.recovered) = ([0; 8], false);
+        if !self.habits.contains(&Habit::KeepsRelease) {
+            self.state = 0;
+        }
         self.began = (self.eid != 0).then(Instant::now);
         if self.kind == Kind::Tool {
             self.results[..6].copy_from_slice(&data[..6]);
@@ -118,6 +157,12 @@ impl ControlBox {
 
     /// The operator's step, once it is due.
     pub(super) fn work(&mut self, takes: Duration) -> Option<String> {
+        if self.mistake == Mistake::PowerCut && self.cut_in != self.eid {
+            self.began.take_if(|began| began.elapsed() >= takes / 2)?;
+            self.cut_in = std::mem::take(&mut self.eid);
+            (self.state, self.results, self.recovered) = (0, [0; 8], false);
+            return Some("has lost its power, and all but its layout".into());
+        }
         self.began.take_if(|began| began.elapsed() >= takes)?;
         let (state, news) = match (self.kind, self.mistake) {
             (_, Mistake::Forced) => (0xf0, "released by force".into()),
@@ -146,13 +191,19 @@ impl ControlBox {
                 (0x3f, "complete and released".into())
             }
         };
-        self.state = state;
+        if state != 0 {
+            (self.state, self.has_released) = (state, true);
+        }
         Some(news)
     }
 
     /// Its status, if that has changed or is due again.
     pub(super) fn report(&mut self, now: Instant, every: Duration) -> Option<Vec<u8>> {
-        let mut frame = vec![0xaa, 0, self.address, 0x55, self.kind as u8, self.eid, self.state];
+        let is_silent = !std::mem::take(&mut self.has_released);
+        if is_silent && self.habits.contains(&Habit::OnlyRelease) {
+            return None;
+        }
+        let mut frame = vec![0xaa, 0, self.address, 0x55, self.command, self.eid, self.state];
         frame.extend(self.results);
         frame.extend([self.recovered.into(), 0]);
         frame.extend(sum(&frame));

@@ -14,7 +14,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::time::{Instant, MissedTickBehavior};
 
 use super::Voice;
-use boxes::{ControlBox, Mistake, ORDER_LENGTH};
+use boxes::{ControlBox, Habit, Mistake, ORDER_LENGTH};
 use port::{Port, Stream};
 pub(super) use story::{STORY, device_server};
 
@@ -37,12 +37,21 @@ pub(crate) struct Args {
     /// What goes wrong with each engine in turn, over and over
     #[arg(long, value_delimiter = ',', default_value = "none")]
     mistakes: Vec<Mistake>,
+    /// How the boxes and their line make it hard for the computer
+    #[arg(long, value_delimiter = ',')]
+    habits: Vec<Habit>,
     /// How long the operator takes over an engine
     #[arg(long, default_value = "2s", value_parser = humantime::parse_duration)]
     work: Duration,
     /// The time between two reports of an unchanged status, or 0s to report only on change
     #[arg(long, default_value = "500ms", value_parser = humantime::parse_duration)]
     every: Duration,
+}
+
+impl Args {
+    fn loses_frame(&self) -> bool {
+        self.habits.contains(&Habit::LosesFrames) && fastrand::u8(..5) == 0
+    }
 }
 
 pub(super) async fn run(args: Args) -> Result<()> {
@@ -59,6 +68,7 @@ pub(super) async fn run(args: Args) -> Result<()> {
 /// The boxes keep their state from one connection to the next, as real ones do.
 async fn play(port: &mut Port, args: &Args, voice: &Voice) -> Result<()> {
     let mut line = Line { args, voice, boxes: args.boxes.clone(), eid: 0, engines: 0 };
+    line.boxes.iter_mut().for_each(|control| control.habits.clone_from(&args.habits));
     loop {
         let stream = port.open().await?;
         line.serve(stream, port).await?;
@@ -89,11 +99,16 @@ impl Line<'_> {
                 _ = ticks.tick() => {}
             }
             while let Some(frame) = heard.first_chunk() {
-                let used = if boxes::is_order(frame) {
-                    self.take(frame).map(|()| ORDER_LENGTH)?
-                } else {
-                    1
-                };
+                let is_order = boxes::is_order(frame);
+                if is_order && !self.args.loses_frame() {
+                    self.take(frame)?;
+                }
+                let used = if is_order { ORDER_LENGTH } else { 1 };
+                if self.args.habits.contains(&Habit::Echo)
+                    && stream.write_all(&heard[..used]).await.is_err()
+                {
+                    return Ok(());
+                }
                 heard.drain(..used);
             }
             for control in &mut self.boxes {
@@ -101,6 +116,7 @@ impl Line<'_> {
                     self.voice.say(format_args!("{control}: {news}"))?;
                 }
                 if let Some(frame) = control.report(Instant::now(), self.args.every)
+                    && !self.args.loses_frame()
                     && stream.write_all(&frame).await.is_err()
                 {
                     return Ok(());

@@ -83,7 +83,7 @@ mod pty {
     use anyhow::{Context, Result, ensure};
     use tokio_serial::{SerialPort, SerialStream};
 
-    /// Each computer gets a new one, since one that was killed leaves its own locked.
+    /// Each computer gets a new one, since the near end fails once the last has closed its own.
     pub(in super::super) struct Pty {
         pub path: PathBuf,
         /// Held until the computer has it, as the near end cannot be read without it.
