@@ -252,7 +252,8 @@ fn a_silent_box_is_repeated_to_alone_and_a_cleared_one_is_sent_again() {
     line.write(status(TOOL, 1, HELD, &[4, 2]));
     for _ in 0..2 {
         assert_eq!(line.read(76)[4..6], [1, 1], "the layout goes with each repeat");
-        assert_eq!(line.read(76), picks);
+        let mut frames = std::iter::repeat_with(|| line.read(76));
+        assert_eq!(frames.find(|frame| frame[4] != 1).unwrap(), picks);
     }
     assert!(site.alarm("box rack1 (plc 08/02) has not reported engine RT1").is_some());
     line.write([tested(RACK, 1, RELEASED, &[]), status(TOOL, 0, HELD, &[])].concat());

@@ -44,15 +44,7 @@ impl Session<'_> {
                     );
                 }
                 None if packet.message.error != 0 => self.report_fault(module, packet, raw).await,
-                None => {
-                    self.turn_down(
-                        &packet,
-                        Fault::Unreadable,
-                        "no request is open on its channel",
-                        raw,
-                    )
-                    .await
-                }
+                None => self.journal(&packet, "no request is open on its channel", raw).await,
             },
             (Ok(packet), Some(module)) => {
                 let receipt = self
@@ -87,11 +79,16 @@ impl Session<'_> {
         Event { raw, ..event.with_peer(&peer).with_about(vec![peer]) }
     }
 
-    /// Journals a message that no rule is shown. A request gets an error; an answer never does.
-    async fn turn_down(&mut self, packet: &Packet, fault: Fault, why: &str, raw: Option<Raw>) {
+    /// For a message that no rule is shown.
+    async fn journal(&mut self, packet: &Packet, why: &str, raw: Option<Raw>) {
         let name =
             Some(packet.message.name.as_str()).filter(|name| (1..=100).contains(&name.len()));
         self.link.invalid(name.unwrap_or("unreadable"), why, &self.peer, raw).await;
+    }
+
+    /// A request gets an error. An answer never does, and fails the request that it is for.
+    async fn turn_down(&mut self, packet: &Packet, fault: Fault, why: &str, raw: Option<Raw>) {
+        self.journal(packet, why, raw).await;
         if !packet.is_answer {
             self.answer(packet, Message::fault(fault, why), &[]);
         } else if let Some(delivery) = self.channels.close(packet) {
