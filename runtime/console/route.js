@@ -43,9 +43,11 @@ function visitStop(equipment, visit) {
     h("div", "row", badge(OUTCOMES, String(Outcome ?? (OutputAt ? "out" : "inside"))), h("b", "", plain(Stage ?? ProcessCode))),
     h("div", "row", place, TrayBarcode && traceLink(String(TrayBarcode))),
     h("small", "dim", `${when(InputAt)} → ${when(OutputAt)}`),
+    visit.Cause && h("div", "", plain(visit.Cause)),
     measured.length > 0 && h("small", "dim", measured.join(" · ")),
   );
-  return { time: when(InputAt ?? OutputAt), node };
+  // Of two that began in the same second, one that is still open is the later.
+  return { time: `${when(InputAt ?? OutputAt)} ${OutputAt ? when(OutputAt) : "9"}`, node };
 }
 
 /** @type {(decision: Record<string, any>) => Stop} */
@@ -57,7 +59,7 @@ function decisionStop({ Action, By, Reason, At }) {
     h("div", "", plain(Reason)),
     h("small", "dim", when(At)),
   );
-  return { time: when(At), node };
+  return { time: `${when(At)} ${when(At)}`, node };
 }
 
 /** @type {(area: Area, serial: string) => Promise<import("./dom.js").Child>} */

@@ -144,12 +144,18 @@ fn a_full_tray_and_a_large_order_stay_within_the_work_budget() {
     site.run(&["import", "cells", "in.csv"]);
     let gateway = site.start();
     let mut load = tray("T", &Vec::from_iter(names[..256].iter().map(String::as_str)));
-    gateway.mom().accepted("AgingInput", load.clone());
+    let input = load.clone();
     let measured = json!({ "ParamterCode": "OCV", "Value": "3.6", "ParameterResult": "ok" });
     for cell in load["SerialNos"].as_array_mut().unwrap() {
-        cell["ParameterInfo"] = vec![measured.clone(); 10].into();
+        cell["ParameterInfo"] = vec![measured.clone(); 30].into();
     }
-    gateway.mom().accepted("AgingOutput", load);
+    // Each round adds a visit to every cell's record.
+    for _ in 0..3 {
+        let mut mom = gateway.mom();
+        mom.accepted("AgingInput", input.clone());
+        mom.accepted("AgingOutput", load.clone());
+        mom.accepted("TrayUnbind", json!({ "TrayBarcode": "T" }));
+    }
 
     site.run(&["send", "quality-hold", r#"{"WipOrderNo": "P0001", "Reason": "wet electrolyte"}"#]);
     let record = wait_for("the last cell", || {

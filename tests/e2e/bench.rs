@@ -68,7 +68,8 @@ fn a_rule_is_measured_alone_or_in_its_chain_and_beside_another_language() {
 
     let chain =
         bench(&site, &["--area", "battery", "--scenario", "scenarios/bindcode-mixing.toml"]);
-    assert_eq!((&chain["subject"], &chain["events"]), (&json!("area battery"), &json!(6)));
+    // aging-duration also wants the scenario's edit.
+    assert_eq!((&chain["subject"], &chain["events"]), (&json!("area battery"), &json!(7)));
     assert!(number(&chain, "memory_bytes") > number(&alone, "memory_bytes"));
 }
 

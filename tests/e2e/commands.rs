@@ -37,7 +37,7 @@ fn check_names_the_file_the_line_and_the_mend() {
     }
     let site = Site::example(&["battery"]);
     let check = |set| site.fail(&["check", "--set", set]);
-    assert_has(check("rules.bindcode-mixing.read=['cells']"), r#"add read = ["trays"]"#);
+    assert_has(check("rules.bindcode-mixing.read=['trays']"), r#"add read = ["cells"]"#);
     assert_has(check("rules.aging-duration.settings.min=soon"), "soon");
     assert_has(check("areas.battery.rules=['ghost']"), "there is no rules/ghost.wasm");
 }

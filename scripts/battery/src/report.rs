@@ -14,6 +14,7 @@ const FAILS: &[&str] =
 const MAX_CODE: usize = 200;
 
 /// What a call says beyond its envelope.
+#[derive(Default)]
 pub struct Report {
     /// The bay.
     pub location_id: Option<String>,
@@ -33,8 +34,8 @@ pub struct Reported {
     pub product_no: Option<String>,
 }
 
-#[derive(Clone, Default, PartialEq, Deserialize, Serialize)]
-#[serde(default, rename_all = "PascalCase")]
+#[derive(PartialEq, Serialize)]
+#[serde(rename_all = "PascalCase")]
 pub struct Measurement {
     parameter_code: String,
     parameter_desc: String,

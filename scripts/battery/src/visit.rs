@@ -2,10 +2,11 @@
 
 use linegate_sdk::{Choice, Column, Result, Row, Table, clock};
 use serde::{Deserialize, Serialize};
+use serde_json::value::{RawValue, to_raw_value};
 
 use crate::cell::change_cell;
 use crate::equipment::{Equipment, Stage};
-use crate::report::{Finding, Measurement, Report, Reported, passes};
+use crate::report::{Finding, Report, Reported, passes};
 
 /// Visits on a tray, which mom-core writes. The key is `SERIALNO/EQUIPMENT`.
 pub const RESULTS: Records = Records {
@@ -30,6 +31,7 @@ const COLUMNS: &[Column] = &[
     Column::text("InputAt"),
     Column::text("OutputAt"),
     Column::flag("SerialNoResult"),
+    Column::text("Cause"),
     Column::text("Outcome").choices(&[
         Choice::word("pass"),
         Choice::word("fail"),
@@ -41,7 +43,7 @@ const COLUMNS: &[Column] = &[
 ];
 
 /// How many earlier visits to one piece of equipment are kept.
-const EARLIER: usize = 20;
+const EARLIER: usize = 10;
 
 pub struct Records {
     pub table: Table<Visit>,
@@ -62,7 +64,10 @@ pub struct Visit {
     output_at: Option<String>,
     serial_no_result: Option<bool>,
     outcome: Option<Outcome>,
-    parameter_info: Vec<Measurement>,
+    /// Which result was no pass.
+    cause: Option<String>,
+    /// Left as text, since reading every parameter of a full tray takes most of an event's budget.
+    parameter_info: Option<Box<RawValue>>,
     /// Oldest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     earlier: Vec<Visit>,
@@ -108,8 +113,10 @@ impl Visit {
         (self.is_closed() && !is_cut_short) || self.earlier.iter().any(Self::was_put_out)
     }
 
-    /// Makes room for a new visit.
+    /// Makes room for a new visit. The old one loses its parameters: a tray's rows are all read in
+    /// one event, and must stay within its work budget.
     fn begin_anew(&mut self) {
+        self.parameter_info = None;
         let mut earlier = std::mem::take(&mut self.earlier);
         earlier.push(std::mem::take(self));
         earlier.drain(..earlier.len().saturating_sub(EARLIER));
@@ -161,28 +168,28 @@ impl Records {
     /// known puts it on Hold. A repeat leaves the record as it is.
     pub fn put_out(&self, reported: &Reported, place: &Place) -> Result<()> {
         let (serial_no, code) = (&reported.serial_no, place.code);
-        let outcome = match reported.finding() {
-            Finding::Fail(what) => {
-                change_cell(serial_no, |cell| cell.reject(&format!("{what} at {code}")))?;
-                Outcome::Fail
-            }
+        let (outcome, cause) = match reported.finding() {
+            Finding::Fail(what) => (Outcome::Fail, Some(format!("{what} at {code}"))),
             _ if place.is_tuning => {
-                let reason = format!("put out while {code} was tuning");
-                change_cell(serial_no, |cell| cell.reject(&reason))?;
-                Outcome::Fail
+                (Outcome::Fail, Some(format!("put out while {code} was tuning")))
             }
             Finding::Unknown(_) if place.is_without_results && reported.is_silent() => {
-                Outcome::Untested
+                (Outcome::Untested, None)
             }
-            Finding::Unknown(what) => {
-                change_cell(serial_no, |cell| cell.hold(&format!("{what} at {code}")))?;
-                Outcome::Unknown
-            }
-            Finding::Pass => Outcome::Pass,
+            Finding::Unknown(what) => (Outcome::Unknown, Some(format!("{what} at {code}"))),
+            Finding::Pass => (Outcome::Pass, None),
         };
+        if let Some(cause) = &cause {
+            change_cell(serial_no, |cell| match outcome {
+                Outcome::Fail => cell.reject(cause),
+                _ => cell.hold(cause),
+            })?;
+        }
 
         let mut visit = self.visit(serial_no, code)?;
-        if visit.outcome == Some(outcome) && visit.parameter_info == reported.parameters {
+        let parameters = to_raw_value(&reported.parameters)?;
+        let is_alike = visit.parameter_info.as_ref().is_some_and(|it| it.get() == parameters.get());
+        if visit.outcome == Some(outcome) && is_alike {
             return Ok(());
         }
         if visit.is_closed() {
@@ -193,7 +200,8 @@ impl Records {
         visit.output_at = self.now();
         visit.serial_no_result = passes(&reported.result);
         visit.outcome = Some(outcome);
-        visit.parameter_info.clone_from(&reported.parameters);
+        visit.cause = cause;
+        visit.parameter_info = Some(parameters);
         visit.save()
     }
 }

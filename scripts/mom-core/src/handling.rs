@@ -18,8 +18,11 @@ impl MomCore {
         let (code, call) = (request.equipment_code.as_str(), &request.call);
         self.check_barcode(request)?;
         self.check_person(request)?;
-        let report = Report::of(request)?;
-        let any_is_new = self.register_at.iter().any(|station| station == code)
+        let registers = self.register_at.iter().any(|station| station == code);
+        // Most calls say nothing of their cells but the serial numbers.
+        let says_more = request.extra != "{}" || matches!(call, Call::AgingOutput(_));
+        let report = if says_more || registers { Report::of(request)? } else { Report::default() };
+        let any_is_new = registers
             && matches!(
                 call,
                 Call::CellState(_)

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use battery::visit::{Outcome, RESULTS};
-use battery::{CELLS, Slot, Status, TRAYS, Tray};
+use battery::{CELLS, Cell, Slot, Status, TRAYS, Tray};
 use linegate_sdk::mom::{CellState, ReplyBody, TrayCell, TrayCellUnbind, TrayCells, TrayReply};
 use linegate_sdk::{Column, Result, Row, Table, event, refuse};
 use serde::{Deserialize, Serialize};
@@ -72,7 +72,7 @@ impl MomCore {
         self.lay_out(&tray, input)?;
         if self.bars_hold(equipment) {
             for serial_no in bound {
-                self.check_hold(equipment, serial_no, CELLS.get_or_default(serial_no)?.status)?;
+                self.check_hold(equipment, serial_no, &*CELLS.get_or_default(serial_no)?)?;
             }
         }
         Ok(())
@@ -120,15 +120,20 @@ impl MomCore {
     }
 
     fn check_bindable(&self, equipment: &str, serial_no: &str) -> Result<()> {
-        match battery::cell(serial_no)?.status {
+        let cell = battery::cell(serial_no)?;
+        match cell.status {
             Status::Unknown => refuse!("cell {serial_no} has no Status in table cells"),
             Status::Ng => refuse!("cell {serial_no} is NG and may not be bound"),
-            status => self.check_hold(equipment, serial_no, status),
+            _ => self.check_hold(equipment, serial_no, &cell),
         }
     }
 
-    fn check_hold(&self, equipment: &str, serial_no: &str, status: Status) -> Result<()> {
-        battery::check_hold(equipment, serial_no, status, &self.hold_barred)
+    /// A cell that is held only until it has aged is not barred from ageing.
+    fn check_hold(&self, equipment: &str, serial_no: &str, cell: &Cell) -> Result<()> {
+        if cell.is_held_for_ageing() && battery::equipment(equipment)?.stage == cell.aging_owed {
+            return Ok(());
+        }
+        battery::check_hold(equipment, serial_no, cell.status, &self.hold_barred)
     }
 
     fn bars_hold(&self, equipment: &str) -> bool {

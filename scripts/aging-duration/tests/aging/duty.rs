@@ -126,3 +126,14 @@ fn the_ocv1_exit_starts_the_second_rest_and_its_repeat_does_not() {
     }
     assert_eq!(input(&mut area, "REST").accepted()["AgingStartTime"], "2025-01-06 09:00:00");
 }
+
+#[test]
+fn a_rack_that_takes_no_cell_on_hold_takes_one_that_is_held_only_for_its_ageing() {
+    let mut area = area(json!({}));
+    area.swap::<MomCore>(1, json!({ "hold_barred": ["FIRST"] }));
+    input(&mut area, "FIRST").accepted();
+    unbind(&mut area);
+    area.send("quality-hold", json!({ "SerialNo": "C2", "Reason": "dent" })).reply();
+    assert!(input(&mut area, "FIRST").refusal().starts_with("cell C2 is on Hold"));
+    input_on(&mut area, "FIRST", "T", &["C1"]).accepted();
+}
