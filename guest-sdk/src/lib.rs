@@ -57,6 +57,7 @@ pub mod plc;
 pub mod secs;
 pub mod site;
 pub mod state;
+pub mod tags;
 #[cfg(not(target_arch = "wasm32"))]
 pub mod testing;
 pub mod timers;

@@ -5,6 +5,7 @@ use crate::cable::{Production, Subfeedback};
 use crate::effects::Outcome;
 use crate::plc;
 use crate::secs;
+use crate::tags;
 use crate::timers::Timer;
 use crate::{Content, Result, Setting, TableUse, Verdict, frames, http, mom, mqtt, next, site};
 
@@ -117,6 +118,11 @@ pub trait Rule {
 
     /// A control box on a `plc` link reported. Named by link.
     fn on_plc(&self, status: &plc::Status) -> Result<Verdict> {
+        next()
+    }
+
+    /// A tag has had its first reading, or its value or quality has changed. Named by link.
+    fn on_tag(&self, reading: &tags::Reading) -> Result<Verdict> {
         next()
     }
 

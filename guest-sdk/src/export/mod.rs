@@ -36,6 +36,7 @@ pub mod plc;
 pub mod rule;
 pub mod secs;
 pub mod site;
+pub mod tag;
 pub mod timer;
 
 /// The kinds of event, as `register!` spells them and as the host does.
@@ -57,6 +58,7 @@ pub mod kind {
     pub const secs: &str = "secs";
     pub const start: &str = "start";
     pub const subfeedback: &str = "subfeedback";
+    pub const tag: &str = "tag";
     pub const timer: &str = "timer";
 }
 
@@ -131,6 +133,7 @@ macro_rules! __export {
         $crate::__export!($c plc if $($kind)+);
         $crate::__export!($c secs if $($kind)+);
         $crate::__export!($c site if $($kind)+);
+        $crate::__export!($c tag if $($kind)+);
         $crate::__export!($c timer if $($kind)+);
     };
 
@@ -150,6 +153,7 @@ macro_rules! __export {
     ($c:ident site if link $($rest:ident)*) => { $crate::__export!($c site); };
     ($c:ident site if message $($rest:ident)*) => { $crate::__export!($c site); };
     ($c:ident site if start $($rest:ident)*) => { $crate::__export!($c site); };
+    ($c:ident tag if tag $($rest:ident)*) => { $crate::__export!($c tag); };
     ($c:ident timer if timer $($rest:ident)*) => { $crate::__export!($c timer); };
 
     ($c:ident $module:ident if $other:ident $($rest:ident)*) => {

@@ -9,6 +9,7 @@ pub(crate) use super::mom::imports as mom;
 pub(crate) use super::mqtt::imports as mqtt;
 pub(crate) use super::plc::imports as plc;
 pub(crate) use super::secs::imports as secs;
+pub(crate) use super::tags::imports as tags;
 
 pub(crate) mod state {
     use super::with;

@@ -9,6 +9,7 @@ use crate::alarms::Severity;
 use crate::bindings::wit::timers::Timer;
 use crate::effects::{Outcome, SendOptions, Status};
 use crate::state::Access;
+use crate::tags::Reading;
 
 /// 2025-01-06 08:00:00 in the zone of the tests.
 const START: i64 = 1_736_121_600_000;
@@ -27,7 +28,7 @@ pub struct Alarm {
 /// Something that left the area after a commit.
 #[derive(Clone, Debug)]
 pub struct Effect {
-    /// What it is: `alc`, `frame`, `disconnect`, `message`, `request`, `publish`, `plc` or `secs`. A deferred request ends in `answer` or `refuse`.
+    /// What it is: `alc`, `frame`, `disconnect`, `message`, `request`, `publish`, `plc`, `secs` or `write`. A deferred request ends in `answer` or `refuse`.
     pub kind: &'static str,
     /// The link, a message's topic, or the token of the deferred request.
     pub to: String,
@@ -74,6 +75,8 @@ pub(super) struct Memory {
     pub(super) alarms: BTreeMap<(usize, String), Alarm>,
     pub(super) log: Vec<String>,
     pub(super) about: Vec<String>,
+    /// By link and name.
+    pub(super) tags: BTreeMap<(String, String), Reading>,
     pub(super) now: i64,
     pub(super) event: u64,
     pub(super) link: Option<String>,

@@ -17,6 +17,7 @@ pub mod mom;
 mod mqtt;
 mod plc;
 mod secs;
+mod tags;
 
 pub use area::Area;
 pub use handled::Handled;

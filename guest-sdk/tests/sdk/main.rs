@@ -7,3 +7,4 @@ mod migrate;
 mod secs;
 mod settings;
 mod tables;
+mod tags;

@@ -8,7 +8,7 @@ import { NO_WAITING, checkReturned } from "./verdicts.js";
 
 const KINDS = [
   "start", "migrate", "message", "change", "link", "timer", "outcome", "frame", "http", "mqtt",
-  "mom", "mom-upstream", "secs", "plc", "alc", "production", "subfeedback",
+  "mom", "mom-upstream", "secs", "plc", "alc", "production", "subfeedback", "tag",
 ];
 const handlers = new Map(KINDS.map((kind) => [kind, /** @type {any[]} */ ([])]));
 const NEXT = { tag: "next", val: [] };

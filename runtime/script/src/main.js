@@ -9,6 +9,7 @@ import { mom } from "./links/mom.js";
 import { frames, http, mqtt } from "./links/open.js";
 import { plc } from "./links/plc.js";
 import { secs } from "./links/secs.js";
+import { tags } from "./links/tags.js";
 import { alarms, clock, deferred, event, log, messages, state, timers } from "./services.js";
 import { answer, defer, next, refuse } from "./verdicts.js";
 
@@ -20,13 +21,14 @@ export { momHandler } from "./links/mom.js";
 export { frameHandler, httpHandler, mqttHandler } from "./links/open.js";
 export { plcHandler } from "./links/plc.js";
 export { secsHandler } from "./links/secs.js";
+export { tagHandler } from "./links/tags.js";
 export { migrateHandler, outcomeHandler, siteHandler, timerHandler } from "./site.js";
 
 makeDeterministic();
 Object.assign(globalThis, {
   on, rule: declare, next, answer, refuse, defer,
   state, clock, timers, messages, alarms, event, deferred, log, console: { ...log, log: log.info },
-  frames, http, mqtt, mom, secs, plc, alc,
+  frames, http, mqtt, mom, secs, plc, alc, tags,
 });
 Object.defineProperty(globalThis, "settings", { get: currentSettings, configurable: true });
 

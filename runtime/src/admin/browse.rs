@@ -23,6 +23,7 @@ const PAGE_BYTES: usize = 8 << 20;
 /// The tables that hold rows or that a rule of the area is granted.
 pub(crate) fn known_tables(site: &Site, area: &str, store: &Store) -> Result<Vec<String>> {
     let mut tables = store.tables()?;
+    tables.retain(|table| table != crate::model::TAG_TABLE);
     tables.extend(site.granted_tables(area).map(str::to_owned));
     tables.sort();
     tables.dedup();

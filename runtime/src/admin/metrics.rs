@@ -43,6 +43,9 @@ const FAMILIES: &[(&str, &str, &str)] = &[
     ("link_peers", "gauge", "Peers that are connected"),
     ("link_last_message_seconds", "gauge", "When the last message came, as Unix time"),
     ("outbox_depth", "gauge", "Effects that wait for the link"),
+    ("tags", "gauge", "The link's tags by their quality"),
+    ("polls_total", "counter", "Polls that the link has made"),
+    ("polls_skipped_total", "counter", "Polls that fell due while another was running"),
     ("log_dropped_lines_total", "counter", "Lines of the log that nobody read in time"),
 ];
 
@@ -134,6 +137,13 @@ pub(super) async fn metrics(State(admin): State<Arc<Admin>>) -> Response {
                 &of_link,
                 stats.outbox.get(&link.name).map_or(0, |(depth, _)| *depth),
             );
+            let counts = link.tags.counts();
+            if counts.tags > 0 {
+                lines.add("tags", &format!("{of_link},quality=\"good\""), counts.tags - counts.bad);
+                lines.add("tags", &format!("{of_link},quality=\"bad\""), counts.bad);
+                lines.add("polls_total", &of_link, counts.polls);
+                lines.add("polls_skipped_total", &of_link, counts.skipped);
+            }
         }
     }
     lines.add("log_dropped_lines_total", "", crate::logging::dropped_lines());

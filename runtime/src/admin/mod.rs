@@ -28,6 +28,7 @@ mod server;
 mod site;
 mod storage;
 pub(crate) mod tables;
+mod tags;
 mod tokens;
 mod upload;
 mod waiting;

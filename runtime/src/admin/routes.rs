@@ -17,7 +17,7 @@ use super::upload::UPLOAD_TIME;
 use super::{
     Admin, Done, Failure, access, alarms, browse, capture, console, description, export, import,
     journal, messages, metrics, openapi, overview, parked, ready, replay, rules, site, storage,
-    tables, tokens, waiting,
+    tables, tags, tokens, waiting,
 };
 use crate::deploy::MAX_RULE;
 use crate::link::web;
@@ -177,6 +177,7 @@ pub(super) fn routes() -> Vec<Route> {
         post("cancelTimers", "areas/{area}/timers/cancel", waiting::cancel_timers, "Cancels one timer of a rule, or all").query(&["rule", "key?"]),
         read("listEffects", "effects", waiting::effects, "Each area's effects that wait, oldest first").query(&["area?", "link?", "limit?"]),
         post("cancelEffects", "areas/{area}/effects/cancel", waiting::cancel_effects, "Gives up one waiting effect, or all of a link").query(&["id?", "link?"]),
+        read("listTags", "tags", tags::list, "Each link's tags as they are now, with their quality").query(&["link?", "text?", "quality?", "limit?"]),
         read("listParked", "parked", parked::list, "The first thousand parked events of each area"),
         post("retryParked", "areas/{area}/parked/retry", parked::retry, "Runs one parked event again, or all").query(&["seq?"]),
         post("dismissParked", "areas/{area}/parked/dismiss", parked::dismiss, "Gives a parked event up").query(&["seq"]),

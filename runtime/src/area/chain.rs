@@ -9,7 +9,8 @@ use anyhow::Result;
 use super::neighbours::FieldOwners;
 use crate::codec::table::{self, Declared};
 use crate::model::{
-    AlarmChange, Entry, Millis, Mode, OnFault, Payload, Reply, Serving, Step, StepVerdict, Verdict,
+    AlarmChange, Entry, Millis, Mode, OnFault, Payload, Reply, Serving, Step, StepVerdict,
+    TAG_TABLE, Verdict,
 };
 use crate::sandbox::{self, ChainFacts, Decision, Rule, Turn, View};
 use crate::wit::mom;
@@ -96,6 +97,11 @@ impl Chain {
         if let Payload::Edit { table, rows } = &entry.event.payload {
             for (key, document) in rows {
                 turn.write(table.clone(), key.clone(), document.clone())?;
+            }
+        }
+        if let Payload::Poll(poll) = &entry.event.payload {
+            for (key, document) in poll.rows()? {
+                turn.write(TAG_TABLE.into(), key, document)?;
             }
         }
         let mut owners = FieldOwners::default();
@@ -209,6 +215,7 @@ fn passes_missing_rules(payload: &Payload) -> bool {
             | Payload::Link(_)
             | Payload::Notice { .. }
             | Payload::Edit { .. }
+            | Payload::Poll(_)
     )
 }
 

@@ -1,8 +1,9 @@
 //! `backup` and `restore`.
 
+use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufReader, BufWriter};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use flate2::Compression;
@@ -53,9 +54,13 @@ pub(super) async fn backup(dir: &Path, Args { file }: Args) -> Result<()> {
         archive.append_path_with_name(&copy, format!("data/{area}.db"))?;
         std::fs::remove_file(&copy)?;
     }
-    for name in KEPT {
-        add(&mut archive, dir, Path::new(name))
-            .with_context(|| format!("cannot back up {name}"))?;
+    let (inside, outside) = tag_files(&site);
+    for file in outside {
+        eprintln!("Left out {}, since it is outside the site's folder.", file.display());
+    }
+    for name in KEPT.iter().map(PathBuf::from).chain(inside.into_iter().filter(|it| !is_kept(it))) {
+        add(&mut archive, dir, &name)
+            .with_context(|| format!("cannot back up {}", name.display()))?;
     }
     archive.into_inner()?.finish()?.into_inner().map_err(|error| error.into_error())?.sync_all()?;
     draft.persist_noclobber(&file)?;
@@ -68,6 +73,18 @@ pub(super) async fn backup(dir: &Path, Args { file }: Args) -> Result<()> {
     }
     println!("Wrote {}. Restore it with: linegate restore {0} --site NEW-FOLDER", file.display());
     Ok(())
+}
+
+fn is_kept(name: &Path) -> bool {
+    KEPT.iter().any(|kept| name.starts_with(kept))
+}
+
+/// The links' files of tags: those inside the site's folder, and the others.
+fn tag_files(site: &Site) -> (BTreeSet<PathBuf>, BTreeSet<PathBuf>) {
+    let names = site.settings.links.values().filter_map(|link| link.own.get("tags")?.as_str());
+    let plain = |name| Path::new(name).components().filter(|it| *it != Component::CurDir).collect();
+    let is_inside = |path: &PathBuf| path.components().all(|it| matches!(it, Component::Normal(_)));
+    names.map(plain).partition(is_inside)
 }
 
 /// Each file is read whole, since one that is replaced meanwhile would change its length. Those
@@ -103,7 +120,12 @@ pub(super) fn restore(dir: &Path, Args { file }: Args) -> Result<()> {
             // A code cache in it would be run as it is.
             let is_database = name.parent() == Some(Path::new("data"))
                 && name.extension().is_some_and(|end| end == "db");
-            let belongs = is_database || KEPT.iter().any(|kept| name.starts_with(kept));
+            // The site file comes before the files that it names.
+            let has_tags = || {
+                Site::load(scratch.path(), &[]).is_ok_and(|site| tag_files(&site).0.contains(&name))
+            };
+            let belongs =
+                is_database || is_kept(&name) || (!name.starts_with("data") && has_tags());
             ensure!(
                 is_file && belongs && entry.unpack_in(scratch.path())?,
                 "it holds {}, which no backup does",

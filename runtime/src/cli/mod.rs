@@ -13,6 +13,7 @@ mod manual;
 mod notices;
 mod output;
 mod parked;
+mod probe;
 mod replay;
 mod rule;
 mod run;
@@ -116,6 +117,9 @@ enum Command {
     Rule(rule::Command),
     /// Print the licences of what the JavaScript engine embeds
     Notices,
+    /// Ask a device by hand
+    #[command(subcommand)]
+    Probe(probe::Command),
     /// Play a machine
     #[command(subcommand)]
     Sim(crate::sim::Command),
@@ -158,6 +162,7 @@ impl Cli {
             }
             Command::Fleet(args) => fleet::run(&dir, args).await,
             Command::Token(command) => token::run(&dir, command).await,
+            Command::Probe(command) => probe::run(&dir, command).await,
             Command::Sim(command) => command.run(&dir).await,
             Command::Notices => notices::run(),
         }

@@ -3,6 +3,7 @@
 pub(crate) mod alc;
 pub(crate) mod cable;
 pub(crate) mod framing;
+pub(crate) mod modbus;
 pub(crate) mod mom;
 pub(crate) mod mqtt;
 pub(crate) mod plc;

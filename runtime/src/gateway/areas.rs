@@ -77,6 +77,7 @@ impl Areas {
             self.deployer.open(site, &area, None).await?;
             master_data::load(site, &area).await?;
         }
+        crate::link::tags::forget_all(&area).await?;
         Ok(area)
     }
 

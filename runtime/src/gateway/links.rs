@@ -22,9 +22,13 @@ pub(super) struct Prepared {
 
 /// What is wrong with each link. Beside that, what is only warnings.
 pub(super) fn check(site: &Site) -> (Vec<anyhow::Error>, Vec<String>) {
-    let names = site.settings.links.keys();
-    let mut errors = Vec::from_iter(names.filter_map(|name| link::prepare(site, name).err()));
-    let mut warnings = Vec::new();
+    let (mut errors, mut warnings) = (Vec::new(), Vec::new());
+    for name in site.settings.links.keys() {
+        match link::prepare(site, name) {
+            Ok(link) => warnings.extend(link.doubts(name)),
+            Err(error) => errors.push(error),
+        }
+    }
     for clash in link::clashes(site) {
         match clash.is_fatal {
             true => errors.push(clash.error),

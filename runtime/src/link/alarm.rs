@@ -99,6 +99,13 @@ fn trouble(link: &Context, patience: Span, started: Millis) -> Option<Trouble> {
         let message = format!("link {name} is down: {}; {mend}", health.reason);
         return Some(Trouble { message, age: Duration::ZERO });
     }
+    // A person has just saved something, and must hear at once that it is not in force.
+    if let Some(complaint) = link.health.complaint() {
+        return Some(Trouble { message: format!("link {name} {complaint}"), age: patience.0 });
+    }
+    if let Some(complaint) = link.tags.complaint() {
+        return Some(Trouble { message: format!("link {name} {complaint}"), age: Duration::ZERO });
+    }
     if let Some(age) = link.area.effects_waiting_for(name).filter(|age| *age >= patience.0) {
         let message = format!(
             "link {name} has delivered none of its waiting effects for {patience}; {mend}, \

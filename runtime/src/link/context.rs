@@ -11,6 +11,7 @@ use tokio_util::task::TaskTracker;
 use tracing::{Instrument, Span, warn};
 
 use super::health::Health;
+use super::tags::Board;
 use super::{Link, Socket, alarm};
 use crate::area::{Area, Budget, Delivery, Receipt, Submission, Unavailable};
 use crate::model::{Event, Mode, Payload, Raw};
@@ -32,6 +33,7 @@ pub(crate) struct Inner {
     /// and answers what it has.
     pub shutdown: CancellationToken,
     pub health: Health,
+    pub tags: Board,
     /// Set by a link whose senders are all told of a refusal, or none, whatever the event's mode.
     pub(super) tells_refusals: OnceLock<bool>,
     /// For the bodies that it is reading and decoding, before the area counts them.
@@ -74,6 +76,7 @@ impl Context {
             zone: site.settings.site.zone.clone(),
             shutdown: start.shutdown,
             health: Health::default(),
+            tags: Board::default(),
             tells_refusals: OnceLock::new(),
             socket: Mutex::new(start.socket),
             tasks: TaskTracker::new(),
@@ -83,7 +86,10 @@ impl Context {
     }
 
     pub(crate) fn start(&self, link: Box<dyn Link>) {
-        self.span.in_scope(|| link.start(self.clone()));
+        self.span.in_scope(|| {
+            link.doubts(&self.name).iter().for_each(|doubt| warn!("{doubt}"));
+            link.start(self.clone());
+        });
         let watch = self.shutdown.clone().run_until_cancelled_owned(alarm::watch(self.clone()));
         self.spawn(watch.map(drop));
     }

@@ -49,7 +49,7 @@ impl Target {
         name
     }
 
-    async fn open(&self) -> Result<Stream, String> {
+    pub(super) async fn open(&self) -> Result<Stream, String> {
         match self {
             Self::Tcp(address) => {
                 let connected = timeout(CONNECT_TIME, TcpStream::connect(address)).await;

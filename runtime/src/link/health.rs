@@ -28,6 +28,8 @@ struct State {
     open_to_all: bool,
     /// The peers that the rules believe to be there. None is the link as a whole.
     told_up: BTreeSet<Option<String>>,
+    /// What is wrong although it works, in words that follow its name.
+    complaint: Option<String>,
 }
 
 /// A link's health at one moment.
@@ -71,6 +73,14 @@ impl Health {
 
     pub(super) fn heard(&self) {
         self.heard.store(model::now(), Ordering::Relaxed);
+    }
+
+    pub(super) fn complain(&self, complaint: Option<String>) {
+        self.state().complaint = complaint;
+    }
+
+    pub(super) fn complaint(&self) -> Option<String> {
+        self.state().complaint.clone()
     }
 
     pub(super) fn listening(&self, address: SocketAddr) {

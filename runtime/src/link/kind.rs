@@ -6,7 +6,7 @@ use schemars::{JsonSchema, Schema};
 use serde::Serialize;
 use serde_json::Value;
 
-use super::{Link, Resource, alc, cable, frames, hsms, http, http_client, mom, mqtt, plc};
+use super::{Link, Resource, alc, cable, frames, hsms, http, http_client, modbus, mom, mqtt, plc};
 use crate::model::{LINK_KINDS, LinkKind, Occupies, Transport};
 use crate::site::{LinkSettings, Site};
 
@@ -29,6 +29,7 @@ fn code(transport: Transport) -> (Prepare, fn() -> Schema) {
         Transport::Mom => (mom::prepare, schema::<mom::Settings>),
         Transport::Hsms => (hsms::prepare, schema::<hsms::Settings>),
         Transport::Plc => (plc::prepare, schema::<plc::Settings>),
+        Transport::Modbus => (modbus::prepare, schema::<modbus::Settings>),
     }
 }
 

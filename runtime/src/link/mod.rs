@@ -18,12 +18,14 @@ pub(crate) mod http;
 mod http_client;
 mod kind;
 mod listen;
+pub(crate) mod modbus;
 pub(crate) mod mom;
 mod mqtt;
 mod plc;
 mod resource;
 mod serial;
 mod service;
+pub(crate) mod tags;
 pub(crate) mod tls;
 pub(crate) mod web;
 
@@ -36,6 +38,11 @@ pub(crate) use resource::{Resource, clashes};
 pub(crate) trait Link: Send + Sync {
     /// Spawns its tasks. A missing peer, port or folder is a link that is down and retries.
     fn start(self: Box<Self>, context: Context);
+
+    /// What its settings allow and hardly mean, given the link's name.
+    fn doubts(&self, _name: &str) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// Stands in for a link that cannot run, and is down for this reason.

@@ -14,6 +14,7 @@ pub(crate) enum Transport {
     Mom,
     Hsms,
     Plc,
+    Modbus,
 }
 
 /// What a link needs for itself alone.
@@ -22,7 +23,7 @@ pub(crate) enum Occupies {
     Nothing,
     /// The address in its key `listen`, if it has that.
     Port,
-    /// The serial port in its key `port`.
+    /// The serial port in its key `port`, if it has that.
     Device,
     /// The folder in its key `folder`.
     Folder,
@@ -157,6 +158,16 @@ pub(crate) const LINK_KINDS: &[LinkKind] = &[
         occupies: Occupies::Device,
         lacks: &[],
         first_check: ADAPTER,
+    },
+    LinkKind {
+        transport: Transport::Modbus,
+        name: "modbus",
+        about: "The tags of Modbus devices, over TCP or a serial line",
+        events: &["tag"],
+        sends: Some("tags"),
+        occupies: Occupies::Device,
+        lacks: &[],
+        first_check: "check the device, its cable, and the link's address and units",
     },
 ];
 

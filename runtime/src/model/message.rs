@@ -6,11 +6,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::{Descent, Json, stored};
+use super::{Descent, Json, Poll, stored};
 use crate::codec::alc::stored as alc;
 use crate::codec::{self, secs::stored as sml};
 use crate::wit::{
-    effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, timers, types,
+    effects, frames, http, migrate_handler, mom, mqtt, plc, rule, secs, site, tags, timers, types,
 };
 
 /// The notice that the store had failed. The requests that were deferred before it were given up.
@@ -63,6 +63,9 @@ pub(crate) enum Payload {
     MomUpstream(#[serde(with = "stored")] mom::UpstreamAnswer),
     Secs(#[serde(with = "sml::request")] secs::Request),
     Plc(#[serde(with = "stored")] plc::Status),
+    /// No rule sees it, but for the rows that it writes.
+    Poll(Poll),
+    Tag(#[serde(with = "stored")] tags::Reading),
 }
 
 impl Payload {
@@ -87,6 +90,8 @@ impl Payload {
             Self::Subfeedback(row) => ("subfeedback", &row.link),
             Self::Secs(request) => ("secs", &request.name),
             Self::Plc(status) => ("plc", &status.link),
+            Self::Poll(poll) => ("poll", &poll.link),
+            Self::Tag(reading) => ("tag", &reading.link),
             Self::Mom(request) => ("mom", codec::mom::call_name(&request.call)),
             Self::MomUpstream(answer) => {
                 ("mom-upstream", codec::mom::call_name(&answer.request.call))
@@ -128,6 +133,8 @@ impl Payload {
             Self::Production(row) => codec::cable::summary(row),
             Self::Secs(request) => codec::secs::sml::item_line(&request.message.body),
             Self::Plc(status) => codec::plc::summary(status),
+            Self::Poll(poll) => poll.summary(),
+            Self::Tag(reading) => reading.summary(),
             _ => return None,
         })
     }
@@ -280,6 +287,8 @@ pub(crate) enum Body {
         message: site::Message,
         descent: Descent,
     },
+    /// The new value of the tag that is the effect's peer.
+    Tag(Json),
 }
 
 impl types::Content {

@@ -12,6 +12,7 @@ mod message;
 mod overlay;
 mod rule_settings;
 mod stored;
+mod tags;
 
 pub(crate) use descent::{Descent, Handed, OWN_AREA};
 pub(crate) use entry::{
@@ -24,6 +25,7 @@ pub(crate) use link_kind::{LINK_KINDS, LinkKind, Occupies, Transport};
 pub(crate) use message::{Body, How, Payload, Reply, STORE_FAILURE, Serving, Signed, Swap};
 pub(crate) use overlay::{Cover, Overlay, Visit};
 pub(crate) use rule_settings::{OnFault, RuleSettings};
+pub(crate) use tags::{Poll, TAG_TABLE, TagState, tag_key};
 
 /// Milliseconds since the Unix epoch.
 pub(crate) type Millis = i64;

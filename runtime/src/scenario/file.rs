@@ -171,7 +171,7 @@ impl Scenario {
     fn rows(&self, columns: &table::Declared, passwords: &mut Passwords) -> Result<Vec<Write>> {
         let mut writes = Vec::new();
         for (table, given) in &self.tables {
-            check_name(table).map_err(|why| anyhow!("tables: {why}"))?;
+            check_table(table).map_err(|why| anyhow!("tables: {why}"))?;
             let rows = match given {
                 Value::Object(rows) => rows.clone(),
                 Value::String(csv) => {
@@ -187,7 +187,7 @@ impl Scenario {
             }
         }
         for (table, rows) in &self.given.stored {
-            check_name(table).map_err(|why| anyhow!("stored: {why}"))?;
+            check_table(table).map_err(|why| anyhow!("stored: {why}"))?;
             for (key, text) in rows {
                 let new = Json::parse(text.clone());
                 let new = new.with_context(|| format!("stored.{table}.{key} is not JSON"))?;
@@ -285,4 +285,9 @@ pub(super) fn take_password(table: &str, key: &str, row: &mut Value, passwords: 
         }
         !is_password
     });
+}
+
+/// A captured scenario also has the rows of the tags that its rules read.
+fn check_table(name: &str) -> Result<(), String> {
+    if name == crate::model::TAG_TABLE { Ok(()) } else { check_name(name) }
 }

@@ -17,6 +17,7 @@ mod rules;
 mod run;
 mod shown;
 mod step;
+mod tags;
 mod upstream;
 mod wire;
 

@@ -136,7 +136,8 @@ impl<'a> Run<'a> {
         }
         let answered = asked.map(|(ticket, wording)| self.receipt(ticket, wording)).transpose()?;
         let entries = self.area.entries()?;
-        let own = entries.first().filter(|_| !matches!(action, Action::Wait(_)));
+        let own = entries.iter().find(|entry| !matches!(entry.event.payload, Payload::Poll(_)));
+        let own = own.filter(|_| !matches!(action, Action::Wait(_)));
         if let (Action::Migrate(_), Some(own)) = (action, own) {
             ensure!(!own.rules.is_empty(), "that rule has no handler for migrate");
         }
@@ -213,7 +214,16 @@ impl<'a> Run<'a> {
                     self.area.submit(Event::new(start, Mode::Fact { stream: "start".into() }))?;
                 }
             }
-            Action::Restart => self.area.boot()?,
+            Action::Tag(poll, event) => {
+                self.area.submit(Event::from(poll.clone()))?;
+                return Ok(Some((self.area.submit((**event).clone())?, &Wording::Plain)));
+            }
+            Action::Restart => {
+                for event in crate::link::tags::forgetting(self.area.store())? {
+                    self.area.submit(event)?;
+                }
+                self.area.boot()?;
+            }
             Action::Wait(span) => self.area.wait(*span)?,
         }
         Ok(None)

@@ -75,6 +75,7 @@ pub(super) fn effect(Effect { link, peer, options, body, .. }: &Effect) -> Value
     let mut shown = match body {
         Body::Frame(frame) => json!({ "frame": content(frame) }),
         Body::Plc(assignment) => json!({ "plc": shown_assignment(assignment) }),
+        Body::Tag(value) => json!({ "write": peer, "value": json_or_text(value.text()) }),
         Body::Alc { message, .. } => json!({ "alc": shown_alc(message) }),
         Body::Message { message: it, .. } => {
             json!({ "message": it.topic, "body": json_or_text(&it.body) })

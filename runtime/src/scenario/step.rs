@@ -15,7 +15,7 @@ use super::shown::Wording;
 use super::wire::{self, Surroundings};
 use crate::codec::cable::Report;
 use crate::link::hsms::outbound::reply_status;
-use crate::model::{Body, Effect, Event, Json, Mode, Payload};
+use crate::model::{Body, Effect, Event, Json, Mode, Payload, Poll};
 use crate::site::Span;
 use crate::wit::effects::Status;
 use crate::wit::migrate_handler::Previous;
@@ -33,6 +33,8 @@ pub(super) enum Action {
     /// Each row's new document, or none where it is deleted.
     Edit(String, Vec<(String, Option<Value>)>),
     Outcome(Ending),
+    /// A poll, and the event of one of its tags.
+    Tag(Poll, Box<Event>),
     /// The event that has rules migrate from older versions.
     Migrate(Box<Event>),
     Restart,
@@ -66,6 +68,7 @@ const ACTIONS: &[(&str, Read)] = &[
     ("http", wire::http),
     ("mqtt", wire::mqtt),
     ("plc", machines::plc),
+    ("tag", super::tags::tag),
     ("alc", machines::alc),
     ("production", |row, keys, around| machines::row(Report::Production, row, keys, around)),
     ("subfeedback", |row, keys, around| machines::row(Report::Subfeedback, row, keys, around)),

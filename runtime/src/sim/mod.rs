@@ -3,6 +3,7 @@
 mod alc;
 mod cable;
 pub(crate) mod demo;
+pub(crate) mod modbus;
 mod mom;
 mod plc;
 mod secs;
@@ -18,6 +19,8 @@ pub(crate) enum Command {
     Alc(alc::Args),
     /// Play a cable machine that reports jobs and serial numbers into a folder
     Cable(cable::Args),
+    /// Play a Modbus device: a pump, or any registers
+    Modbus(modbus::Args),
     /// Play battery equipment that binds, ages and releases trays, against any MOM
     Mom(mom::Args),
     /// Play a fab's host or its equipment over HSMS, sending SML
@@ -31,6 +34,7 @@ impl Command {
         match self {
             Self::Alc(args) => alc::run(args).await,
             Self::Cable(args) => cable::run(dir, args).await,
+            Self::Modbus(args) => modbus::run(args).await,
             Self::Mom(args) => mom::run(args).await,
             Self::Secs(args) => secs::run(args).await,
             Self::Plc(args) => plc::run(args).await,

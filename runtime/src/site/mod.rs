@@ -57,6 +57,11 @@ impl Site {
         Ok(site)
     }
 
+    /// A site in the current folder that has no file, and is not checked as a whole.
+    pub(crate) fn of_sets(sets: &[String]) -> Result<Self> {
+        Self::new(Path::new("."), Source::parse("", sets)?)
+    }
+
     /// The site file as it is on disk now.
     pub(crate) fn read_text(dir: &Path) -> Result<String> {
         let path = dir.join(SITE_FILE);

@@ -8,7 +8,7 @@ use crate::model::{Body, Payload};
 use crate::wit::cable::{self, Happening};
 use crate::wit::effects::{Outcome, Status};
 use crate::wit::types::Content;
-use crate::wit::{alc, http, plc, site};
+use crate::wit::{alc, http, plc, site, tags};
 
 /// The argument of the handler for this event.
 pub(crate) fn message(payload: &Payload) -> Value {
@@ -68,6 +68,17 @@ pub(crate) fn message(payload: &Payload) -> Value {
             request
         }
         Payload::Plc(it) => plc_status(it),
+        Payload::Poll(it) => json!({ "link": it.link, "changes": it.changes }),
+        Payload::Tag(it) => json!({
+            "link": it.link,
+            "name": it.name,
+            "value": parsed(&it.value),
+            "quality": match it.quality {
+                tags::Quality::Good => "good",
+                tags::Quality::Bad => "bad",
+            },
+            "reason": it.reason,
+        }),
     }
 }
 
@@ -90,6 +101,7 @@ pub(crate) fn effect(body: &Body) -> Value {
         }
         Body::Secs(it) => secs::message(it),
         Body::Plc(it) => plc_assignment(it),
+        Body::Tag(value) => parsed(value.text()),
     }
 }
 

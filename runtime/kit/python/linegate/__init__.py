@@ -5,7 +5,7 @@ Events, typed replies and effects are the records of the contract in `wit/`, in 
 
 from wit_world.imports import alc, cable, clock, effects, event, frames, http, mom, mqtt, plc, secs
 
-from . import alarms, deferred, log, messages, state, timers
+from . import alarms, deferred, log, messages, state, tags, timers
 from ._columns import Column
 from ._events import Message, Timer
 from ._rule import Setting, Table, on, rule, settings
@@ -43,5 +43,6 @@ __all__ = [
     "secs",
     "settings",
     "state",
+    "tags",
     "timers",
 ]

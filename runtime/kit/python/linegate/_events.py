@@ -9,6 +9,7 @@ from typing import Any
 
 from wit_world.imports import alc, frames, http, mom, secs, types
 
+from . import tags
 from ._values import content, to_json
 
 
@@ -97,6 +98,7 @@ KINDS = {
     "secs": Kind("SecsHandler", "on_request", _name, secs, _only(list, "a list of secs nodes")),
     "start": Kind("SiteHandler", "on_start"),
     "subfeedback": Kind("CableHandler", "on_subfeedback", _link),
+    "tag": Kind("TagHandler", "on_tag", _link, lift=tags._lift),
     "timer": Kind(
         "TimerHandler", "on_timer", lift=lambda it: Timer(it.key, it.due, json.loads(it.data))
     ),

@@ -85,6 +85,15 @@ declare namespace Linegate {
 
   interface CableRow { link: string; job: string; time: number; cable: string; other: Record<string, string> }
 
+  interface Reading {
+    link: string; name: string;
+    /** A number, a string, or true or false. It is null while the quality is bad. */
+    value: any;
+    quality: "good" | "bad";
+    /** Why the quality is bad. */
+    reason: string | null;
+  }
+
   /** What the handler of each kind of event is given. */
   interface Events {
     start: { reason: "boot" | "swap" };
@@ -126,6 +135,7 @@ declare namespace Linegate {
       detail?: any; value: string; description: string; eventName: string;
     };
     subfeedback: CableRow & { serial: string };
+    tag: Reading;
   }
 
   type ColumnKind = "text" | "integer" | "number" | "flag" | "time";
@@ -280,6 +290,12 @@ declare const secs: {
   answer(token: string | number, body?: Linegate.SecsItem | null): boolean;
   /** The same tree without its types: [{ U4: 7 }, "a"] gives [7, "a"]. */
   value(item: Linegate.SecsItem | null): any;
+};
+
+declare const tags: {
+  /** A tag as of the latest poll. */
+  get(link: string, name: string): Linegate.Reading;
+  write(link: string, name: string, value: number | bigint | boolean | string, options?: Linegate.SendOptions): void;
 };
 
 declare const plc: {

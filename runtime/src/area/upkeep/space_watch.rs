@@ -109,7 +109,8 @@ impl SpaceWatch {
     pub(in crate::area) fn check_growth(&self, store: &Store, entry: &mut Entry) -> Result<()> {
         // A start or a migration that failed would keep the mended rule out.
         let is_swap = matches!(entry.event.payload, Payload::Start { .. } | Payload::Migrate(_));
-        if is_swap {
+        // Tags are as many as the site says, and a refusal would leave old values as good.
+        if is_swap || matches!(entry.event.payload, Payload::Poll(_)) {
             return Ok(());
         }
         let total = |side: fn(&crate::model::Write) -> &Option<_>| {

@@ -289,7 +289,7 @@ impl Replay {
         let is_traffic = is_input(first)
             && !matches!(
                 first.event.payload,
-                Payload::Start { .. } | Payload::Edit { .. } | Payload::Link(_)
+                Payload::Start { .. } | Payload::Edit { .. } | Payload::Link(_) | Payload::Poll(_)
             );
         // Before the first swap there is no chain to tell by.
         self.is_fresh = !is_traffic && (!previous.is_empty() || !is_input(first));

@@ -1,6 +1,6 @@
 //! The messages of the other links. Those of SECS and ALC are in their codecs' `stored`.
 
-use crate::wit::{cable, frames, http, mqtt, plc, types};
+use crate::wit::{cable, frames, http, mqtt, plc, tags, types};
 
 super::twins! {
     "frames::Frame" frames::Frame => struct Frame {
@@ -141,4 +141,15 @@ super::twins! {
     "plc::Pick" plc::Pick => struct PlcPick { material: u8, count: u8 }
 
     "plc::RawOrder" plc::RawOrder => struct PlcRawOrder { command: u8, data: Vec<u8>, feed: u8 }
+
+    "tags::Reading" tags::Reading => struct TagReading {
+        link: String,
+        name: String,
+        value: String,
+        #[serde(with = "super")]
+        quality: tags::Quality,
+        reason: Option<String>,
+    }
+
+    "tags::Quality" tags::Quality => enum TagQuality { Good, Bad }
 }

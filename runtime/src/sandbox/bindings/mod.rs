@@ -15,6 +15,7 @@ mod plc;
 mod secs;
 mod services;
 mod state;
+mod tags;
 
 use anyhow::{Result, anyhow, bail};
 use wasmtime::component::{ComponentNamedList, Instance, Lift, Lower, TypedFunc};
@@ -200,6 +201,7 @@ handlers! {
         (wit::mom::UpstreamAnswer) -> types::Verdict;
     "secs" => secs: "secs-handler" "on-request" (wit::secs::Request) -> wit::secs::Verdict;
     "plc" => plc: "plc-handler" "on-status" (wit::plc::Status) -> types::Verdict;
+    "tag" => tag: "tag-handler" "on-tag" (wit::tags::Reading) -> types::Verdict;
 }
 
 impl Handlers {
@@ -226,7 +228,9 @@ impl Handlers {
             Payload::Link(state) => call(&self.link, store, state)?,
             Payload::Timer { timer, .. } => call(&self.timer, store, timer)?,
             Payload::Outcome { outcome, .. } => call(&self.outcome, store, outcome)?,
-            Payload::Invalid { .. } | Payload::Notice { .. } => types::Verdict::Next(Vec::new()),
+            Payload::Invalid { .. } | Payload::Notice { .. } | Payload::Poll(_) => {
+                types::Verdict::Next(Vec::new())
+            }
             Payload::Frame(frame) => {
                 return decision!(frames, call(&self.frame, store, frame)?, frames::reply);
             }
@@ -246,6 +250,7 @@ impl Handlers {
                 return decision!(secs, call(&self.secs, store, request)?, secs::reply);
             }
             Payload::Plc(status) => call(&self.plc, store, status)?,
+            Payload::Tag(reading) => call(&self.tag, store, reading)?,
             Payload::MomUpstream(answer) => call(&self.mom_upstream, store, answer)?,
         };
         decision!(types, verdict, json_reply)
