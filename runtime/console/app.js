@@ -12,18 +12,23 @@ import { overview } from "./pages/overview.js";
 import { rules } from "./pages/rules.js";
 import { site } from "./pages/site.js";
 import { tables } from "./pages/tables.js";
+import { tags } from "./pages/tags.js";
 import { trace } from "./pages/trace.js";
 import { traffic } from "./pages/traffic.js";
 import { trays } from "./pages/trays.js";
 import { address, button, loading, toasts } from "./widgets.js";
 
-/** A picture is offered only where a rule has its table. @type {{name: string, title: string, draw: Page, table?: string}[]} */
+/**
+ * A picture is offered only where a rule has its table, or there is a link of its kind.
+ * @type {{name: string, title: string, draw: Page, table?: string, kind?: string}[]}
+ */
 const PAGES = [
   { name: "overview", title: t("Overview"), draw: overview },
   { name: "traffic", title: t("Traffic"), draw: traffic },
   { name: "trace", title: t("Trace"), draw: trace },
   { name: "trays", title: t("Trays"), draw: trays, table: "trays" },
   { name: "devices", title: t("Devices"), draw: devices, table: "devices" },
+  { name: "tags", title: t("Tags"), draw: tags, kind: "modbus" },
   { name: "alarms", title: t("Alarms"), draw: alarms },
   { name: "tables", title: t("Tables"), draw: tables },
   { name: "rules", title: t("Rules"), draw: rules },
@@ -48,7 +53,9 @@ function leave() {
 function drawFrame() {
   const { session, time, isStale } = gateway;
   const needsCare = unseen + gateway.areas.reduce((sum, area) => sum + area.parked, 0);
-  const tabs = PAGES.filter(({ table }) => !table || areasWith(table).length).map(({ name, title }) =>
+  const kinds = gateway.areas.flatMap(({ links }) => links.map(({ kind }) => kind));
+  const offered = PAGES.filter(({ table, kind }) => (!table || areasWith(table).length) && (!kind || kinds.includes(kind)));
+  const tabs = offered.map(({ name, title }) =>
     h(
       "a",
       { href: address(name), "aria-current": name === page.name && "page" },

@@ -36,6 +36,12 @@ export const SEVERITIES = {
   info: [t("Notice"), "●", "info"],
 };
 
+/** A tag's. @type {Looks} */
+export const QUALITIES = {
+  good: [t("Good"), "✓", "good"],
+  bad: [t("Bad"), "✕", "bad"],
+};
+
 /** @type {Looks} */
 export const CELLS = {
   1: [t("OK"), "✓", "good"],

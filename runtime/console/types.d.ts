@@ -10,6 +10,28 @@ interface Link {
   outbox: number;
 }
 
+interface Tag {
+  name: string;
+  text: string;
+  quality: string;
+  reason: string | null;
+  age_ms: number | null;
+  address: string;
+  type: string;
+  write: boolean;
+  description: string;
+}
+
+interface LinkTags {
+  link: string;
+  total: number;
+  bad: number;
+  matching: number;
+  polls: number;
+  skipped: number;
+  tags: Tag[];
+}
+
 interface Rule {
   rule: string;
   hash: string | null;
