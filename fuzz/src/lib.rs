@@ -22,12 +22,14 @@ mod wit {
 }
 
 mod files;
+mod modbus;
 mod mom;
 mod mqtt;
 mod secs;
 mod wires;
 
 pub use files::{cable, signature, table, text, time};
+pub use modbus::modbus;
 pub use mom::{mom_body, mom_route, mom_upstream};
 pub use mqtt::mqtt;
 pub use secs::{secs_hsms, secs_item, secs_sml};

@@ -76,6 +76,23 @@ fn markup_and_formulas_stay_text_on_every_page() {
 }
 
 #[test]
+fn live_tags_show_their_values_and_their_quality() {
+    let address = format!("127.0.0.1:{}", free_port());
+    let args = ["sim", "modbus", "--listen", &address, "--changing", "100"];
+    let _device = crate::support::Talker::start(crate::support::linegate().args(args));
+    let site = example();
+    site.set(&format!(
+        r#"[links.meter]
+        kind = "modbus"
+        area = "subfab"
+        connect = "{address}"
+        tags.count = {{ holding = 0, write = true }}
+        tags.ghost = {{ holding = 900, description = "<img class=planted src=x>" }}"#
+    ));
+    browse(&site, "tags.mjs");
+}
+
+#[test]
 fn a_wall_screen_speaks_chinese_offers_no_change_and_goes_stale() {
     browse(&example(), "wall.mjs");
 }

@@ -81,6 +81,24 @@ fn mixing_in_python_passes_the_stock_scenario() {
     mixing("python", "examples/bindcode-mixing.py", "bindcode-mixing.py");
 }
 
+fn relief(language: &str, example: &str, source: &str) {
+    let project = Project::new("pump-relief", language);
+    let scenario = project.dir.join("scenarios/pump-relief.toml");
+    fs::copy(repo(example), project.dir.join(source)).unwrap();
+    fs::copy(repo("examples/pump-relief.toml"), scenario).unwrap();
+    project.passes("tag pump");
+}
+
+#[test]
+fn a_rule_in_rust_reads_and_writes_tags() {
+    relief("rust", "examples/rust/pump-relief.rs", "src/lib.rs");
+}
+
+#[test]
+fn a_rule_in_python_reads_and_writes_tags() {
+    relief("python", "examples/pump-relief.py", "pump-relief.py");
+}
+
 #[test]
 fn a_new_script_passes_and_a_broken_one_is_named() {
     let project = Project::new("hold", "js");

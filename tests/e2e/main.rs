@@ -29,6 +29,7 @@ mod limits;
 mod live_site;
 mod master_data;
 mod messages;
+mod modbus;
 mod mom_races;
 mod mom_samples;
 mod mom_sim;

@@ -72,6 +72,7 @@ fn every_operation_has_an_id_and_answers_as_its_schema_says() {
         r#"
         areas.line.rules = ["count"]
         links.printer = { kind = "tcp", area = "line", listen = "127.0.0.1:0", framing.delimiter = "\n" }
+        links.pump = { kind = "modbus", area = "line", port = "none.tty", tags.mode.holding = 1 }
         rules.count = { write = ["t"], send = ["printer"] }
         "#,
     );
@@ -131,6 +132,7 @@ fn every_operation_has_an_id_and_answers_as_its_schema_says() {
         "listEndedAlarms",
         "listTimers",
         "listEffects",
+        "listTags",
         "listParked",
         "listRuleChanges",
         "getRuleSource",
