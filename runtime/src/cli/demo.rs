@@ -1,6 +1,7 @@
 //! `demo`.
 
 use std::path::PathBuf;
+use std::pin::pin;
 
 use anyhow::Result;
 
@@ -22,7 +23,7 @@ pub(super) struct Args {
 
 /// Serves the example site from `dir`, or from a folder that is removed afterwards.
 pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
-    let stop = stop_signal()?;
+    let mut stop = pin!(stop_signal()?);
     let scratch = tempfile::Builder::new().prefix("linegate-demo-").tempdir()?;
     let is_scratch = dir.is_none();
     let dir = dir.unwrap_or_else(|| scratch.path().to_owned());
@@ -37,7 +38,11 @@ pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     let site = Site::load(&dir, &sets)?;
     println!("The example site is in {}. Stop with Ctrl-C.", dir.display());
     println!("Compiling its rules. That can take a minute...");
-    let gateway = Gateway::start(site.clone()).await?;
+    let gateway = tokio::select! {
+        biased;
+        () = &mut stop => return Ok(()),
+        started = Gateway::start(site.clone()) => started?,
+    };
     let audience = Audience { sign_in_link: gateway.sign_in_link("demo")?, verbose: args.verbose };
     println!("Open the console: {}\n", audience.sign_in_link);
     let played = tokio::select! {

@@ -27,7 +27,7 @@ const SCRIPT: &str = "tray-limit";
 /// Where the console shows each area's story.
 const SIGHTS: &[(&str, &str)] = &[
     ("battery", "Trays: a tray fills, ages and is released"),
-    ("subfab", "Devices: the fab's host sends a pump to GREEN and wakes it"),
+    ("subfab", "Devices: a host switches a pump, then leaves the link free for yours"),
     ("assembly", "Tables, engines: each passes or fails its checks"),
     ("test-cell", "Traffic: a PLC and a camera inspect parts"),
     ("cables", "Tables, jobs: a cutting machine reports its cables"),
