@@ -100,6 +100,19 @@ pub(crate) fn encode(
     })
 }
 
+/// The item with `?` for each character that the encoding lacks.
+pub(crate) fn fit_text(item: &[Node], encoding: &'static Encoding) -> Vec<Node> {
+    let fit = |character: char| match encode_text(character.encode_utf8(&mut [0; 4]), encoding) {
+        Ok(_) => character,
+        Err(_) => '?',
+    };
+    let fit_node = |node: &Node| match node {
+        Node::A(text) => Node::A(text.chars().map(fit).collect()),
+        other => other.clone(),
+    };
+    item.iter().map(fit_node).collect()
+}
+
 fn head(out: &mut Vec<u8>, format: u8, length: usize) -> Result<(), String> {
     let width: u8 = match length {
         0..=0xff => 1,

@@ -15,14 +15,6 @@ const EXHAUSTED: u8 = 3;
 const HANDOVER: Duration = Duration::from_millis(300);
 
 impl Session<'_> {
-    /// Sends a control request, and returns its system bytes.
-    pub(super) fn request(&mut self, stype: u8) -> u32 {
-        let header = Header::control(stype, self.next_system());
-        self.out.extend(header.frame());
-        self.requests.push((header, Instant::now() + self.settings.t6.0));
-        header.system
-    }
-
     pub(super) fn test_link(&mut self) {
         if self.requests.is_empty() {
             self.request(stype::LINKTEST);

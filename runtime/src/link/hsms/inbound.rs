@@ -3,29 +3,15 @@
 use futures_util::FutureExt;
 use tracing::warn;
 
-use super::Role;
-use super::session::Session;
-use crate::area::{Receipt, Submission, Unavailable};
-use crate::codec::secs::hsms::{self, Frame, Header};
+use super::session::{Decided, S9, Session};
+use crate::area::{Receipt, Submission};
+use crate::codec::secs::hsms::{Frame, Header};
 use crate::codec::secs::item;
 use crate::model::{Event, Mode, Payload, Raw, Reply};
 use crate::wit::secs::{Message, Node, Request};
 
-/// The functions of stream 9.
-#[derive(Clone, Copy)]
-pub(super) enum S9 {
-    Device = 1,
-    Stream = 3,
-    Function = 5,
-    Data = 7,
-    Timeout = 9,
-    TooLong = 11,
-}
-
 /// How a rule's refusal asks for S9F7.
 pub(crate) const ILLEGAL: &str = "illegal data";
-
-pub(super) type Decided = (Header, Result<Receipt, Unavailable>);
 
 impl Session<'_> {
     pub(super) async fn data(&mut self, frame: Frame) {
@@ -121,36 +107,5 @@ impl Session<'_> {
         }
         let knows_stream = wants(&|wanted| wanted.to_ascii_uppercase().starts_with(&stream));
         Some(if knows_stream { S9::Function } else { S9::Stream })
-    }
-
-    /// Ends a message that gets no answer. Only equipment sends stream 9; otherwise a peer that
-    /// waits gets function 0.
-    pub(super) fn decline(&mut self, header: Header, error: Option<S9>) {
-        let message = header.message();
-        let (message, system) = match error {
-            _ if message.stream == 9 => return,
-            Some(error) if self.settings.role == Role::Equipment => {
-                let body = vec![Node::B(header.bytes().into())];
-                (
-                    Message { stream: 9, function: error as u8, wait: false, body },
-                    self.next_system(),
-                )
-            }
-            Some(S9::Timeout) => return,
-            _ if message.wait => (Message { function: 0, wait: false, ..message }, header.system),
-            _ => return,
-        };
-        // Neither has any text that could fail to encode.
-        let _ = self.write(&message, system);
-    }
-
-    fn write(&mut self, message: &Message, system: u32) -> Result<(), String> {
-        self.out.extend(hsms::encode(
-            message,
-            self.settings.device_id,
-            system,
-            self.shared.encoding,
-        )?);
-        Ok(())
     }
 }

@@ -1,96 +1,32 @@
 //! The link `hsms`: SECS-II over one TCP connection, as equipment or host, passive or active.
 //!
-//! A `session` is one connection with its buffers and timers. It handles `control` messages
-//! itself, hands the peer's primaries to the area (`inbound`), and sends the rules' (`outbound`).
+//! Each module uses only those that are named before it. A `session` is one connection with its
+//! `settings` and buffers. On it, `outbound` sends the rules' primaries, `inbound` hands the peer's
+//! to the area, and `control` answers Select and its kin. `timers` holds them all to their times,
+//! and `serve` is the loop.
 
 mod control;
 mod deciding;
 pub(crate) mod inbound;
 pub(crate) mod outbound;
+mod serve;
 mod session;
+mod settings;
+mod timers;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
-use encoding_rs::Encoding;
-use schemars::JsonSchema;
-use serde::Deserialize;
 use tokio::sync::{Notify, Semaphore};
 
 use super::dial::{Dialer, End};
 use super::{Context, Link};
 use crate::codec::text;
-use crate::site::{Site, Span};
-use session::Session;
-
-#[derive(Clone, Copy, PartialEq, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-enum Role {
-    Equipment,
-    Host,
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Settings {
-    /// The address to listen on, such as 0.0.0.0:7701.
-    listen: Option<SocketAddr>,
-    /// In place of listen: the peer to connect to, as HOST:PORT.
-    connect: Option<String>,
-    /// What linegate is to its peer.
-    role: Role,
-    /// From 0 to 32767.
-    device_id: u16,
-    /// The encoding of text.
-    encoding: String,
-    /// The most bytes in a message.
-    max_message: u32,
-    /// Whether effects wait until the peer communicates.
-    establish: bool,
-    /// The silence after which the peer is tested.
-    linktest: Span,
-    /// How long a reply may take.
-    t3: Span,
-    /// The pause between attempts to connect.
-    t5: Span,
-    /// How long the reply to a control message may take.
-    t6: Span,
-    /// How long a connection may stay unselected.
-    t7: Span,
-    /// The longest silence inside a message.
-    t8: Span,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            listen: None,
-            connect: None,
-            role: Role::Equipment,
-            device_id: 0,
-            encoding: "utf-8".into(),
-            max_message: 4 << 20,
-            establish: true,
-            linktest: Span::seconds(30),
-            t3: Span::seconds(45),
-            t5: Span::seconds(10),
-            t6: Span::seconds(5),
-            t7: Span::seconds(10),
-            t8: Span::seconds(5),
-        }
-    }
-}
-
-/// What a link's connections share.
-struct Shared {
-    settings: Settings,
-    encoding: &'static Encoding,
-    /// Held by the one connection that is selected. One that merely stays open blocks nobody.
-    selection: Semaphore,
-    /// Another connection wants to be selected, perhaps because the selected one is dead.
-    rival: Notify,
-}
+use crate::site::Site;
+use session::{Session, Shared};
+use settings::Role;
+pub(super) use settings::Settings;
 
 struct Hsms(End, Shared);
 

@@ -3,25 +3,13 @@
 use serde_json::{Value, json};
 use tokio::time::Instant;
 
-use super::inbound::S9;
-use super::session::Session;
+use super::session::{S9, Session, Transaction};
 use crate::area::Delivery;
 use crate::codec::secs::ESTABLISH;
-use crate::codec::secs::hsms::{self, Header, stype};
+use crate::codec::secs::hsms::{Header, stype};
 use crate::model::Body;
 use crate::wit::effects::Status;
 use crate::wit::secs::{Message, Node};
-
-/// A primary that waits for its reply.
-pub(super) struct Transaction {
-    header: Header,
-    delivery: Delivery,
-    /// The end of its T3, until that has passed.
-    pub ends: Option<Instant>,
-    /// After T3, the system bytes of a linktest. A peer that answers it has had the message. One
-    /// that does not has vanished, and gets the message again on the next connection.
-    probe: Option<u32>,
-}
 
 impl Session<'_> {
     /// Whether the outbox may give the next S1F13, or the next of all other messages.
@@ -37,7 +25,8 @@ impl Session<'_> {
         for delivery in deliveries {
             let (system, device) = (self.next_system(), self.settings.device_id);
             let encoded = match &delivery.effect.body {
-                Body::Secs(message) => hsms::encode(message, device, system, self.shared.encoding)
+                Body::Secs(message) => self
+                    .encode(message, system)
                     .map(|frame| (Header::data(message, device, system), frame)),
                 _ => Err(format!("link {} is now an hsms link", self.link.name)),
             };
