@@ -21,7 +21,7 @@ fn items() -> impl Strategy<Value = Vec<Node>> {
         vec(any::<T>(), 0..4)
     }
     let leaf = prop_oneof![
-        "[ab '\"<>*.\\n\\x00‘’泵]{0,8}".prop_map(Node::A),
+        "[abn\\\\# '\"<>*.\\n\\x00‘’泵]{0,8}".prop_map(Node::A),
         few().prop_map(|rest: Vec<u8>| Node::ABytes([vec![0xff], rest].concat())),
         few().prop_map(Node::J),
         few().prop_map(Node::W),
@@ -154,4 +154,50 @@ fn sml_is_read_as_logs_and_manuals_print_it() {
         let why = sml::parse(text).unwrap_err();
         assert!(why.contains(words), "{why}");
     }
+}
+
+#[test]
+fn sml_is_read_as_other_stacks_log_it() {
+    for (logged, plain) in [
+        ("Poll:'S1F3' W <L [1] <U4 [1] 5>>.", "S1F3 W <L <U4 5>>."),
+        ("'S1F3'W <L [0]>.", "S1F3 W <L>."),
+        ("\"S1F1 W\" .", "S1F1 W."),
+        (":'S1F1' W\nWho is there : s01f01 [W]", "S1F1 W. S1F1 W."),
+        ("S1F2\nWake: S1F1", "S1F2. S1F1."),
+        (
+            "S1F3_Ask: S1F3 /* one\n * two */ <L /**/ # it's: here\n <U1 1 /* 2 */>>",
+            "S1F3 <L <U1 1>>.",
+        ),
+        (
+            "S1F4 <L <B 0b101 0B11111111 0o17> <BOOLEAN 0b1>>",
+            "S1F4 <L <B 0x05 0xFF 0x0F> <BOOLEAN true>>.",
+        ),
+        (r#"S1F4 <A "a\"b\\c\r\n\x41\u6cf5" 0b1>"#, r#"S1F4 <A 'a"b\c' 0x0D 0x0A 'A泵' 0x01>."#),
+        (r#"S1F4 <A "say \"a\" > b">"#, r#"S1F4 <A 'say "a" > b'>."#),
+        (r"S1F4 <A 'it\'s'>", "S1F4 <A 'it' 0x27 's'>."),
+        (
+            r#"S1F4 <L <A "C:\data\new"> <A "D:\"> <A 'E:\new\'>>"#,
+            r"S1F4 <L <A 'C:\data\new'> <A 'D:\'> <A 'E:\new\'>>.",
+        ),
+        (r#"S1F4 <A "a 2" pipe" 0xa>"#, r#"S1F4 <A 'a 2" pipe' 0x0A>."#),
+        (r#"S1F4 <A "/* # kept */">"#, "S1F4 <A '/* # kept */'>."),
+    ] {
+        let read = sml::parse(logged).unwrap_or_else(|why| panic!("{logged}: {why}"));
+        assert_eq!(Vec::from_iter(read.iter().map(sml::line)).join(" "), plain);
+    }
+    for (text, words) in [
+        ("S1F3 <L /* open >", "column 9: the comment is not closed"),
+        ("'S1F3 <L>", "a quote to end the message's name"),
+        ("S1F3 <B 0b2>", "B cannot hold 0b2"),
+        ("Poll: <L>", "expected a message's name"),
+    ] {
+        let why = sml::parse(text).unwrap_err();
+        assert!(why.contains(words), "{why}");
+    }
+}
+
+#[test]
+fn text_is_fitted_to_an_encoding_a_character_at_a_time() {
+    let fitted = item::fit_text(&[Node::A("泵 m³/h".into()), Node::U1(vec![1])], GBK);
+    assert_eq!(fitted, [Node::A("泵 m?/h".into()), Node::U1(vec![1])]);
 }

@@ -1,6 +1,7 @@
 //! SML, the notation in which people read and write SECS-II messages.
 
 mod parse;
+mod string;
 
 use std::fmt::{Debug, Write};
 
@@ -96,7 +97,7 @@ fn write_bytes(out: &mut String, kind: &str, bytes: &[u8]) {
     bytes.iter().for_each(|byte| _ = write!(out, " 0x{byte:02X}"));
 }
 
-/// SML has no escapes: a quote or a control character stands between strings, as its number.
+/// Not every stack reads escapes, so a quote or a control character stands between strings, as its number.
 fn write_text(out: &mut String, text: &str) {
     out.push_str("<A");
     let mut rest = text;

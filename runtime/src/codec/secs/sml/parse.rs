@@ -1,10 +1,12 @@
 //! Reading SML as it is pasted from logs and manuals.
 //!
-//! Counts in brackets are ignored, since samples get them wrong. Comments run from `*` or `//` to
-//! the end of the line. Quotes may be curly. The final `.` may be missing.
+//! Counts in brackets are ignored, since samples get them wrong. Comments run from `*`, `//` or `#`
+//! to the end of the line, or from `/*` to `*/`. A header may have a name and quotes. Quotes may be
+//! curly. The final `.` may be missing.
 
 use std::str::FromStr;
 
+use super::string::{self, Quoted};
 use crate::codec::secs::item::MAX_ITEMS;
 use crate::codec::secs::{MAX_DEPTH, too_deep};
 use crate::wit::secs::{Message, Node};
@@ -28,12 +30,14 @@ pub(crate) fn parse_item(text: &str) -> Result<Vec<Node>, String> {
     })
 }
 
+const QUOTES: [char; 6] = ['\'', '"', '‘', '’', '“', '”'];
+
 struct Parser<'a> {
     rest: &'a str,
 }
 
 enum Value<'a> {
-    Quoted(&'a str),
+    Quoted(Quoted<'a>),
     Word(&'a str),
 }
 
@@ -44,6 +48,8 @@ impl<'a> Parser<'a> {
     ) -> Result<T, String> {
         let mut parser = Self { rest: text };
         read(&mut parser).map_err(|why| {
+            let is_in_comment = parser.rest.starts_with("/*") && !parser.rest.contains("*/");
+            let why = if is_in_comment { "the comment is not closed with */".into() } else { why };
             let before = &text[..text.len() - parser.rest.len()];
             let column = before.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
             format!("line {}, column {column}: {why}", before.matches('\n').count() + 1)
@@ -56,10 +62,15 @@ impl<'a> Parser<'a> {
             self.rest = self
                 .rest
                 .trim_start_matches(|c: char| c.is_whitespace() || c == ',' || c == '\u{feff}');
-            if !self.rest.starts_with('*') && !self.rest.starts_with("//") {
+            if self.rest.starts_with(['*', '#']) || self.rest.starts_with("//") {
+                self.rest = self.rest.trim_start_matches(|c| c != '\n' && c != '\r');
+            } else if let Some(comment) = self.rest.strip_prefix("/*")
+                && let Some((_, rest)) = comment.split_once("*/")
+            {
+                self.rest = rest;
+            } else {
                 return self.rest.chars().next();
             }
-            self.rest = self.rest.trim_start_matches(|c| c != '\n' && c != '\r');
         }
     }
 
@@ -80,18 +91,42 @@ impl<'a> Parser<'a> {
     }
 
     fn message(&mut self) -> Result<Message, String> {
-        let name = self.take(|c| c.is_ascii_alphanumeric()).to_ascii_uppercase();
-        let numbers =
-            name.trim_end_matches('W').strip_prefix('S').and_then(|name| name.split_once('F'));
-        let numbers = numbers
-            .and_then(|(stream, function)| Some((stream.parse().ok()?, function.parse().ok()?)));
-        let Some((stream @ 0..=127, function)) = numbers else {
+        self.skip_name();
+        let is_quoted = self.eat_quote();
+        let header = self.take(|c| c.is_ascii_alphanumeric());
+        let Some((stream, function)) = numbers(header) else {
             return Err("expected a message's name, such as S1F3, with a stream up to 127".into());
         };
-        let wait = name.ends_with('W') || self.eat('W') || self.eat('w');
+        let mut wait = header.ends_with(['W', 'w']) || self.eat_wait();
+        if is_quoted {
+            self.eat_quote().then_some(()).ok_or("expected a quote to end the message's name")?;
+            wait = wait || self.eat_wait();
+        }
         let body = self.item()?;
         self.eat('.');
         Ok(Message { stream, function, wait, body })
+    }
+
+    /// Passes over what a stack calls the message, as in `AreYouThere: S1F1`. It may be empty.
+    fn skip_name(&mut self) {
+        self.peek();
+        let belongs = |c: char| c.is_alphanumeric() || " \t_-()".contains(c) || QUOTES.contains(&c);
+        if let Some(rest) = self.rest.trim_start_matches(belongs).strip_prefix(':') {
+            self.rest = rest;
+        }
+    }
+
+    fn eat_quote(&mut self) -> bool {
+        QUOTES.into_iter().any(|quote| self.eat(quote))
+    }
+
+    /// Takes `W` or `[W]`, but not the first letter of the next message's name.
+    fn eat_wait(&mut self) -> bool {
+        self.peek();
+        let mut rests = ["W", "w", "[W]"].into_iter().filter_map(|it| self.rest.strip_prefix(it));
+        let rest = rests.find(|rest| !rest.starts_with(|c: char| c.is_alphanumeric() || c == '_'));
+        self.rest = rest.unwrap_or(self.rest);
+        rest.is_some()
     }
 
     fn item(&mut self) -> Result<Vec<Node>, String> {
@@ -165,30 +200,23 @@ impl<'a> Parser<'a> {
         if self.eat('>') {
             return Ok(None);
         }
-        let ends: &[char] = match self.peek() {
-            Some('\'') => &['\''],
-            Some('"') => &['"'],
-            Some('‘' | '’') => &['’', '‘', '\''],
-            Some('“' | '”') => &['”', '“', '"'],
-            _ => {
-                let word = self.take(|c| c.is_ascii_alphanumeric() || "+-.".contains(c));
-                return if word.is_empty() {
-                    Err("expected a value, or > to end the item".into())
-                } else {
-                    Ok(Some(Value::Word(word)))
-                };
-            }
-        };
-        let inside = &self.rest[self.rest.ceil_char_boundary(1)..];
-        let quoted = inside.split_once(ends).filter(|(text, _)| !text.contains('\n'));
-        let (text, rest) = quoted.ok_or("the quote is not closed on its line")?;
-        self.rest = rest;
-        Ok(Some(Value::Quoted(text)))
+        if self.peek().is_some_and(|first| QUOTES.contains(&first)) {
+            let (quoted, rest) =
+                string::split(self.rest).ok_or("the quote is not closed on its line")?;
+            self.rest = rest;
+            return Ok(Some(Value::Quoted(quoted)));
+        }
+        match self.take(|c| c.is_ascii_alphanumeric() || "+-.".contains(c)) {
+            "" => Err("expected a value, or > to end the item".into()),
+            word => Ok(Some(Value::Word(word))),
+        }
     }
 
     fn values<T>(&mut self, kind: &str, read: fn(&str) -> Option<T>) -> Result<Vec<T>, String> {
         let mut values = Vec::new();
-        while let Some(Value::Word(word) | Value::Quoted(word)) = self.value()? {
+        while let Some(Value::Word(word) | Value::Quoted(Quoted { text: word, .. })) =
+            self.value()?
+        {
             values.push(read(word).ok_or_else(|| format!("{kind} cannot hold {word}"))?);
         }
         Ok(values)
@@ -201,11 +229,10 @@ impl<'a> Parser<'a> {
             match value {
                 Value::Quoted(text) => {
                     quoted = true;
-                    bytes.extend(text.as_bytes());
+                    bytes.extend(text.bytes());
                 }
                 Value::Word(word) => {
-                    let byte =
-                        integer(word).filter(|_| word.to_ascii_lowercase().starts_with("0x"));
+                    let byte = integer(word).filter(|_| radix(word).is_some());
                     bytes.push(
                         byte.ok_or_else(|| {
                             format!("put {word} in quotes, or write a byte as 0x41")
@@ -218,12 +245,26 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// The stream and the function of a header such as `S1F3` or `s01f03W`.
+fn numbers(header: &str) -> Option<(u8, u8)> {
+    let header = header.to_ascii_uppercase();
+    let (stream, function) = header.trim_end_matches('W').strip_prefix('S')?.split_once('F')?;
+    Some((stream.parse().ok().filter(|stream| *stream <= 127)?, function.parse().ok()?))
+}
+
+/// The base and the digits of a number that begins with `0x`, `0o` or `0b`.
+fn radix(word: &str) -> Option<(u32, &str)> {
+    match word.split_at_checked(2)? {
+        ("0x" | "0X", digits) => Some((16, digits)),
+        ("0o" | "0O", digits) => Some((8, digits)),
+        ("0b" | "0B", digits) => Some((2, digits)),
+        _ => None,
+    }
+}
+
 fn integer<T: TryFrom<i128>>(word: &str) -> Option<T> {
-    let number = match word.strip_prefix("0x").or_else(|| word.strip_prefix("0X")) {
-        Some(digits) => i128::from_str_radix(digits, 16),
-        None => word.parse(),
-    };
-    number.ok()?.try_into().ok()
+    let (base, digits) = radix(word).unwrap_or((10, word));
+    i128::from_str_radix(digits, base).ok()?.try_into().ok()
 }
 
 /// A number too large for the type is not taken for infinity.
