@@ -143,6 +143,29 @@ fn secsgem_is_the_host(gate: Gate) {
     );
 }
 
+#[test]
+fn secsgems_unchanged_host_clears_all_reports_subscribes_its_own_and_gets_its_events() {
+    let site = Site::example(&["subfab"]);
+    site.set("links.cms = { t6 = '60s', t7 = '60s' }");
+    let gateway = site.start();
+    // Its first report is a built-in one, which secsgem cannot take.
+    alarm(&gateway, "Begin");
+    let mut driver = Command::new(repo("target/venv/bin/python"));
+    driver.arg(repo("tests/peers/secsgem_host.py")).arg(gateway.link("cms").port().to_string());
+    let mut host = Talker::start(&mut driver);
+    let mut hear = |name: &str| {
+        serde_json::from_str::<Value>(&host.line(&format!("[\"{name}\""))).unwrap()[1].take()
+    };
+    assert_eq!(hear("111101"), json!([1, "Begin Warning", "SN100000011"]));
+    assert_eq!(hear("845"), json!(["5", "ETCH01", 243]));
+    assert_eq!(hear("alarms"), json!([{ "ALCD": 134, "ALID": 1, "ALTX": "1234: P7" }]));
+    assert_eq!(hear("S6F16")["RPT"], json!([{ "RPTID": 1001, "V": ["5", "ETCH01", 243] }]));
+    assert_eq!(hear("S2F18").as_str().unwrap().len(), 16);
+    assert_eq!(hear("S1F24")[0]["CENAME"], "EQPStateChanged");
+    alarm(&gateway, "End");
+    assert_eq!(hear("111101"), json!([1, "End Warning", "SN100000011"]));
+}
+
 /// The specification's nine exchanges.
 fn secs4js_is_the_host(gate: Gate) {
     let site = Site::example(&["subfab"]);

@@ -14,7 +14,7 @@ fn site(keys: &str) -> Site {
     site.set(
         r#"
         rules.green-mode.send = ["cms", "pumps"]
-        rules.green-mode.settings = { min_dwell = "1h", confirm_within = "80s", link_loss_grace = "1h" }
+        rules.green-mode.settings = { min_dwell = "1h", confirm_within = "80s", offline_after = "1h", link_loss_grace = "1h" }
         links.pumps = { kind = "tcp", area = "subfab", listen = "127.0.0.1:0", framing.delimiter = "\r\n" }
         "#,
     );
@@ -48,6 +48,9 @@ impl Host {
             "0000810d0000" => {
                 self.peer.send(&format!("0000 010e 0000 {} 0102 210100 0100", frame.system))
             }
+            "000081010000" => self.peer.send(&format!("0000 0102 0000 {} 0100", frame.system)),
+            // S9F9, for a report that it left unanswered.
+            "000009090000" => {}
             "ffff00000005" => self.peer.send(&format!("ffff 0000 0006 {}", frame.system)),
             _ => return Some(frame.body),
         }
@@ -164,4 +167,85 @@ fn a_host_that_vanishes_raises_the_alarm_wakes_the_pump_and_later_gets_the_repor
     // CEID 111101 with report 2329004, of 19 items.
     assert_has(&host.reports[2], "b1040001b1fd01010102b104002389ac0113");
     assert!(site.alarm("is lost").is_none());
+}
+
+#[test]
+fn a_host_whose_driver_alone_answers_is_lost_and_later_gets_what_it_did_not_take() {
+    let site = site(
+        "rules.green-mode.settings.link_loss_grace = '1s'\nlinks.cms = { t3 = '2s', t6 = '80s' }",
+    );
+    let gateway = site.start();
+    let (mut host, mut pump) = (Host::connect(&gateway), Line::connect(gateway.link("pumps")));
+    assert_eq!(host.command(&["ENTERGREEN"]), [4]);
+    assert_eq!(pump.line(), "SWITCH 1234 GREEN ENTERGREEN");
+    pump.write("STATE 1234 GREEN\r\n");
+    wait_until("the wake", || {
+        while !host.peer.0.is_silent(Duration::from_millis(50)) {
+            let frame = host.peer.next();
+            if frame.head == "ffff00000005" {
+                host.peer.send(&format!("ffff 0000 0006 {}", frame.system));
+            }
+        }
+        !pump.is_silent(Duration::from_millis(50))
+    });
+    assert_eq!(pump.line(), "SWITCH 1234 RUN EXITGREEN");
+    assert_has(site.alarm("is lost").unwrap(), "does not answer");
+    pump.write("STATE 1234 RUN\r\n");
+    assert_eq!(host.switches(2), "50");
+    assert!(site.alarm("is lost").is_none());
+}
+
+#[test]
+fn an_unplugged_pump_is_offline_and_gets_its_wake_on_its_own_new_connection() {
+    let site = site("rules.green-mode.settings.offline_after = '4s'");
+    let gateway = site.start();
+    let (mut host, mut pump) = (Host::connect(&gateway), Line::connect(gateway.link("pumps")));
+    pump.write("STATE 1234 GREEN\r\n");
+    wait_until("GREEN", || site.get("modes", "1234")["State"] == "GREEN");
+    assert_eq!(host.command(&["EXITGREEN"]), [4]);
+    drop(pump);
+    wait_until("the alarm", || site.alarm("gone or silent for 4s").is_some());
+    assert!(host.switches(2).ends_with("54"));
+    assert!(host.reports.iter().any(|report| report.contains(&hex::encode("Device lost"))));
+    // The reading is an empty U2, and the state is 4.
+    host.peer.send("0000 8103 0000 00000009 0102 b10400000bba b10400000bbb");
+    assert_eq!(host.reply(), "0102a900a50104");
+
+    let mut pump = Line::connect(gateway.link("pumps"));
+    while pump.line() != "QUERY 1234" {}
+    let _newer = Line::connect(gateway.link("pumps"));
+    pump.write("STATE 1234 GREEN\r\n");
+    while pump.line() != "SWITCH 1234 RUN EXITGREEN" {}
+}
+
+#[test]
+fn an_alarm_outlasts_an_odd_byte_coming_in_and_an_odd_character_going_out() {
+    let site = site("links.cms.encoding = 'gbk'");
+    let gateway = site.start();
+    let (mut host, mut pump) = (Host::connect(&gateway), Line::connect(gateway.link("pumps")));
+    pump.write(b"ALARM 1234 F1 BEGIN MAJOR_ALARM unit=m\xc2\xb3/h \xe6\xb3\xb5 96\xb0C\r\n");
+    while host.reports.is_empty() {
+        host.step();
+    }
+    assert_has(&host.reports[0], &format!("4104{}", hex::encode("m?/h")));
+    assert_has(&host.reports[0], &format!("b1c3{}", hex::encode(r" 96\xB0C")));
+
+    // Nobody could end the alarm of a device that has left the table.
+    site.run(&["state", "delete", "devices", "1234", "--area", "subfab"]);
+    while host.reports.len() < 2 {
+        host.step();
+    }
+    assert_has(&host.reports[1], &hex::encode("End Alarm"));
+    assert_has(&host.reports[1], &hex::encode("ETCH01_A_PUMP"));
+}
+
+#[test]
+fn a_device_on_a_link_that_green_mode_may_not_send_on_is_still_heard_and_watched() {
+    let site = site("rules.green-mode = { send = ['cms'], settings.offline_after = '1s' }");
+    let gateway = site.start();
+    wait_until("OFFLINE", || site.get("modes", "1234")["State"] == "OFFLINE");
+    assert!(site.alarm("add it to rules.green-mode.send").is_some());
+    let mut pump = Line::connect(gateway.link("pumps"));
+    pump.write("ALARM 1234 E1 BEGIN MINOR_ALARM Motor hot\r\n");
+    wait_until("the pump's alarm", || site.alarm("Motor hot").is_some());
 }

@@ -1,10 +1,11 @@
-//! Devices' alarms, from Begin to End.
+//! Devices' own alarms, and the list of all that are open.
 
-use linegate_sdk::secs::Item;
-use linegate_sdk::{Column, Result, Row, Table, Time, alarms, clock, event, refuse};
-use serde::{Deserialize, Serialize};
-use subfab::line::{MAX_ID, word};
-use subfab::{Device, gem, same_word};
+use linegate_sdk::secs::{Item, Request};
+use linegate_sdk::{Column, Result, Row, Table, alarms, event, list, refuse};
+use subfab::alarm::{self, Notice, Open, SEVERITIES};
+use subfab::events::ALARM;
+use subfab::line::MAX_ID;
+use subfab::{DEVICES, Device, policy, same_word};
 
 use crate::CmsCore;
 
@@ -12,81 +13,18 @@ use crate::CmsCore;
 pub const OPEN: Table<Open> =
     Table::new("device-alarms", "Alarm").declare(&[Column::integer("Id")]);
 
-const SEVERITIES: [&str; 4] = ["Major Alarm", "Minor Alarm", "Major Warning", "Minor Warning"];
+/// The longest ALTX that SECS-II allows.
+const MAX_TEXT: usize = 120;
+/// ALCD: the alarm is set, with its category.
+const SET_ALARM: u8 = 0x80 | 2;
+const SET_WARNING: u8 = 0x80 | 6;
 
-/// A device's word on one of its alarms.
-#[derive(Default, Deserialize, Serialize)]
-#[serde(default, rename_all = "PascalCase")]
-pub struct Notice {
-    pub device_id: String,
-    code: String,
-    phase: String,
-    severity: String,
-    text: String,
-    condition: String,
-    sensor: String,
-    value: String,
-    unit: String,
-    /// It comes from a policy of the CMS, and not from the device.
-    policy: bool,
-}
-
-#[derive(Deserialize, Serialize)]
-#[serde(rename_all = "PascalCase")]
-pub struct Open {
-    id: u32,
-    began: Time,
-    notice: Notice,
-}
-
-pub struct Facts<'a> {
-    device: &'a Row<Device>,
-    alarm: &'a Open,
-    phase: &'a str,
-}
-
-/// An item's name in the setting `alarm_items`, its meaning, and its value.
-type Part = (&'static str, &'static str, fn(&Facts) -> Item);
-
-/// In the order of the specification's labels.
-pub const ITEMS: [Part; 19] = [
-    ("alarm_id", "AlarmID, the same in Begin and End", |it| it.alarm.id.into()),
-    ("severity", "Major or Minor, then Alarm or Warning", |it| (&it.alarm.notice.severity).into()),
-    ("location", "The device's name", |it| (&it.device.name).into()),
-    ("address", "The device's IP address and port", |it| (&it.device.address).into()),
-    ("model", "The device's model", |it| (&it.device.model).into()),
-    ("text", "What is wrong", |it| (&it.alarm.notice.text).into()),
-    ("condition", "What set it off", |it| (&it.alarm.notice.condition).into()),
-    ("source", "Always Equipment", |_| "Equipment".into()),
-    ("phase", "Begin or End, then Alarm or Warning", |it| {
-        let class = it.alarm.notice.severity.rsplit(' ').next().unwrap_or_default();
-        format!("{} {class}", it.phase).into()
-    }),
-    ("guid", "Names this occurrence", |it| {
-        let (id, began) = (it.alarm.id, it.alarm.began.as_millis());
-        format!("{{{id:08x}-0000-8000-8000-{began:012x}}}").into()
-    }),
-    ("device_type", "The device's type, such as PUMP", |it| (&it.device.kind).into()),
-    ("sensor", "The sensor's name", |it| (&it.alarm.notice.sensor).into()),
-    ("value", "The sensor's value", |it| (&it.alarm.notice.value).into()),
-    ("unit", "The value's unit", |it| (&it.alarm.notice.unit).into()),
-    ("began", "When it began, as yymmddhhmmss", |it| it.alarm.began.format("%y%m%d%H%M%S").into()),
-    ("duration", "Seconds since it began", |it| {
-        (clock::now().since(it.alarm.began).as_millis() / 1000).to_string().into()
-    }),
-    ("kind", "0 from a policy, 1 from the device", |it| {
-        if it.alarm.notice.policy { "0" } else { "1" }.into()
-    }),
-    ("tool", "The process tool", |it| (&it.device.tool).into()),
-    ("chamber", "The tool's chamber, or else the tool", |it| it.device.chamber_or_tool().into()),
-];
-
-pub fn in_order(names: &[String]) -> impl Iterator<Item = &'static Part> {
-    names.iter().filter_map(|name| ITEMS.iter().find(|part| part.0 == name))
+pub fn item_names() -> Vec<&'static str> {
+    ALARM.data.iter().map(|(name, _)| *name).collect()
 }
 
 pub fn check_order(names: &[String]) -> Result<()> {
-    let all = ITEMS.map(|part| part.0);
+    let all = item_names();
     let mend = format!("list each of these once: {}", all.join(", "));
     if let Some(name) = names.iter().find(|name| !all.contains(&name.as_str())) {
         refuse!("setting `alarm_items`: `{name}` is not an item; {mend}");
@@ -100,74 +38,88 @@ pub fn check_order(names: &[String]) -> Result<()> {
     Ok(())
 }
 
-impl Notice {
-    /// `CODE BEGIN SEVERITY [NAME=VALUE]... TEXT` or `CODE END`.
-    pub fn from_line(mut rest: &str) -> Self {
-        let [code, phase, severity] = [(); 3].map(|()| word(&mut rest).to_owned());
-        let mut notice = Self { code, phase, severity, ..Self::default() };
-        loop {
-            let mut after = rest;
-            let (field, value) = match word(&mut after).split_once('=') {
-                Some(("condition", value)) => (&mut notice.condition, value),
-                Some(("sensor", value)) => (&mut notice.sensor, value),
-                Some(("value", value)) => (&mut notice.value, value),
-                Some(("unit", value)) => (&mut notice.unit, value),
-                _ => return Self { text: rest.into(), ..notice },
-            };
-            (*field, rest) = (value.into(), after);
+/// Spells the phase and the severity as reports do, or says what is wrong.
+pub fn check(notice: &mut Notice) -> Result<(), String> {
+    if notice.code.is_empty() || notice.code.len() > MAX_ID {
+        return Err(format!("it needs a Code of up to {MAX_ID} bytes, to pair Begin and End"));
+    }
+    let Some(phase) = ["Begin", "End"].into_iter().find(|it| same_word(it, &notice.phase)) else {
+        return Err(format!("`{}` is not a Phase; write Begin or End", notice.phase));
+    };
+    notice.phase = phase.into();
+    match SEVERITIES.into_iter().find(|it| same_word(it, &notice.severity)) {
+        Some(severity) => notice.severity = severity.into(),
+        None if phase == "End" => {}
+        None => {
+            let (given, all) = (&notice.severity, SEVERITIES.join(", "));
+            return Err(format!("`{given}` is not a Severity; write one of {all}"));
         }
     }
+    Ok(())
 }
 
 impl CmsCore {
-    /// A repeated Begin, and an End without a Begin, are not reported.
+    /// Takes a notice that has passed [`check`]. A repeated Begin, and an End without a Begin, are
+    /// not reported.
     pub(crate) fn alarm(&self, device: &Row<Device>, mut notice: Notice) -> Result<()> {
         let id = device.key();
         event::about(id);
-        if notice.code.is_empty() || notice.code.len() > MAX_ID {
-            refuse!(
-                "an alarm of device {id} needs a Code of up to {MAX_ID} bytes, to pair Begin and End"
-            );
-        }
         let key = format!("{id} {}", notice.code);
-        let begins = same_word(&notice.phase, "Begin");
-        if begins {
-            let Some(severity) = SEVERITIES.iter().find(|one| same_word(one, &notice.severity))
-            else {
-                let (given, all) = (&notice.severity, SEVERITIES.join(", "));
-                refuse!("alarm {key}: `{given}` is not a Severity; write one of {all}");
-            };
-            notice.severity = (*severity).into();
-        } else if !same_word(&notice.phase, "End") {
-            refuse!("alarm {key}: `{}` is not a Phase; write Begin or End", notice.phase);
+        let begins = notice.phase == "Begin";
+        if begins && OPEN.get(&key)?.is_some_and(|open| open.notice.severity == notice.severity) {
+            return Ok(());
         }
-
-        if let Some(open) = OPEN.get(&key)? {
-            if begins && open.notice.severity == notice.severity {
-                return Ok(());
-            }
-            self.report_alarm(Facts { device, alarm: &open, phase: "End" })?;
-            OPEN.delete(&key)?;
-            alarms::clear(&key);
+        self.end_alarm(&key)?;
+        if !begins {
+            return Ok(());
         }
-        if begins {
-            notice.device_id = id.into();
-            if notice.text.is_empty() {
-                notice.text = notice.code.clone();
-            }
-            let open = Open { id: gem::count("alarm-id")?, began: clock::now(), notice };
-            self.report_alarm(Facts { device, alarm: &open, phase: "Begin" })?;
-            OPEN.put(&key, &open)?;
-            let Notice { severity, text, .. } = &open.notice;
-            let grave = severity.ends_with("Alarm");
-            let level = if grave { alarms::Severity::Critical } else { alarms::Severity::Warning };
-            alarms::raise(&key, level, &format!("device {id}: {severity}: {text}"));
+        notice.device_id = id.into();
+        if notice.text.is_empty() {
+            notice.text = notice.code.clone();
         }
-        Ok(())
+        let message = format!("device {id}: {}: {}", notice.severity, notice.text);
+        alarms::raise(&key, notice.level(), &message);
+        alarm::begin(&self.link, &OPEN, &key, device, notice)
     }
 
-    fn report_alarm(&self, facts: Facts) -> Result<()> {
-        let items = in_order(&self.alarm_items).map(|(_, _, value)| value(&facts));
-        gem::report(&self.link, gem::ALARM, items.collect())
+    fn end_alarm(&self, key: &str) -> Result<()> {
+        alarms::clear(key);
+        alarm::end(&self.link, &OPEN, key)
     }
+
+    /// Nobody can end the alarms of a device that has left the table.
+    pub(crate) fn end_alarms_if_removed(&self, id: &str) -> Result<()> {
+        if DEVICES.get(id)?.is_some() {
+            return Ok(());
+        }
+        let open = OPEN.scan(&format!("{id} ")).collect::<Result<Vec<_>>>()?;
+        open.iter().try_for_each(|open| self.end_alarm(open.key()))
+    }
+}
+
+/// S5F6: the open alarms that the request names, or all if it names none.
+pub fn list(request: &Request) -> Result<Item> {
+    let mut all = policy::all("")?;
+    for open in OPEN.scan("") {
+        all.push(open?.into_inner());
+    }
+    all.sort_by_key(|open| open.id);
+    let asked = match request.message.item()? {
+        Some(ids) if !ids.is_empty() => ids.ints::<u32>()?,
+        _ => all.iter().map(|open| open.id).collect(),
+    };
+    let entry = |id: u32| match all.binary_search_by_key(&id, |open| open.id) {
+        Ok(place) => listed(&all[place]),
+        Err(_) => list![Item::byte(0), id, ""],
+    };
+    Ok(asked.into_iter().map(entry).collect())
+}
+
+fn listed(Open { id, notice, .. }: &Open) -> Item {
+    let code = if notice.severity.ends_with("Alarm") { SET_ALARM } else { SET_WARNING };
+    let mut text = format!("{}: {}", notice.device_id, notice.text);
+    while text.len() > MAX_TEXT {
+        text.pop();
+    }
+    list![Item::byte(code), *id, text]
 }

@@ -2,8 +2,12 @@
 //! devices read, and which alarms they have.
 
 mod alarm;
+mod compliance;
 mod definitions;
+mod limits;
+mod lines;
 mod manual;
+mod queries;
 mod session;
 
 use linegate_sdk::effects::Outcome;
@@ -12,15 +16,15 @@ use linegate_sdk::secs::{Body, Item, Request};
 use linegate_sdk::site::{Change, LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Field, Result, Row, Rule, Setting, TableUse, Verdict, answer, event, handlers, list,
+    Content, Field, Result, Rule, Setting, TableUse, Verdict, answer, clock, event, handlers, list,
     next, refuse,
 };
 use serde::Deserialize;
-use subfab::line::{self, MAX_ID};
-use subfab::variables::{self, READINGS, Reading, STATES, SVIDS, Variable};
-use subfab::{DEVICES, StateNumbers, gem};
-
-use alarm::Notice;
+use subfab::alarm::Notice;
+use subfab::host::{self, Sign};
+use subfab::line::MAX_ID;
+use subfab::variables::{READINGS, STATES, SVIDS};
+use subfab::{DEVICES, StateNumbers, gem, policy, spool};
 
 /// The longest MDLN or SOFTREV that SECS-II allows.
 const MAX_NAME: usize = 20;
@@ -34,6 +38,7 @@ pub struct CmsCore {
     version_hash: bool,
     state_numbers: StateNumbers,
     alarm_items: Vec<String>,
+    other_verbs: Vec<String>,
 }
 
 #[derive(Deserialize)]
@@ -42,6 +47,13 @@ struct Measured {
     device_id: String,
     variable: String,
     value: f64,
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "PascalCase")]
+struct Dropped {
+    data_id: Option<u32>,
+    all: bool,
 }
 
 #[handlers]
@@ -61,7 +73,9 @@ impl Rule for CmsCore {
             Setting::new("state_numbers", "Other numbers for states, such as { GREEN = 7 }")
                 .default(StateNumbers::default()),
             Setting::new("alarm_items", "The order of the alarm report's 19 items")
-                .default(alarm::ITEMS.map(|(name, ..)| name)),
+                .default(alarm::item_names()),
+            Setting::new("other_verbs", "The first words of devices' lines that other rules read")
+                .default(Vec::<String>::new()),
         ]
     }
 
@@ -82,15 +96,21 @@ impl Rule for CmsCore {
         alarm::check_order(&self.alarm_items)
     }
 
-    #[only("S1F1", "S1F3", "S1F11", "S1F13", "S1F15", "S1F17", "S2F31", "S2F33", "S2F35", "S2F37")]
+    #[only(
+        "S1F1", "S1F3", "S1F11", "S1F13", "S1F15", "S1F17", "S1F21", "S1F23", "S2F17", "S2F31",
+        "S2F33", "S2F35", "S2F37", "S5F5", "S6F15"
+    )]
     fn on_secs(&self, request: &Request) -> Result<Verdict<Body>> {
         if request.link != self.link {
             return next();
         }
+        let name = (request.message.stream, request.message.function);
+        host::note(if name == (1, 13) { Sign::Proof } else { Sign::Poll })?;
         let mut control = gem::control()?;
-        answer(match (request.message.stream, request.message.function) {
+        answer(match name {
             (1, 13) => {
                 session::set_establishing(false)?;
+                spool::resume(&self.link)?;
                 list![Item::byte(0), list![&self.vendor, self.software_version()]]
             }
             (1, 17) if !control.offline => Item::byte(2),
@@ -101,62 +121,82 @@ impl Rule for CmsCore {
             }
             _ if control.offline => refuse!("the CMS is off-line; send S1F17"),
             (1, 1) => list![&self.model, self.software_version()],
-            (1, 3) => each_variable(request, |_, variable| match variable {
-                Some(variable) => variable.value(|state| self.state_numbers.of(state).into()),
-                None => Ok(list![]),
-            })?,
-            (1, 11) => each_variable(request, |svid, variable| {
-                let (name, unit) =
-                    variable.map(|it| (it.name(), it.unit.clone())).unwrap_or_default();
-                Ok(list![svid.clone(), name, unit])
-            })?,
-            (2, 31) => request.body()?.text().map(|_| Item::byte(0))?,
+            (1, 3) => queries::values(request, &self.state_numbers)?,
+            (1, 11) => queries::variable_names(request)?,
+            (1, 21) => queries::data_names(request)?,
+            (1, 23) => queries::event_names(request)?,
+            (2, 17) => time_of_day().into(),
+            (2, 31) => Item::byte(u8::from(!is_time(request.body()?.text()?))),
             (2, 33) => Item::byte(definitions::define_reports(&request.body()?)?),
             (2, 35) => Item::byte(definitions::link_reports(&request.body()?)?),
-            (2, 37) => Item::byte(definitions::enable_events(&request.body()?)?),
+            (2, 37) => {
+                let code = definitions::enable_events(&request.body()?)?;
+                spool::resume(&self.link)?;
+                Item::byte(code)
+            }
+            (5, 5) => alarm::list(request)?,
+            (6, 15) => queries::event_report(request)?,
             _ => return next(),
         })
     }
 
     fn on_frame(&self, frame: &Frame) -> Result<Verdict<Content>> {
-        if let Some((device, mut rest)) = line::read(frame, "READING")? {
-            let (id, name) = (device.key(), line::word(&mut rest));
-            let Some(value) = rest.parse().ok().filter(|value: &f64| value.is_finite()) else {
-                refuse!("`{rest}` from device {id} is not a number; send READING {id} NAME 24.5");
-            };
-            store_reading(id, name, value)?;
-        } else if let Some((device, rest)) = line::read(frame, "ALARM")? {
-            self.alarm(&device, Notice::from_line(rest))?;
-        }
+        self.read_line(frame)?;
         next()
     }
 
-    #[only("reading", "alarm", "manual")]
+    #[only("reading", "alarm", "drop-reports", "reset-reports", "manual")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         match message.topic.to_ascii_lowercase().as_str() {
             "reading" => {
                 let Measured { device_id, variable, value } = message.read()?;
                 event::about(subfab::device(&device_id)?.key());
-                store_reading(&device_id, &variable, value)?;
+                self.store_reading(&device_id, &variable, value)?;
             }
             "alarm" => {
-                let notice: Notice = message.read()?;
-                self.alarm(&subfab::device(&notice.device_id)?, notice)?;
+                let mut notice: Notice = message.read()?;
+                let device = subfab::device(&notice.device_id)?;
+                if let Err(why) = alarm::check(&mut notice) {
+                    refuse!("an alarm of device {}: {why}", device.key());
+                }
+                self.alarm(&device, notice)?;
+            }
+            "drop-reports" => {
+                let Dropped { data_id, all } = message.read()?;
+                if data_id.is_some() == all {
+                    refuse!(r#"say which reports: {{"DataId": 17}} or {{"All": true}}"#);
+                }
+                let (dropped, left) = spool::give_up(&self.link, data_id)?;
+                let fields = vec![Field::new("Dropped", dropped), Field::new("Left", left)];
+                return Ok(Verdict::Next(fields));
+            }
+            "reset-reports" => {
+                definitions::reset()?;
+                spool::resume(&self.link)?;
             }
             _ => return Ok(Verdict::Next(vec![Field::new("cms-core", manual::sections(self)?)])),
         }
         next()
     }
 
-    #[only("devices", "svids")]
+    #[only("devices", "svids", "readings")]
     fn on_change(&self, change: &Change) -> Result<Verdict> {
-        for key in &change.keys {
-            if change.table == "svids" {
-                SVIDS.get(key)?.map_or(Ok(()), |variable| variable.check(key))?;
-            } else if (key.len() > MAX_ID || key.contains(char::is_whitespace))
-                && DEVICES.get(key)?.is_some()
-            {
-                refuse!("DeviceId `{key}` must be one word of up to {MAX_ID} bytes");
+        // An alarm outlasts a refusal, so every row is checked before any is acted on.
+        let keys = || change.keys.iter();
+        match change.table.as_str() {
+            "readings" => keys().try_for_each(|key| self.adopt_reading(key))?,
+            "svids" => {
+                let rows = keys().filter_map(|key| SVIDS.get(key).transpose());
+                let rows = rows.collect::<Result<Vec<_>>>()?;
+                rows.iter().try_for_each(|variable| variable.check(variable.key()))?;
+                self.end_orphaned_limits()?;
+                rows.iter().try_for_each(|variable| self.watch_limits(variable))?;
+            }
+            _ => {
+                keys().try_for_each(|id| check_device_id(id))?;
+                self.end_orphaned_limits()?;
+                keys().try_for_each(|id| self.end_alarms_if_removed(id))?;
+                lines::note_device_links()?;
             }
         }
         next()
@@ -168,49 +208,56 @@ impl Rule for CmsCore {
         }
         let mut numbering = gem::numbering()?;
         numbering.states = self.state_numbers.clone();
+        numbering.alarm_items = self.alarm_items.clone();
         numbering.save()?;
+        lines::note_device_links()?;
+        spool::resume(&self.link)?;
         self.report_upgrade()?;
+        self.index_limits(None)?;
         next()
     }
 
     fn on_link(&self, state: &LinkState) -> Result<Verdict> {
         if state.link == self.link && (state.peer.is_some() || !state.up) {
             session::set_establishing(state.up)?;
+            spool::expect_host()?;
         }
         next()
     }
 
-    fn on_timer(&self, _: &Timer) -> Result<Verdict> {
-        self.establish();
+    fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
+        match timer.key.as_str() {
+            session::ESTABLISH => self.establish(),
+            limits::INDEX => self.index_limits(Some(&timer.data.read::<String>()?))?,
+            _ => {
+                spool::on_timer(&self.link, timer)?;
+                policy::on_timer(&self.link, timer)?;
+            }
+        }
         next()
     }
 
     fn on_outcome(&self, outcome: &Outcome) -> Result<Verdict> {
-        gem::note_outcome(outcome);
+        spool::on_outcome(outcome)?;
         session::note_outcome(outcome)?;
         next()
     }
 }
 
-/// A list with an item for each SVID that the request names, or for all if it names none.
-fn each_variable(
-    request: &Request,
-    item: impl Fn(&Item, Option<&Variable>) -> Result<Item>,
-) -> Result<Item> {
-    let svids = match request.body()? {
-        Item::L(svids) => svids,
-        array => array.ints::<u32>()?.into_iter().map(Item::from).collect(),
-    };
-    if svids.is_empty() {
-        let listed = |variable: &Row<Variable>| {
-            let key = variable.key();
-            item(&key.parse::<u32>().map_or_else(|_| key.into(), Item::from), Some(variable))
-        };
-        return variables::all()?.iter().map(listed).collect();
+fn check_device_id(id: &str) -> Result<()> {
+    if (id.len() > MAX_ID || id.contains(char::is_whitespace)) && DEVICES.get(id)?.is_some() {
+        refuse!("DeviceId `{id}` must be one word of up to {MAX_ID} bytes");
     }
-    svids.iter().map(|svid| item(svid, variables::find(&svid.id()?)?.as_deref())).collect()
+    Ok(())
 }
 
-fn store_reading(device: &str, name: &str, value: f64) -> Result<()> {
-    READINGS.put(&variables::reading_key(device, name), &Reading { value: Some(value) })
+/// As `yyyymmddhhmmsscc`.
+fn time_of_day() -> String {
+    let now = clock::now();
+    format!("{}{:02}", now.format("%Y%m%d%H%M%S"), now.as_millis().rem_euclid(1000) / 10)
+}
+
+/// Each of SECS-II's forms of a time has at least the digits of `yymmddhhmmss`.
+fn is_time(text: &str) -> bool {
+    text.bytes().filter(u8::is_ascii_digit).count() >= 12
 }

@@ -1,44 +1,62 @@
 //! This rule's part of the interface manual.
 
 use linegate_sdk::Result;
-use subfab::gem::{self, ALARM, EVENTS, Event, SWITCHED, UPGRADED};
+use subfab::events::{ALARM_ID, EVENTS, Event};
 use subfab::manual::Section;
-use subfab::{DEVICES, State, variables};
+use subfab::{DEVICES, State, definitions, variables};
 
-use crate::{CmsCore, alarm};
+use crate::{CmsCore, compliance, queries};
 
-const MESSAGES: [[&str; 3]; 12] = [
-    ["S1F1/2", "Host", "Are you there: L[MDLN, SOFTREV]"],
+const MESSAGES: &[[&str; 3]] = &[
+    ["S1F1/2", "Either", "Are you there: L[MDLN, SOFTREV]. The CMS asks a host that is quiet"],
     ["S1F3/4", "Host", "Values of SVIDs. An empty list asks for all; an unknown SVID gives L[0]"],
     ["S1F11/12", "Host", "Names of SVIDs: L[L[SVID, name, unit]...]"],
     ["S1F13/14", "Either", "Establish communication. The CMS names L[vendor, SOFTREV]"],
     ["S1F15/16", "Host", "Go off-line. All but S1F13, S1F17 and wakes is then aborted"],
     ["S1F17/18", "Host", "Go on-line. ONLACK is 0, or 2 if it was on-line"],
-    ["S2F31/32", "Host", "Acknowledged. The CMS's clock is left alone"],
-    ["S2F33/34", "Host", "Define reports of SVIDs. DRACK: 1 no space, 3 defined, 4 unknown SVID"],
-    ["S2F35/36", "Host", "Link reports. LRACK: 3 linked, 4 unknown CEID, 5 unknown RPTID"],
+    ["S1F21/22", "Host", "Names of DVIDs: L[L[DVID, name, unit]...]"],
+    ["S1F23/24", "Host", "Names of events: L[L[CEID, name, L[DVID...]]...]"],
+    ["S2F17/18", "Host", "The CMS's local time, as yyyymmddhhmmsscc"],
+    ["S2F31/32", "Host", "TIACK is 0, or 1 for what is no time. The CMS's clock is left alone"],
+    ["S2F33/34", "Host", "Define or delete reports. DRACK: 1 no space, 3 defined, 4 unknown VID"],
+    [
+        "S2F35/36",
+        "Host",
+        "Link or unlink reports. LRACK: 3 linked, 4 unknown CEID, 5 unknown RPTID",
+    ],
     ["S2F37/38", "Host", "Enable or disable events. ERACK: 1 unknown CEID"],
+    ["S5F5/6", "Host", "Open alarms: L[L[ALCD, AlarmID, text]...]. ALCD is 0 for one that is not"],
     ["S6F11/12", "CMS", "Event report: L[DATAID, CEID, L[L[RPTID, L[item...]]...]]"],
+    [
+        "S6F15/16",
+        "Host",
+        "An event's reports: SVIDs as they are now, DVIDs as when it last happened",
+    ],
     ["S9F1 to 11", "CMS", "Unknown device, stream or function; illegal data; T3; too long"],
 ];
 
-const SWITCH_ITEMS: [&str; 7] = [
-    "The process tool",
-    "The tool's chamber, or else the tool",
-    "The device's type, such as PUMP",
-    "The number of the new state",
-    "When it switched, as yyyymmddhhmmss",
-    "LEFT, RIGHT or ALL",
-    "The device's IP address and port",
+/// Condition, severity, and when it begins and ends.
+const POLICY_ALARMS: &[[&str; 4]] = &[
+    ["Wake not confirmed", "Major Alarm", "A device has not woken in time", "It runs"],
+    ["Switch not confirmed", "Major Warning", "Another switch has failed", "It states its state"],
+    ["Device lost", "Major Alarm", "A device is gone or silent", "It states its state"],
+    ["Over Trigger(High)", "Minor Alarm", "A reading is above its High", "It is back inside"],
+    ["Over Trigger(Low)", "Minor Alarm", "A reading is below its Low", "It is back inside"],
+    ["Line not understood", "Major Warning", "A device's line cannot be read", "None came for 5m"],
 ];
 
-fn report<'a>(event: Event, items: impl IntoIterator<Item = (&'a str, &'a str)>) -> Section {
+fn built_in_report(event: &Event, alarm_items: &[String]) -> Section {
     let text = format!("{}: CEID {}.", event.meaning, event.ceid);
-    let rows = items.into_iter().zip(1..).map(|((format, meaning), place): (_, u32)| {
-        [place.to_string(), format.into(), meaning.into()]
-    });
-    Section::new(&format!("Report {}", event.report), &text, &["Item", "Format", "Meaning"])
-        .rows(rows)
+    let row = |(dvid, number): (u32, u32)| {
+        let (_, place) = Event::of_dvid(dvid)?;
+        let (name, meaning) = event.data[place];
+        let format = if name == ALARM_ID { "U4" } else { "A" };
+        let name = queries::data_name(event, place);
+        Some([number.to_string(), format.into(), meaning.into(), dvid.to_string(), name])
+    };
+    let columns = &["Item", "Format", "Meaning", "DVID", "Name"];
+    Section::new(&format!("Report {}", event.report), &text, columns)
+        .rows(event.built_in(alarm_items).into_iter().zip(1..).filter_map(row))
 }
 
 fn joined(ids: impl IntoIterator<Item = u32>) -> String {
@@ -46,29 +64,26 @@ fn joined(ids: impl IntoIterator<Item = u32>) -> String {
 }
 
 pub fn sections(rule: &CmsCore) -> Result<Vec<Section>> {
-    let defined = gem::definitions()?;
+    let defined = definitions::row()?;
     let devices = DEVICES.scan("").map(|device| {
         let id = device.as_ref().map_or("", |device| device.key()).to_owned();
         let device = device?.into_inner();
         Ok([id, device.name, device.kind, device.model, device.serial_no, device.tool])
     });
-    let svids = variables::all()?.into_iter().map(|svid| {
+    let variables = variables::all()?;
+    let limit = |limit: Option<f64>| limit.map(|limit| limit.to_string()).unwrap_or_default();
+    let limits = variables.iter().filter(|svid| svid.has_limits());
+    let limits = limits.map(|svid| [svid.key().into(), limit(svid.low), limit(svid.high)]);
+    let svids = variables.iter().map(|svid| {
         [svid.key().into(), svid.name(), svid.device_id.clone(), svid.format(), svid.unit.clone()]
     });
     let states =
         State::ALL.map(|state| [rule.state_numbers.of(state).to_string(), state.name().into()]);
-    let events = EVENTS.map(|Event { ceid, report, meaning }| {
-        let linked = defined.links.get(&ceid.to_string()).into_iter().flatten().copied();
-        let enabled = if defined.disabled.contains(&ceid) { "no" } else { "yes" };
-        [
-            ceid.to_string(),
-            meaning.into(),
-            joined([report].into_iter().chain(linked)),
-            enabled.into(),
-        ]
+    let events = EVENTS.iter().map(|event| {
+        let enabled = if defined.is_enabled(event.ceid) { "yes" } else { "no" };
+        let reports = joined(defined.linked(event));
+        [event.ceid.to_string(), event.meaning.into(), reports, enabled.into(), event.name.into()]
     });
-    let alarm_items = alarm::in_order(&rule.alarm_items)
-        .map(|(name, meaning, _)| (if *name == "alarm_id" { "U4" } else { "A" }, *meaning));
 
     let mut sections = vec![
         Section::new("Identity", "What S1F2 and S1F14 say.", &["Item", "Value"]).rows([
@@ -76,8 +91,13 @@ pub fn sections(rule: &CmsCore) -> Result<Vec<Section>> {
             ["MDLN", &rule.model],
             ["SOFTREV", &rule.software_version()],
         ]),
-        Section::new("Messages", "An id may have any integer format.", &["Message", "From", "Meaning"])
-            .rows(MESSAGES),
+        compliance::section(),
+        Section::new(
+            "Messages",
+            "An id may have any integer format.",
+            &["Message", "From", "Meaning"],
+        )
+        .rows(MESSAGES.iter().copied()),
         Section::new(
             "Devices",
             "An id with a slash is EQUIPMENT/CHAMBER.",
@@ -86,7 +106,8 @@ pub fn sections(rule: &CmsCore) -> Result<Vec<Section>> {
         .rows(devices.collect::<Result<Vec<_>>>()?),
         Section::new(
             "Status variables",
-            "A reading is empty until the device has given one, and F8 if its format cannot hold it.",
+            "A reading is empty unless the device has given one since it was last OFFLINE. It is \
+             F8 if its format cannot hold it.",
             &["SVID", "Name", "Device", "Format", "Unit"],
         )
         .rows(svids),
@@ -94,18 +115,23 @@ pub fn sections(rule: &CmsCore) -> Result<Vec<Section>> {
             .rows(states),
         Section::new(
             "Events",
-            "An event always carries its first report. Reports made while the host is away are \
-             sent in order once it communicates again.",
-            &["CEID", "Meaning", "Reports", "Enabled"],
+            "Each starts enabled, with its built-in report, which S2F33 may delete and S2F35 \
+             unlink. A report is kept and repeated, under the same DATAID, until S6F12 accepts it.",
+            &["CEID", "Meaning", "Reports", "Enabled", "Name"],
         )
         .rows(events),
-        report(SWITCHED, SWITCH_ITEMS.map(|meaning| ("A", meaning))),
-        report(ALARM, alarm_items),
-        report(UPGRADED, [("A", "MDLN"), ("A", "The old SOFTREV"), ("A", "The new SOFTREV")]),
     ];
+    sections.extend(EVENTS.iter().map(|event| built_in_report(event, &rule.alarm_items)));
+    let text = "The CMS's own, with 0 as their kind.";
+    let columns = &["Condition", "Severity", "Begins when", "Ends when"];
+    sections.push(Section::new("Policy alarms", text, columns).rows(POLICY_ALARMS.iter().copied()));
+    if variables.iter().any(|svid| svid.has_limits()) {
+        let text = "A reading beyond one is a policy alarm.";
+        sections.push(Section::new("Limits", text, &["SVID", "Low", "High"]).rows(limits));
+    }
     if !defined.reports.is_empty() {
-        let rows = defined.reports.iter().map(|(id, svids)| [id.clone(), joined(svids.clone())]);
-        let section = Section::new("The host's reports", "Defined by S2F33.", &["RPTID", "SVIDs"]);
+        let rows = defined.reports.iter().map(|(id, vids)| [id.clone(), joined(vids.clone())]);
+        let section = Section::new("The host's reports", "Defined by S2F33.", &["RPTID", "VIDs"]);
         sections.push(section.rows(rows));
     }
     Ok(sections)

@@ -4,7 +4,10 @@ use linegate_sdk::effects::{Outcome, SendOptions};
 use linegate_sdk::secs::{self, Message};
 use linegate_sdk::{Duration, Result, clock, event, list, timers};
 use serde::{Deserialize, Serialize};
+use subfab::events::UPGRADED;
 use subfab::gem;
+use subfab::host::{self, Sign};
+use subfab::spool::{self, Priority};
 
 use crate::CmsCore;
 
@@ -40,6 +43,7 @@ pub fn note_outcome(outcome: &Outcome) -> Result<()> {
     }
     let body = secs::reply(outcome).and_then(|reply| reply.item().ok()?);
     if body.and_then(|body| body.list().ok()?.first()?.int::<u8>().ok()) == Some(0) {
+        host::note(Sign::Proof)?;
         return set_establishing(false);
     }
     timers::set(ESTABLISH, clock::now() + NEXT_TRY, ());
@@ -63,7 +67,8 @@ impl CmsCore {
     pub(crate) fn report_upgrade(&self) -> Result<()> {
         let (mut session, new) = (gem::row::<Session>("session")?, self.software_version());
         if let Some(old) = session.version.replace(new.clone()).filter(|old| *old != new) {
-            gem::report(&self.link, gem::UPGRADED, list![&self.model, old, new])?;
+            let data = vec![self.model.clone(), old, new];
+            spool::add(&self.link, &UPGRADED, "version".into(), data, Priority::Normal)?;
         }
         session.save()
     }

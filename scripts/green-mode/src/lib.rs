@@ -2,27 +2,39 @@
 //!
 //! A repeated command does nothing twice, alternating ones cannot make a device flap, and a device
 //! always wakes: when it is asked to, and when the host that would ask is gone.
+//!
+//! A `mode` is what is known of a device, and a `part` acts on it. A `unit` holds its parts together.
+//! `watch` and `host` find out who has fallen silent, and `contact` knows the way to a device.
 
 mod commands;
+mod contact;
 mod host;
 mod manual;
-mod switch;
+mod mode;
+mod part;
+mod unit;
+mod watch;
 
 use linegate_sdk::effects::{Outcome, Status};
 use linegate_sdk::frames::Frame;
 use linegate_sdk::secs::{Body, Item, Request};
-use linegate_sdk::site::{LinkState, Message, Start};
+use linegate_sdk::site::{Change, LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Duration, Field, Refusal, Result, Row, Rule, Setting, TableUse, Verdict, alarms,
-    answer, handlers, list, next, refuse,
+    Content, Duration, Field, Result, Rule, Setting, TableUse, Verdict, answer, handlers, list,
+    next, refuse,
 };
 use serde::Deserialize;
+use subfab::alarm::Notice;
+use subfab::host::{LOST, Sign};
+use subfab::line::{self, Line};
 use subfab::variables::{READINGS, SVIDS};
-use subfab::{DEVICES, Device, State, gem, line};
+use subfab::{DEVICES, State, gem, policy, spool};
 
-use commands::{Cepack, Command, EXIT_GREEN, Hcack, Order};
-use switch::{MODES, SWITCH, Unit};
+use commands::{Command, Hcack, Order};
+use mode::MODES;
+use part::SWITCH;
+use unit::Unit;
 
 #[derive(Deserialize)]
 pub struct GreenMode {
@@ -31,6 +43,7 @@ pub struct GreenMode {
     link_loss_grace: Duration,
     confirm_within: Duration,
     wake_every: Duration,
+    offline_after: Duration,
     cepack: String,
 }
 
@@ -55,6 +68,8 @@ impl Rule for GreenMode {
             Setting::new("link_loss_grace", "How long GREEN outlasts a lost host").default("30s"),
             Setting::new("confirm_within", "A device's time to confirm a switch").default("30s"),
             Setting::new("wake_every", "How often an unconfirmed wake is repeated").default("5s"),
+            Setting::new("offline_after", "How long a linked device may be gone or silent")
+                .default("1m"),
             Setting::new("cepack", "The format of CEPACK: B or U1").default("B"),
         ]
     }
@@ -64,9 +79,11 @@ impl Rule for GreenMode {
         if !["B", "U1"].contains(&self.cepack.as_str()) {
             refuse!("setting `cepack`: {} is not a format of CEPACK; write B or U1", self.cepack);
         }
-        for (name, time) in
-            [("confirm_within", self.confirm_within), ("wake_every", self.wake_every)]
-        {
+        for (name, time) in [
+            ("confirm_within", self.confirm_within),
+            ("wake_every", self.wake_every),
+            ("offline_after", self.offline_after),
+        ] {
             if time.as_millis() == 0 {
                 refuse!(
                     "setting `{name}`: 0s leaves a device no time to answer; write one like 5s"
@@ -76,17 +93,26 @@ impl Rule for GreenMode {
         Ok(())
     }
 
-    #[only("S2F49", "S2F41")]
+    // S1F3 is the host's frequent question, so it is left to cms-core to take as a sign of life.
+    #[only("S2F49", "S2F41", "S1F13", "S1F1")]
     fn on_secs(&self, request: &Request) -> Result<Verdict<Body>> {
         if request.link != self.link {
+            return next();
+        }
+        if request.message.stream == 1 {
+            self.host_spoke(if request.message.function == 1 { Sign::Poll } else { Sign::Proof })?;
             return next();
         }
         let mut order = Order::read(request)?;
         if gem::control()?.offline && !order.command.is_some_and(Command::wakes) {
             refuse!("the CMS is off-line; send S1F17");
         }
-        self.host_is_here()?;
-        let hcack = self.obey(&mut order)?;
+        self.host_spoke(Sign::Proof)?;
+        let hcack = match order.command {
+            None => Hcack::UnknownCommand,
+            Some(_) if !order.faults.is_empty() => Hcack::BadParameter,
+            Some(command) => Unit::obey(self, command, &mut order)?,
+        };
         let faults = order.faults.into_iter().filter(|_| hcack == Hcack::BadParameter);
         let cepack = if self.cepack == "B" { Item::byte } else { Item::from };
         let faults: Item = faults.map(|(name, fault)| list![name, cepack(fault as u8)]).collect();
@@ -94,8 +120,18 @@ impl Rule for GreenMode {
     }
 
     fn on_frame(&self, frame: &Frame) -> Result<Verdict<Content>> {
-        if let Some((device, state)) = line::read(frame, "STATE")? {
-            self.observe(device, state.to_owned().try_into().map_err(Refusal::new)?)?;
+        let line = Line::new(frame);
+        let Some(device) = line.speaker(frame)? else { return next() };
+        let said = (line.verb == line::STATE).then(|| State::try_from(line::clean(line.rest())));
+        self.hear(&device, frame, said.clone().and_then(Result::ok))?;
+        if let Some(Err(why)) = said {
+            let notice = Notice {
+                device_id: device.key().into(),
+                code: format!("state-line:{}", device.key()),
+                text: line.complaint(frame, &why),
+                ..Notice::default()
+            };
+            policy::begin_unread(&self.link, &device, notice)?;
         }
         next()
     }
@@ -106,102 +142,72 @@ impl Rule for GreenMode {
             return Ok(Verdict::Next(vec![Field::new("green-mode", manual::sections(self))]));
         }
         let Observed { device_id, state } = message.read()?;
-        self.observe(subfab::device(&device_id)?, state)?;
+        watch::vouch_for(&subfab::device(&device_id)?)?;
+        Unit::change(self, &device_id, |part| part.observe(state))?;
+        next()
+    }
+
+    #[only("devices", "modes")]
+    fn on_change(&self, change: &Change) -> Result<Verdict> {
+        change.keys.iter().for_each(|id| watch::look_soon(id));
         next()
     }
 
     fn on_link(&self, state: &LinkState) -> Result<Verdict> {
         if state.link == self.link {
-            self.follow_link(state)?;
+            self.follow_host_link(state)?;
+        } else {
+            watch::follow_link(state)?;
         }
         next()
     }
 
     fn on_start(&self, start: Start) -> Result<Verdict> {
+        if start == Start::Boot {
+            contact::note_boot()?;
+        }
         self.follow_start(start)?;
+        spool::resume(&self.link)?;
+        watch::enrol(None);
         next()
     }
 
     fn on_timer(&self, timer: &Timer) -> Result<Verdict> {
-        if timer.key == host::LOST {
-            host::wake_all();
-        } else if let Some(mut unit) = self.unit(&timer.key, host::WAKE)? {
-            self.wake_if_abandoned(&mut unit)?;
-        } else if let Some(mut unit) = self.unit(&timer.key, SWITCH)? {
-            unit.time_out()?;
-            self.wake_if_abandoned(&mut unit)?;
-        } else if let Some(id) = timer.key.strip_prefix(SWITCH) {
-            // The device was taken out of the table in mid-switch.
-            alarms::clear(&timer.key);
-            MODES.delete(id)?;
+        let (kind, id) = timer.key.split_at(timer.key.find(':').map_or(0, |colon| colon + 1));
+        match (kind, id) {
+            ("", LOST) => host::wake_all(),
+            ("", host::CHECK) => self.check_host()?,
+            ("", watch::ENROL) => watch::enrol(Some(&timer.data.read::<String>()?)),
+            (watch::WATCH, _) => self.look(id)?,
+            (watch::ASK, _) => self.ask(id)?,
+            (SWITCH, _) if DEVICES.get(id)?.is_none() => self.forget(id)?,
+            (SWITCH, _) => Unit::change(self, id, |part| part.time_out())?,
+            (watch::WAKE, _) => Unit::change(self, id, |part| {
+                part.is_due = true;
+                Ok(())
+            })?,
+            _ => {
+                spool::on_timer(&self.link, timer)?;
+                policy::on_timer(&self.link, timer)?;
+            }
         }
         next()
     }
 
     fn on_outcome(&self, outcome: &Outcome) -> Result<Verdict> {
-        gem::note_outcome(outcome);
-        if outcome.status == Status::Unknown
-            && let Some(unit) = self.unit(outcome.tag.as_deref().unwrap_or_default(), SWITCH)?
+        let tag = outcome.tag.as_deref().unwrap_or_default();
+        if outcome.link == self.link {
+            if tag == host::CHECK {
+                self.note_probe(outcome)?;
+            }
+            spool::on_outcome(outcome)?;
+            self.follow_host()?;
+        } else if let (Some(id), Status::Unknown) = (tag.strip_prefix(SWITCH), &outcome.status)
+            && MODES.get(id)?.is_some_and(|mode| mode.pending.is_some())
         {
-            unit.ask_if_pending();
+            // The command may or may not have arrived.
+            self.ask(id)?;
         }
         next()
-    }
-}
-
-impl GreenMode {
-    fn obey(&self, order: &mut Order) -> Result<Hcack> {
-        let Some(command) = order.command else { return Ok(Hcack::UnknownCommand) };
-        if !order.faults.is_empty() {
-            return Ok(Hcack::BadParameter);
-        }
-        let prefix = format!("{}/", order.equipment);
-        let mut devices = DEVICES.scan(&prefix).collect::<Result<Vec<_>>>()?;
-        if devices.is_empty() {
-            let Some(whole) = DEVICES.get(&order.equipment)? else {
-                return Ok(Hcack::NoSuchDevice);
-            };
-            devices.push(whole);
-        } else if !order.chamber.is_empty() {
-            devices.retain(|chamber| chamber.key().strip_prefix(&prefix) == Some(&order.chamber));
-            if devices.is_empty() {
-                order.faults.push(("CHAMBER".into(), Cepack::IllegalValue));
-                return Ok(Hcack::BadParameter);
-            }
-        }
-
-        let (mut accepted, mut refused) = (Vec::new(), false);
-        for device in devices {
-            let unit = Unit::new(self, device)?;
-            match unit.judge(command) {
-                Hcack::Accepted => accepted.push(unit),
-                hcack => refused |= hcack == Hcack::NotNow,
-            }
-        }
-        // Chambers switch all or none, except that each one that can wake does.
-        if refused && (accepted.is_empty() || !command.wakes()) {
-            return Ok(Hcack::NotNow);
-        }
-        accepted.iter_mut().try_for_each(|unit| unit.begin(command))?;
-        Ok(if accepted.is_empty() { Hcack::Already } else { Hcack::Accepted })
-    }
-
-    fn observe(&self, device: Row<Device>, state: State) -> Result<()> {
-        let mut unit = Unit::new(self, device)?;
-        unit.observe(state)?;
-        self.wake_if_abandoned(&mut unit)
-    }
-
-    fn wake_if_abandoned(&self, unit: &mut Unit) -> Result<()> {
-        if unit.mode.may_end_in(State::Green) && self.grace_is_over()? {
-            unit.begin(&EXIT_GREEN)?;
-        }
-        Ok(())
-    }
-
-    /// The device whose id follows `prefix` in a key.
-    fn unit(&self, key: &str, prefix: &str) -> Result<Option<Unit<'_>>> {
-        let Some(id) = key.strip_prefix(prefix) else { return Ok(None) };
-        DEVICES.get(id)?.map(|device| Unit::new(self, device)).transpose()
     }
 }

@@ -1,13 +1,23 @@
-//! What the sub-fab rules share: devices, their variables, and the reports to the host.
+//! What the sub-fab rules share: devices, their `line`s and `variables`, and what the host is told.
+//!
+//! A change of state or an `alarm` is one of the `events`. It waits in the `spool` until the `host`
+//! has taken it, in the reports that the host's `definitions` ask for. All that both rules must
+//! write is in the table `gem`.
 
+pub mod alarm;
+pub mod definitions;
+pub mod events;
 pub mod gem;
+pub mod host;
 pub mod line;
 pub mod manual;
+pub mod policy;
+pub mod spool;
 mod state;
 pub mod variables;
 
 use linegate_sdk::{Choice, Column, Result, Row, Table, refuse};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 pub use state::{State, StateNumbers};
 
@@ -32,7 +42,7 @@ pub const DEVICES: Table<Device> = Table::new("devices", "DeviceId").declare(&[
 /// The table in which green-mode keeps each device's `State`. A device without a row is in RUN.
 pub const MODES_TABLE: &str = "modes";
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]
 pub struct Device {
     pub name: String,
@@ -55,6 +65,16 @@ impl Device {
     pub fn chamber_or_tool(&self) -> &str {
         self.tool_chamber.as_deref().unwrap_or(&self.tool)
     }
+
+    /// Whether this peer of the device's link may speak for it.
+    pub fn admits(&self, peer: &str) -> bool {
+        line::is_named(self.peer.as_deref(), peer)
+    }
+}
+
+/// The id of the unit that a chamber belongs to. Any other device is its own unit.
+pub fn unit_of(id: &str) -> &str {
+    id.split_once('/').map_or(id, |(unit, _)| unit)
 }
 
 pub fn device(id: &str) -> Result<Row<Device>> {

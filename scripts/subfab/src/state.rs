@@ -28,6 +28,12 @@ impl State {
     pub fn name(self) -> &'static str {
         ["RUN", "ALARM", "PM", "IDLE", "OFFLINE", "GREEN", "OFF"][self as usize]
     }
+
+    /// The one that is further from running, which is how two parts of a device look as a whole.
+    pub fn worse(self, other: Self) -> Self {
+        let order = [Self::Offline, Self::Alarm, Self::Pm, Self::Off, Self::Green, Self::Idle];
+        order.into_iter().find(|state| [self, other].contains(state)).unwrap_or(Self::Run)
+    }
 }
 
 impl TryFrom<String> for State {

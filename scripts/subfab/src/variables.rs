@@ -5,7 +5,7 @@ use linegate_sdk::{Choice, Column, Result, Row, Table, list, refuse};
 use serde::{Deserialize, Serialize};
 
 use crate::line::MAX_ID;
-use crate::{DEVICES, MODES_TABLE, State};
+use crate::{DEVICES, MODES_TABLE, State, StateNumbers};
 
 pub const SVIDS: Table<Variable> = Table::new("svids", "SVID").declare(&[
     Column::text("DeviceId").required().row_of("devices"),
@@ -25,6 +25,9 @@ pub const SVIDS: Table<Variable> = Table::new("svids", "SVID").declare(&[
         Choice::word("F8"),
         Choice::word("A"),
     ]),
+    Column::number("Low").aliases(&["LowLimit", "下限"]),
+    Column::number("High").aliases(&["HighLimit", "上限"]),
+    Column::number("Deadband").min(0.0),
 ]);
 
 /// Under [`reading_key`].
@@ -44,18 +47,60 @@ pub struct Variable {
     name: Option<String>,
     pub unit: String,
     format: Option<String>,
+    /// A reading below `low` or above `high` is an alarm.
+    pub low: Option<f64>,
+    pub high: Option<f64>,
+    /// How far inside its limit the reading must be for that alarm to end.
+    pub deadband: Option<f64>,
 }
 
-#[derive(Deserialize, Serialize)]
-#[serde(rename_all = "PascalCase")]
+#[derive(Default, PartialEq, Deserialize, Serialize)]
+#[serde(default, rename_all = "PascalCase")]
 pub struct Reading {
     pub value: Option<f64>,
+    /// The device's count of outages when it gave the value, which is current until the next one.
+    outages: Option<u32>,
+}
+
+impl Reading {
+    /// A value that the device has just given.
+    pub fn fresh(device: &str, value: Option<f64>) -> Result<Self> {
+        Ok(Self { value, outages: STATES.get_or_default(device)?.outages })
+    }
+}
+
+/// A variable's value at one moment.
+#[derive(Deserialize, Serialize)]
+#[serde(rename_all = "PascalCase")]
+pub enum Sample {
+    Missing,
+    Text(String),
+    State(State),
+    /// With its format.
+    Number(String, Option<f64>),
+}
+
+impl Sample {
+    /// As S1F4 has it.
+    pub fn item(&self, numbers: &StateNumbers) -> Item {
+        match self {
+            Self::Missing => list![],
+            Self::Text(text) => text.into(),
+            Self::State(state) => numbers.of(*state).into(),
+            // A value that its format cannot hold is sent whole, since a clipped one would be a lie.
+            Self::Number(format, value) => {
+                number(format, *value).unwrap_or_else(|| Item::F8(Vec::from_iter(*value)))
+            }
+        }
+    }
 }
 
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "PascalCase")]
 pub struct Current {
     state: State,
+    /// How often the device has gone OFFLINE.
+    outages: Option<u32>,
 }
 
 pub fn reading_key(device: &str, name: &str) -> String {
@@ -98,19 +143,30 @@ impl Variable {
         }
     }
 
-    pub fn value(&self, word_state: impl Fn(State) -> Item) -> Result<Item> {
+    pub fn has_limits(&self) -> bool {
+        self.low.is_some() || self.high.is_some()
+    }
+
+    pub fn sample(&self) -> Result<Sample> {
         let id = &self.device_id;
         if self.is("state") {
-            return Ok(word_state(STATES.get_or_default(id)?.state));
+            return Ok(Sample::State(STATES.get_or_default(id)?.state));
         }
         if self.is("serial") {
-            return Ok(DEVICES
-                .get(id)?
-                .map_or(list![], |device| device.into_inner().serial_no.into()));
+            let serial = DEVICES.get(id)?.map(|device| device.into_inner().serial_no);
+            return Ok(serial.map_or(Sample::Missing, Sample::Text));
         }
-        let value = READINGS.get(&reading_key(id, &self.variable))?.and_then(|row| row.value);
-        // A value that its format cannot hold is sent whole, since a clipped one would be a lie.
-        Ok(number(&self.format(), value).unwrap_or_else(|| Item::F8(Vec::from_iter(value))))
+        Ok(Sample::Number(self.format(), self.reading()?))
+    }
+
+    /// None unless the device has given one since it was last OFFLINE.
+    pub fn reading(&self) -> Result<Option<f64>> {
+        let id = &self.device_id;
+        let Some(reading) = READINGS.get(&reading_key(id, &self.variable))? else {
+            return Ok(None);
+        };
+        let is_current = reading.outages == STATES.get_or_default(id)?.outages;
+        Ok(reading.value.filter(|_| is_current))
     }
 
     pub fn check(&self, svid: &str) -> Result<()> {
@@ -127,6 +183,17 @@ impl Variable {
         let format = self.format();
         if self.is_reading() && number(&format, None).is_none() {
             refuse!("SVID {svid} has the Format {format}; write U1 to U8, I1 to I8, F4 or F8");
+        }
+        if self.has_limits() && !self.is_reading() {
+            refuse!("SVID {svid} is no reading, so it can have no limits; empty Low and High");
+        }
+        if let (Some(low), Some(high)) = (self.low, self.high) {
+            if low > high {
+                refuse!("SVID {svid} has Low {low} above High {high}; swap them");
+            }
+            if self.deadband.is_some_and(|deadband| deadband > high - low) {
+                refuse!("SVID {svid} has a Deadband wider than Low to High; make it smaller");
+            }
         }
         Ok(())
     }

@@ -57,6 +57,7 @@ fn fab_host(traffic: &Traffic) -> io::Result<()> {
             let answer = match &frame[4..12] {
                 "860b0000" => format!("0000 060c 0000 {} 210100", &frame[12..20]),
                 "810d0000" => format!("0000 010e 0000 {} 0102 210100 0100", &frame[12..20]),
+                "81010000" => format!("0000 0102 0000 {} 0100", &frame[12..20]),
                 "00000005" => format!("ffff 0000 0006 {}", &frame[12..20]),
                 _ => {
                     answers.push(frame);

@@ -98,6 +98,7 @@ fn a_lost_host_ends_green_after_the_grace_across_swap_and_restart() {
     site.area.advance("1ms");
     assert_eq!(site.switches(), ["0"]);
     site.host(true);
+    site.ask(1, 13, list![]);
     assert!(site.alarms().is_empty());
 }
 
@@ -108,7 +109,8 @@ fn a_restart_loses_the_host_but_a_swap_or_a_short_gap_does_not() {
     site.host(false);
     site.area.advance("29s");
     site.host(true);
-    site.area.swap::<GreenMode>(0, json!({}));
+    site.ask(1, 13, list![]);
+    site.area.swap::<GreenMode>(0, json!({ "offline_after": "100d" }));
     site.area.advance("1h");
     assert_eq!((site.switches(), site.alarms().len()), (vec!["5".into()], 0));
     site.area.start(Start::Boot);

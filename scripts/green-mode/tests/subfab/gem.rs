@@ -1,7 +1,5 @@
 //! What the host asks of the CMS itself.
 
-use linegate_sdk::effects::Status;
-
 use super::*;
 
 fn ack(site: &mut Site, function: u8, id: u32, members: &[u32]) -> u8 {
@@ -91,35 +89,72 @@ fn the_hosts_reports_are_checked_linked_and_kept() {
     site.ask(2, 33, list![0u8, list![]]);
     site.area.advance("30s");
     site.command("ENTERGREEN", 1234);
-    assert_eq!(site.messages()[0].list().unwrap()[2].list().unwrap().len(), 1);
+    assert_eq!(site.messages()[0].list().unwrap()[2].list().unwrap().len(), 0);
 }
 
 #[test]
 fn the_cms_establishes_communication_if_the_host_does_not() {
     let mut site = Site::new();
     site.area.advance("1m");
-    assert!(site.messages().is_empty());
+    assert!(site.waiting(13).is_empty());
     site.host(false);
     site.host(true);
     for (wait, commack) in [("2s", 1), ("10s", 0)] {
         site.area.advance(wait);
-        let [sent] = &site.take("secs")[..] else { panic!("not one message") };
-        assert_eq!(sent.body::<Message>().function, 13);
+        let [sent] = &site.waiting(13)[..] else { panic!("not one S1F13") };
         let reply =
             json!({ "stream": 1, "function": 14, "body": [{"l": 2}, {"b": [commack]}, {"l": 0}] });
         site.area.outcome(1, sent.outcome(Status::Reply(reply.to_string())));
     }
+    site.area.advance("1s");
+    assert!(site.alarms().is_empty());
     site.area.advance("1h");
-    assert!(site.messages().is_empty());
+    assert!(site.waiting(13).is_empty());
 }
 
 #[test]
-fn a_report_that_the_host_does_not_take_raises_an_alarm() {
-    let mut site = Site::new();
+fn a_built_in_report_can_be_unlinked_linked_again_deleted_and_defined_anew() {
+    let site = &mut Site::with(json!({ "min_dwell": "0s" }), json!({}));
+    let mut commands = ["ENTERGREEN", "EXITGREEN"].into_iter().cycle();
+    let mut reports = |site: &mut Site| {
+        site.command(commands.next().unwrap(), 1234);
+        site.messages()[0].list().unwrap()[2].clone()
+    };
+    assert_eq!(ack(site, 35, 845, &[]), 0);
+    assert_eq!(reports(site), list![]);
+    assert_eq!(ack(site, 35, 845, &[3001]), 0);
+    assert_eq!(reports(site).list().unwrap()[0].list().unwrap()[1].list().unwrap().len(), 7);
+    assert_eq!([ack(site, 33, 3001, &[]), ack(site, 35, 845, &[3001])], [0, 5]);
+    assert_eq!(reports(site), list![]);
+    assert_eq!(
+        [ack(site, 33, 3001, &[300_104, 300_101, 900_101]), ack(site, 35, 845, &[3001])],
+        [0, 0]
+    );
+    assert_eq!(reports(site), list![list![3001u32, list!["0", "ETCH", list![]]]]);
+    site.area.send("reset-reports", json!({})).accepted();
+    assert_eq!(reports(site).list().unwrap()[0].list().unwrap()[1].list().unwrap().len(), 7);
+}
+
+#[test]
+fn the_host_can_ask_for_the_time_the_events_and_an_events_reports() {
+    let site = &mut Site::new();
+    site.area.advance("1234ms");
+    assert_eq!(site.ask(2, 17, None), "2025010608000123".into());
+    assert_eq!(site.ask(2, 31, Item::from("noon")), Item::byte(1));
+
+    let upgraded = list![900u16, "SoftwareChanged", list![900_101u32, 900_102u32, 900_103u32]];
+    assert_eq!(site.ask(1, 23, list![900u16, 7u8]), list![upgraded, list![7u8, "", list![]]]);
+    assert_eq!(site.ask(1, 23, list![]).list().unwrap().len(), 3);
+    assert_eq!(
+        site.ask(1, 21, list![300_104u32]),
+        list![list![300_104u32, "EQPStateChanged.state", ""]]
+    );
+
+    assert_eq!([ack(site, 33, 1, &[3003]), ack(site, 35, 845, &[1])], [0, 0]);
     site.command("ENTERGREEN", 1234);
-    let failed = site.take("secs")[0].outcome(Status::Failed("aborted".into()));
-    site.area.outcome(0, failed);
-    assert_eq!(site.alarms(), ["report"]);
+    let sent = site.messages().remove(0);
+    assert_eq!(site.ask(6, 15, Item::from(845u16)).list().unwrap()[1..], sent.list().unwrap()[1..]);
+    assert_eq!(site.ask(6, 15, Item::from(7u8)), list![0u32, 7u8, list![]]);
 }
 
 #[test]
@@ -146,5 +181,7 @@ fn the_manual_follows_the_sites_data_and_settings() {
         json!(["3002", "1234.pressure", "1234", "U2", "Pa"])
     );
     assert_eq!(rows("cms-core", "Report 2329004")[18][0], "19");
+    let clock = rows("cms-core", "GEM compliance")[20].clone();
+    assert_eq!([&clock[0], &clock[2]], ["Clock", "No"]);
     assert_eq!(rows("green-mode", "Remote commands")[3], json!(["EXITGREEN", "GREEN", "RUN"]));
 }

@@ -1,10 +1,6 @@
 //! A device that is commanded over a link.
 
-use linegate_sdk::effects::Status;
-
 use super::*;
-
-const WAKE: &str = "SWITCH 77 RUN EXITGREEN";
 
 fn entering() -> Site {
     let mut site = Site::new();
@@ -19,7 +15,7 @@ fn a_burst_gives_one_command_and_one_report_across_a_swap_and_a_crash() {
     site.command("ENTERGREEN", 77);
     let [command] = &site.take("frame")[..] else { panic!("not one command") };
     assert!(command.options.once && command.options.ttl_ms.is_some());
-    site.area.swap::<GreenMode>(0, json!({}));
+    site.area.swap::<GreenMode>(0, json!({ "offline_after": "100d" }));
     site.area.start(Start::Boot);
     site.area.outcome(0, command.outcome(Status::Unknown));
     assert!((0..49).all(|_| site.command("ENTERGREEN", 77) == 5));
@@ -41,7 +37,8 @@ fn a_wake_overtakes_the_entry_and_is_repeated_until_confirmed() {
     site.area.advance("29s");
     assert!(site.alarms().is_empty());
     site.area.advance("31s");
-    assert_eq!(site.lines(), [WAKE; 13]);
+    // One at once, one when the device first speaks, and one every 5 s.
+    assert_eq!(site.lines(), [WAKE; 14]);
     assert_eq!(site.alarms(), ["switch:77"]);
     site.says("STATE 77 RUN");
     site.area.advance("1h");
@@ -123,11 +120,93 @@ fn only_a_devices_own_link_and_peer_speak_for_it() {
         site.says(line);
     }
     assert!(site.switches().is_empty());
-    for (line, why) in
-        [("STATE 77 BLUE", "is not a state"), ("READING 77 p NaN", "is not a number")]
-    {
-        assert!(site.area.frame("pumps", "192.0.2.7:1", line).refusal().contains(why));
-    }
     site.says("READING 77 Flow 1.5");
     assert_eq!(site.area.get("readings", "77/flow")["Value"], 1.5);
+}
+
+#[test]
+fn a_wake_outlasts_offline_alarm_and_pm_and_the_host_hears_that_it_is_overdue() {
+    for (state, number) in [("OFFLINE", "4"), ("ALARM", "1"), ("PM", "2")] {
+        let mut site = Site::new();
+        site.says("STATE 77 GREEN");
+        assert_eq!(site.command("EXITGREEN", 77), 4);
+        site.says(&format!("STATE 77 {state}"));
+        assert_eq!(site.command("EXITGREEN", 77), 2);
+        site.area.swap::<GreenMode>(0, json!({ "offline_after": "100d" }));
+        site.area.start(Start::Boot);
+        site.area.advance("2h");
+        assert_eq!(site.lines(), [WAKE, "QUERY 77"]);
+        assert_eq!(site.news(), ["5", number, "Begin Alarm: policy: Wake not confirmed"]);
+        site.says("STATE 77 GREEN");
+        site.area.advance("5s");
+        assert_eq!(site.lines(), [WAKE; 2]);
+        site.says("STATE 77 RUN");
+        assert_eq!(site.news(), ["5", "End Alarm: policy: Wake not confirmed", "0"]);
+    }
+}
+
+#[test]
+fn a_wake_that_waits_gives_way_to_the_hosts_next_command() {
+    let mut site = Site::new();
+    site.says("STATE 77 GREEN");
+    site.command("EXITGREEN", 77);
+    site.says("STATE 77 PM");
+    assert_eq!(site.command("EXITPM", 77), 4);
+    assert_eq!(site.lines().last().unwrap(), "SWITCH 77 RUN EXITPM");
+}
+
+#[test]
+fn already_is_not_said_while_a_command_leaves_the_state_in_doubt() {
+    for (command, undo, line) in [
+        ("TURNOFF", "TURNON", "SWITCH 77 RUN TURNON"),
+        ("ENTERPM", "EXITPM", "SWITCH 77 RUN EXITPM"),
+    ] {
+        let mut site = Site::new();
+        site.command(command, 77);
+        site.area.advance("30s");
+        assert_eq!(site.news(), ["Begin Warning: policy: Switch not confirmed"]);
+        assert_eq!([site.command("EXITGREEN", 77), site.command(undo, 77)], [2, 4]);
+        assert_eq!(site.lines().last().unwrap(), line);
+        site.says("STATE 77 RUN");
+        assert_eq!(site.command(undo, 77), 5);
+    }
+    let mut site = Site::new();
+    site.says("STATE 77 GREEN");
+    site.area.advance("30s");
+    site.command("TURNOFF", 77);
+    site.area.advance("1m");
+    assert_eq!(site.command("ENTERGREEN", 77), 2);
+    site.says("STATE 77 GREEN");
+    assert_eq!(site.command("ENTERGREEN", 77), 5);
+}
+
+#[test]
+fn a_device_that_enters_green_by_itself_after_a_finished_wake_is_left_there() {
+    let mut site = entering();
+    site.says("STATE 77 GREEN");
+    site.command("EXITGREEN", 77);
+    site.says("STATE 77 RUN");
+    site.says("STATE 77 GREEN");
+    site.area.advance("1m");
+    assert_eq!(site.lines(), [WAKE]);
+}
+
+#[test]
+fn the_rows_of_version_0_1_0_are_understood() {
+    let mut site = Site::new();
+    site.area.put("modes", "77", json!({ "State": "RUN", "Doubt": "GREEN" }));
+    assert_eq!(site.command("EXITGREEN", 77), 4);
+    site.area.put("modes", "77", json!({ "State": "RUN", "Overtaken": "GREEN" }));
+    site.says("STATE 77 GREEN");
+    assert_eq!(site.lines(), [WAKE; 2]);
+
+    let notice =
+        json!({ "DeviceId": "1234", "Code": "E7", "Severity": "Minor Alarm", "Text": "Old" });
+    site.area.put(
+        "device-alarms",
+        "1234 E7",
+        json!({ "Id": 8, "Began": "2025-01-06 07:00:00", "Notice": notice }),
+    );
+    site.area.send("alarm", json!({ "DeviceId": 1234, "Code": "E7", "Phase": "End" })).accepted();
+    assert_eq!(site.reports()[1][..3], [8u32.into(), "Minor Alarm".into(), "P1".into()]);
 }
