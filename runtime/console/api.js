@@ -72,12 +72,15 @@ export async function rowsByKey(area, table, keys) {
   return found;
 }
 
-/** A whole table, for one that is known to be small. @type {(area: string, table: string) => Promise<Row[]>} */
-export async function allRows(area, table) {
+/**
+ * All rows whose keys begin so, where those are known to be few.
+ * @type {(area: string, table: string, prefix?: string) => Promise<Row[]>}
+ */
+export async function allRows(area, table, prefix) {
   /** @type {Row[]} */
   const rows = [];
   for (let more = true; more;) {
-    const page = await get(path`areas/${area}/tables/${table}`, { after: rows.at(-1)?.key, limit: 1000 });
+    const page = await get(path`areas/${area}/tables/${table}`, { prefix, after: rows.at(-1)?.key, limit: 1000 });
     rows.push(...page.rows);
     more = page.more;
   }

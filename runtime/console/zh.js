@@ -253,6 +253,7 @@ export default {
   No: "否",
   "No alarms": "没有报警",
   "No devices": "没有设备",
+  "Not current": "已过时",
   "No links": "没有链路",
   "No message yet": "尚无报文",
   "No messages yet": "暂无报文",

@@ -8,15 +8,21 @@ import { t } from "../language.js";
 import { badge, DEVICES, look } from "../states.js";
 import { address, empty, facts, heading, live } from "../widgets.js";
 
+/** A policy alarm's code is the CMS's own key, and says nothing that its text does not. */
+function alarmLine(/** @type {{ Code: string, Text?: string, Policy?: boolean }} */ { Code, Text = "", Policy }) {
+  return Policy ? `◆ ${Text}` : `◆ ${Code} ${Text}`;
+}
+
 async function load(/** @type {Area} */ { area }) {
   const tables = ["devices", "modes", "readings", "svids", "device-alarms"];
-  const [devices, modes, readings, svids, alarms] = await Promise.all(tables.map((table) => allRows(area, table)));
+  const asked = [...tables.map((table) => allRows(area, table)), allRows(area, "gem", "alarm/")];
+  const [devices, modes, readings, svids, alarms, policyAlarms] = await Promise.all(asked);
   const modeOf = new Map(modes.map(({ key, value }) => [key, value]));
   const units = new Map(
     svids.map(({ value }) => [`${value.DeviceId}/${String(value.Variable).toLowerCase()}`, value.Unit]),
   );
   const readingsOf = Map.groupBy(readings, ({ key }) => key.slice(0, key.lastIndexOf("/")));
-  const alarmsOf = Map.groupBy(alarms, ({ value }) => String(value.Notice?.DeviceId));
+  const alarmsOf = Map.groupBy([...alarms, ...policyAlarms], ({ value }) => String(value.Notice?.DeviceId));
   return devices.map(({ key, value: device }) => {
     const mode = modeOf.get(key) ?? {};
     const state = String(mode.State ?? "RUN").toUpperCase();
@@ -24,7 +30,7 @@ async function load(/** @type {Area} */ { area }) {
       (it) =>
         /** @type {[string, string]} */ ([
           it.key.slice(key.length + 1),
-          `${plain(it.value.Value)} ${units.get(it.key) ?? ""}`,
+          it.value.Outages === mode.Outages ? `${plain(it.value.Value)} ${units.get(it.key) ?? ""}` : t("Not current"),
         ]),
     );
     const node = h(
@@ -35,7 +41,7 @@ async function load(/** @type {Area} */ { area }) {
       h("small", "dim", [key, device.Type, device.ToolChamber ?? device.Tool].filter(Boolean).join(" · ")),
       facts(measured),
       mode.Pending && h("p", "note", t("Switching: {0}", plain(mode.Pending))),
-      alarmsOf.get(key)?.map(({ value: { Notice } }) => h("p", "failure", `◆ ${Notice.Code} ${Notice.Text ?? ""}`)),
+      alarmsOf.get(key)?.map(({ value: { Notice } }) => h("p", "failure", alarmLine(Notice))),
     );
     return { state, node };
   });
