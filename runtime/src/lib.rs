@@ -19,6 +19,7 @@
 //!
 //! `area` and `store` are handed the time: clippy.toml lists the clocks that they may not read.
 //! `power_loss` is a test that runs them on a false clock, and on the false disk of `testing`.
+//! `green_mode` is one that runs the sub-fab rules among unkind devices and hosts.
 
 mod admin;
 #[deny(clippy::disallowed_methods)]
@@ -29,6 +30,8 @@ mod codec;
 mod deploy;
 mod fleet;
 mod gateway;
+#[cfg(test)]
+mod green_mode;
 #[cfg(feature = "internals")]
 #[doc(hidden)]
 pub mod internals;

@@ -91,7 +91,12 @@ impl Rehearsal {
         let mut chain = self.unstarted.take().unwrap_or_else(|| self.area.take_chain());
         chain.forget();
         self.area = StateMachine::new(BY, self.store().clone(), self.clock.now(), self.options)?;
-        let cause = Cause { by: BY.into(), how: How::File, start: Some(Start::Boot) };
+        self.serve(chain, Start::Boot)
+    }
+
+    /// Puts this chain in the place of the one that serves, and tells its rules why.
+    pub(crate) fn serve(&mut self, chain: Chain, start: Start) -> Result<()> {
+        let cause = Cause { by: BY.into(), how: How::File, start: Some(start) };
         let ticket = self.run(Job::Swap { chain, settings: AreaSettings::default(), cause })?;
         match self.desk.answers.remove(&ticket).transpose()? {
             Some(Answer::Swapped(Swapped::Refused(why))) => bail!(why),
