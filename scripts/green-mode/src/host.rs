@@ -14,7 +14,8 @@ use crate::{GreenMode, watch};
 pub const CHECK: &str = "host-check";
 const PROBE_LASTS: Duration = Duration::from_secs(60);
 
-/// cms-core may see a new host's first message, so for a while the row is looked at often.
+/// It is cms-core that sees a new host's first message, so for a while the row is looked at often.
+const FIRST_LOOK: Duration = Duration::from_millis(100);
 const NEW_FOR: Duration = Duration::from_secs(60);
 const NEW_EVERY: Duration = Duration::from_secs(1);
 /// A new host has this long to speak first.
@@ -26,7 +27,7 @@ impl GreenMode {
         Duration::from_millis((self.link_loss_grace.as_millis() / 2).clamp(500, 15_000))
     }
 
-    pub(crate) fn host_spoke(&self, sign: Sign) -> Result<()> {
+    pub(crate) fn note_command(&self) -> Result<()> {
         let mut host = host::row()?;
         // The connection is older than this rule's place in the chain.
         if host.connected_at.is_none() {
@@ -34,7 +35,7 @@ impl GreenMode {
             host.save()?;
             timers::set(CHECK, clock::now() + self.check_every(), ());
         }
-        host::note(sign)?;
+        host::note(Sign::Proof)?;
         self.follow_host()
     }
 
@@ -42,7 +43,7 @@ impl GreenMode {
         let mut host = host::row()?;
         if link.up && link.peer.is_some() {
             connect(&mut host, true);
-            timers::set(CHECK, clock::now() + NEW_EVERY.min(self.check_every()), ());
+            timers::set(CHECK, clock::now() + FIRST_LOOK, ());
             spool::expect_host()?;
         } else if !link.up {
             connect(&mut host, false);
@@ -90,7 +91,11 @@ impl GreenMode {
         }
         host.save()?;
         let every = self.check_every();
-        let wait = if is_new && age < NEW_FOR { every.min(NEW_EVERY) } else { every };
+        let wait = if is_new && age < NEW_FOR {
+            every.min(age.clamp(FIRST_LOOK, NEW_EVERY))
+        } else {
+            every
+        };
         timers::set(CHECK, clock::now() + wait, ());
         self.follow_host()
     }

@@ -26,7 +26,7 @@ use linegate_sdk::{
 };
 use serde::Deserialize;
 use subfab::alarm::Notice;
-use subfab::host::{LOST, Sign};
+use subfab::host::LOST;
 use subfab::line::{self, Line};
 use subfab::variables::{READINGS, SVIDS};
 use subfab::{DEVICES, State, gem, policy, spool};
@@ -93,21 +93,16 @@ impl Rule for GreenMode {
         Ok(())
     }
 
-    // S1F3 is the host's frequent question, so it is left to cms-core to take as a sign of life.
-    #[only("S2F49", "S2F41", "S1F13", "S1F1")]
+    #[only("S2F49", "S2F41")]
     fn on_secs(&self, request: &Request) -> Result<Verdict<Body>> {
         if request.link != self.link {
-            return next();
-        }
-        if request.message.stream == 1 {
-            self.host_spoke(if request.message.function == 1 { Sign::Poll } else { Sign::Proof })?;
             return next();
         }
         let mut order = Order::read(request)?;
         if gem::control()?.offline && !order.command.is_some_and(Command::wakes) {
             refuse!("the CMS is off-line; send S1F17");
         }
-        self.host_spoke(Sign::Proof)?;
+        self.note_command()?;
         let hcack = match order.command {
             None => Hcack::UnknownCommand,
             Some(_) if !order.faults.is_empty() => Hcack::BadParameter,

@@ -99,6 +99,7 @@ fn a_lost_host_ends_green_after_the_grace_across_swap_and_restart() {
     assert_eq!(site.switches(), ["0"]);
     site.host(true);
     site.ask(1, 13, list![]);
+    site.area.advance("100ms");
     assert!(site.alarms().is_empty());
 }
 
