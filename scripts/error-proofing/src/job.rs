@@ -23,6 +23,8 @@ pub struct Job {
     pub doubted: bool,
     /// It has reported another engine's EID in mid-test.
     pub strayed: bool,
+    /// It has reported a status byte that the specification does not have.
+    pub garbled: bool,
     /// Once the next engine has come: from when a release may as well be that one's.
     pub ends: Option<Time>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -49,6 +51,11 @@ pub enum Stage {
     /// For a sign that the box is at work behind a [`Leftover`].
     Leftover,
     Release,
+}
+
+/// The status byte, if its release is none that the specification gives.
+pub fn unknown_state(status: &Status) -> Option<u8> {
+    status.data.first().copied().filter(|state| !matches!(state >> 4, 0 | 0x3 | 0xf))
 }
 
 impl Job {

@@ -3,7 +3,7 @@
 use linegate_sdk::plc::{Order, Status};
 use linegate_sdk::{Result, clock};
 
-use crate::job::Job;
+use crate::job::{Job, unknown_state};
 use crate::master::{self, ControlBox, Kind};
 use crate::slot::{self, SLOTS, Slot, Wait};
 use crate::{ErrorProofing, orders};
@@ -74,6 +74,16 @@ impl ErrorProofing {
             if job.open()?.is_some() {
                 self.expect(control, job);
             }
+        }
+        if let Some(state) = unknown_state(status).filter(|_| !job.garbled)
+            && job.open()?.is_some()
+        {
+            job.garbled = true;
+            let what = format!(
+                "reports the status {state:02X} for engine {}, which is no release; have its PLC send 3F, or FF for a forced one",
+                job.engine
+            );
+            slot::complain(&control.id(), job, &what);
         }
         if news.has_ended && control.kind == Kind::Feed {
             orders::idle(control, slot);

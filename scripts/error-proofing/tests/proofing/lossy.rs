@@ -235,8 +235,9 @@ impl Station {
         }
         // No computer can know of a layout that a rack has missed and never tells of.
         let may_lose_layouts = self.boxes[0].mirrors;
-        self.down.put(frames, self.now, &mut self.dice, |frame, dice| {
-            dice.one_in(6) && (may_lose_layouts || command(&frame.order) != 1)
+        self.down.put(frames, self.now, &mut self.dice, |frame, dice| match frame.order {
+            Order::Layout(_) => may_lose_layouts && !dice.one_in(5),
+            _ => dice.one_in(6),
         });
         while let Some(status) = self.up.take(self.now) {
             let reported = (status.address, status.command, status.eid);
@@ -291,10 +292,19 @@ impl Station {
         }
     }
 
+    fn change_layout(&mut self) {
+        let layout = self.layouts.last().unwrap() % 64 + 1;
+        self.layouts.push(layout);
+        self.area.change("layouts", "rack", json!({ "Level1": layout })).accepted();
+    }
+
     /// The line moves on when the engine has a result, or its operator loses patience.
     fn play_engine(&mut self) {
         let (engine, patience) =
             (name(self.engine), self.now + 8 * SECOND + self.dice.below(30 * SECOND));
+        if self.dice.one_in(2) {
+            self.change_layout();
+        }
         self.layouts.drain(..self.layouts.len() - 1);
         // A box that was left at work goes on with whichever engine stands there.
         for done_at in self.boxes.iter_mut().filter_map(|it| it.done_at.as_mut()) {
@@ -304,9 +314,7 @@ impl Station {
         self.area.send("material", json!({ "Material": &engine[..1] })).reply();
         while self.now < patience && result(&self.area, &engine) == "open" {
             if self.dice.one_in(150) {
-                let layout = self.layouts.last().unwrap() % 64 + 1;
-                self.layouts.push(layout);
-                self.area.change("layouts", "rack", json!({ "Level1": layout })).accepted();
+                self.change_layout();
             }
             self.run_link();
             self.run_boxes();

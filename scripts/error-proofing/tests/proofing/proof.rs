@@ -216,3 +216,24 @@ fn a_box_that_is_removed_in_mid_test_fails_its_engine() {
     area.advance("10s");
     assert!(result(&area, "T1") == "failed" && has_alarm(&area, "engine T1 failed at tool"));
 }
+
+#[test]
+fn a_status_that_the_specification_does_not_have_is_an_alarm_and_no_release() {
+    let mut area = area();
+    scan(&mut area, "R1");
+    let (link, finding, data) = ("plc".into(), Finding::Picks(Vec::new()), vec![0x5f]);
+    area.plc(Status {
+        link,
+        address: 8,
+        command: 2,
+        eid: 1,
+        complete: true,
+        release: Held,
+        finding,
+        data,
+    })
+    .accepted();
+    assert!(
+        result(&area, "R1") == "open" && has_alarm(&area, "reports the status 5F for engine R1")
+    );
+}
