@@ -46,18 +46,20 @@ impl Framer {
             if !self.skip() || !self.seek_marker()? {
                 return Ok(None);
             }
-            let (dropped, length) = match self.measure() {
+            let (why, length) = match self.measure() {
                 Ok(None) => return Ok(None),
                 Ok(Some(length)) => match self.framing.verify(&self.buffer[..length]) {
                     Ok(()) => return Ok(Some(self.take_frame(length))),
-                    Err(why) => {
-                        let bytes = Bytes::copy_from_slice(&self.buffer[..length]);
-                        (Dropped::Damaged(why, bytes), Some(length))
-                    }
+                    Err(why) => (why, Some(length)),
                 },
-                Err(why) => (Dropped::TooLong(why), None),
+                Err(why) => (why, None),
             };
-            let was_hunting = self.place == Place::Hunting;
+            let news = (self.place != Place::Hunting).then(|| match length {
+                Some(length) => {
+                    Dropped::Damaged(why, Bytes::copy_from_slice(&self.buffer[..length]))
+                }
+                None => Dropped::TooLong(why),
+            });
             match length {
                 // A true frame may begin inside a false one.
                 _ if self.framing.can_hunt() => {
@@ -67,7 +69,7 @@ impl Framer {
                 Some(length) => self.advance(length),
                 None => self.place = Place::Skipping,
             }
-            if !was_hunting {
+            if let Some(dropped) = news {
                 return Err(dropped);
             }
         }
@@ -113,7 +115,7 @@ impl Framer {
 
     fn advance(&mut self, bytes: usize) {
         self.buffer.advance(bytes);
-        self.searched = 0;
+        self.searched = self.searched.saturating_sub(bytes);
     }
 
     fn take_frame(&mut self, length: usize) -> Bytes {
@@ -149,6 +151,7 @@ impl Framer {
         };
         let at = (0..self.buffer.len()).find(may_begin).unwrap_or(self.buffer.len());
         let noise = self.buffer.split_to(at).freeze();
+        self.searched = self.searched.saturating_sub(at);
         // Many devices put a line end between their frames.
         let is_filler = noise.iter().all(|byte| byte.is_ascii_whitespace() || *byte == 0);
         if !is_filler && replace(&mut self.place, Place::Hunting) != Place::Hunting {
