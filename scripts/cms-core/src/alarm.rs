@@ -117,7 +117,9 @@ pub fn list(request: &Request) -> Result<Item> {
 
 fn listed(Open { id, notice, .. }: &Open) -> Item {
     let code = if notice.severity.ends_with("Alarm") { SET_ALARM } else { SET_WARNING };
-    let mut text = format!("{}: {}", notice.device_id, notice.text);
+    let Notice { device_id, text, .. } = notice;
+    let names_device = text.starts_with(&format!("device {device_id}"));
+    let mut text = if names_device { text.clone() } else { format!("{device_id}: {text}") };
     while text.len() > MAX_TEXT {
         text.pop();
     }
