@@ -14,7 +14,6 @@ mod session;
 mod settings;
 mod timers;
 
-use std::net::SocketAddr;
 use std::sync::Arc;
 
 use anyhow::Result;
