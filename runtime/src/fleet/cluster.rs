@@ -1,125 +1,159 @@
-//! The streams, and the latest record on each subject.
+//! Asking the cluster, and saying why it does not answer or refuses.
 
-use std::time::Duration;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use anyhow::{Context as _, Result};
-use async_nats::jetstream::message::StreamMessage;
-use async_nats::jetstream::stream::{Config, LastRawMessageErrorKind, Stream};
-use async_nats::jetstream::{self, Context};
-use futures_util::TryStreamExt;
-use serde::Serialize;
+use anyhow::{Result, anyhow};
+use async_nats::jetstream::response::Response;
+use async_nats::jetstream::{self, Context, ErrorCode};
+use async_nats::{ConnectError, ConnectErrorKind, Event};
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 
 use super::Access;
 
-/// Each stream's name, the start of its subjects, and how many messages it keeps of one.
-pub(super) const JOURNAL: Kind = ("LINEGATE_JOURNAL", "linegate.journal", -1);
-pub(super) const FILES: Kind = ("LINEGATE_FILES", "linegate.file", 1);
-pub(super) const RECORDS: Kind = ("LINEGATE_RECORDS", "linegate.record", 1);
+/// How long a command goes on asking. An election takes far less.
+const COMMANDS_PATIENCE: Duration = Duration::from_secs(60);
 
-type Kind = (&'static str, &'static str, i64);
+/// A client that has been replaced notices only when it has connected or given up.
+const RECONNECTS: usize = 60;
 
-/// The most bytes that go into one message, if the servers allow twice that.
-const PIECE: usize = 256 << 10;
+/// For this long, what a server has complained of is taken for the cause of a failure.
+const COMPLAINT_HOLDS: Duration = Duration::from_secs(15);
 
 #[derive(Clone)]
 pub(crate) struct Cluster {
     pub(super) jetstream: Context,
-    replicas: Option<usize>,
+    pub(super) replicas: Option<usize>,
+    /// The most bytes that each of the streams takes in a message.
+    pub(super) largest: Arc<AtomicUsize>,
+    /// How long a request is repeated while the cluster cannot answer it.
+    pub(super) patience: Duration,
+    /// A server says apart from any request that it forbids a subject. The request just times out.
+    complaint: Arc<Mutex<Option<(Instant, String)>>>,
 }
 
 impl Cluster {
-    /// Once it has connected, it reconnects by itself.
+    /// For a command, which outlasts an election or a broken connection.
     pub(crate) async fn connect(access: &Access) -> Result<Self> {
+        let mut cluster = Self::connect_impatient(access).await?;
+        cluster.patience = COMMANDS_PATIENCE;
+        cluster.jetstream.set_timeout(Duration::from_secs(10));
+        Ok(cluster)
+    }
+
+    /// For a gateway, whose duties try again by themselves.
+    pub(super) async fn connect_impatient(access: &Access) -> Result<Self> {
         let (servers, options) = access.options()?;
-        let options = options.ping_interval(Duration::from_secs(10));
+        let complaint = Arc::new(Mutex::new(None));
+        let heard = complaint.clone();
+        let options = options
+            .ping_interval(Duration::from_secs(10))
+            .max_reconnects(RECONNECTS)
+            // A gateway that asks who else has its name must not answer itself.
+            .no_echo()
+            .event_callback(move |event| {
+                if let Event::ServerError(error) = event {
+                    let said = (Instant::now(), error.to_string());
+                    *heard.lock().unwrap_or_else(PoisonError::into_inner) = Some(said);
+                }
+                std::future::ready(())
+            });
         let host = servers.first().map(|server| server.host().to_owned());
-        let client = options.connect(servers).await.map_err(|error| {
-            let why = crate::link::tls::explain(&error, host.as_deref());
-            anyhow::anyhow!("cannot reach NATS: {}", why.unwrap_or_else(|| error.to_string()))
-        })?;
-        Ok(Self { jetstream: jetstream::new(client), replicas: access.replicas })
+        let client = options.connect(servers).await.map_err(|error| unreached(&error, host))?;
+        Ok(Self {
+            jetstream: match &access.domain {
+                Some(domain) => jetstream::with_domain(client, domain),
+                None => jetstream::new(client),
+            },
+            replicas: access.replicas,
+            largest: Arc::new(usize::MAX.into()),
+            patience: Duration::ZERO,
+            complaint,
+        })
     }
 
-    /// Makes the streams that are missing. Those that exist keep the limits they have been given.
-    pub(super) async fn prepare(&self) -> Result<()> {
-        let is_cluster = self.jetstream.client().server_info().cluster.is_some();
-        for (name, subjects, kept) in [JOURNAL, FILES, RECORDS] {
-            let config = Config {
-                name: name.into(),
-                subjects: vec![format!("{subjects}.>")],
-                max_messages_per_subject: kept,
-                num_replicas: self.replicas.unwrap_or(if is_cluster { 3 } else { 1 }),
-                ..Config::default()
-            };
-            self.jetstream
-                .get_or_create_stream(config)
-                .await
-                .with_context(|| format!("cannot make the stream {name}"))?;
-        }
-        Ok(())
-    }
-
-    pub(super) fn piece(&self) -> usize {
-        PIECE.min(self.jetstream.client().max_payload() / 2).max(1)
-    }
-
-    pub(super) async fn stream(&self, (name, ..): Kind) -> Result<Stream<()>> {
-        Ok(self.jetstream.get_stream_no_info(name).await?)
-    }
-
-    /// The last message on a subject, as the stream's leader has it.
-    pub(super) async fn last(&self, kind: Kind, subject: &str) -> Result<Option<StreamMessage>> {
-        match self
-            .stream(kind)
-            .await?
-            .get_last_raw_message_by_subject(&format!("{}.{subject}", kind.1))
-            .await
-        {
-            Err(error) if error.kind() == LastRawMessageErrorKind::NoMessageFound => Ok(None),
-            found => found.map(Some).with_context(|| format!("cannot read the stream {}", kind.0)),
+    /// Makes a request that does no harm when it is repeated.
+    pub(super) async fn ask<T, F>(&self, request: impl Fn() -> F) -> Result<T>
+    where
+        F: Future<Output = Result<T>>,
+    {
+        let began = Instant::now();
+        loop {
+            match request().await {
+                Err(error) if may_pass(&error) && began.elapsed() < self.patience => {}
+                answer => return answer.map_err(|error| self.explain(error)),
+            }
+            tokio::time::sleep(Duration::from_millis(500)).await;
         }
     }
 
-    /// Returns once the stream has stored it.
-    pub(super) async fn store(&self, kind: Kind, subject: &str, bytes: Vec<u8>) -> Result<()> {
-        let stored = async {
-            self.jetstream.publish(format!("{}.{subject}", kind.1), bytes.into()).await?.await
-        };
-        stored.await.map(drop).with_context(|| format!("cannot write to the stream {}", kind.0))
-    }
-
-    /// Deletes the messages on the subjects that `filter` matches.
-    pub(super) async fn purge(&self, kind: Kind, filter: &str) -> Result<()> {
-        let purged = self.stream(kind).await?.purge().filter(format!("{}.{filter}", kind.1)).await;
-        purged.map(drop).with_context(|| format!("cannot delete from the stream {}", kind.0))
-    }
-
-    pub(crate) async fn put(&self, subject: &str, record: &impl Serialize) -> Result<()> {
-        self.store(RECORDS, subject, serde_json::to_vec(record)?).await
-    }
-
-    pub(crate) async fn get<T: DeserializeOwned>(&self, subject: &str) -> Result<Option<T>> {
-        let record = self
-            .last(RECORDS, subject)
-            .await?
-            .map(|message| serde_json::from_slice(&message.payload));
-        record.transpose().with_context(|| format!("the record {subject} cannot be read"))
-    }
-
-    /// The records under a subject, in the order of their own.
-    pub(crate) async fn all<T: DeserializeOwned>(&self, under: &str) -> Result<Vec<T>> {
-        let (stream, prefix) = (self.stream(RECORDS).await?, format!("{}.", RECORDS.1));
-        let listed = stream.info_with_subjects(format!("{prefix}{under}.*")).await;
-        let mut subjects: Vec<(String, usize)> = listed
-            .context("cannot list the fleet; has a gateway joined it?")?
-            .try_collect()
-            .await?;
-        subjects.sort();
-        let mut all = Vec::new();
-        for (subject, _) in subjects {
-            all.extend(self.get(subject.trim_start_matches(&prefix)).await?);
+    /// One call of JetStream's API.
+    pub(super) async fn call<T: DeserializeOwned>(&self, api: String, body: &Value) -> Result<T> {
+        match self.jetstream.request(api, body).await.map_err(unanswered)? {
+            Response::Ok(answer) => Ok(answer),
+            Response::Err { error } => Err(error.into()),
         }
-        Ok(all)
     }
+
+    pub(super) fn explain(&self, error: anyhow::Error) -> anyhow::Error {
+        if is_full(&error) {
+            return error.context(Full);
+        }
+        let complaint = self.complaint.lock().unwrap_or_else(PoisonError::into_inner);
+        match &*complaint {
+            Some((when, said)) if may_pass(&error) && when.elapsed() < COMPLAINT_HOLDS => {
+                error.context(format!("the server has said {said:?}"))
+            }
+            _ => error,
+        }
+    }
+}
+
+fn unreached(error: &ConnectError, host: Option<String>) -> anyhow::Error {
+    if error.kind() == ConnectErrorKind::AuthorizationViolation {
+        return anyhow!(
+            "NATS refuses the login (authorization violation); check the password, token or \
+             certificate, or renew the .creds file"
+        );
+    }
+    let why = crate::link::tls::explain(error, host.as_deref());
+    anyhow!("cannot reach NATS: {}", why.unwrap_or_else(|| error.to_string()))
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("the store of NATS is full; give it more room, or limit the age of LINEGATE_JOURNAL")]
+pub(super) struct Full;
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "JetStream does not answer ({0}); check that it is on, that most of its servers are up and, \
+     behind a leaf node, its domain"
+)]
+struct Unanswered(String);
+
+pub(super) fn unanswered(cause: impl std::fmt::Display) -> anyhow::Error {
+    Unanswered(cause.to_string()).into()
+}
+
+/// JetStream's own code, if it has refused.
+pub(super) fn code(error: &anyhow::Error) -> Option<ErrorCode> {
+    error.downcast_ref::<jetstream::Error>().map(jetstream::Error::error_code)
+}
+
+/// Whether the same request may succeed in a moment.
+pub(super) fn may_pass(error: &anyhow::Error) -> bool {
+    let leaderless = [ErrorCode::CLUSTER_NOT_AVAILABLE, ErrorCode::STREAM_OFFLINE];
+    error.is::<Unanswered>() || code(error).is_some_and(|code| leaderless.contains(&code))
+}
+
+fn is_full(error: &anyhow::Error) -> bool {
+    let full = [
+        ErrorCode::INSUFFICIENT_RESOURCES,
+        ErrorCode::ACCOUNT_RESOURCES_EXCEEDED,
+        ErrorCode::STORAGE_RESOURCES_EXCEEDED,
+        ErrorCode::STREAM_STORE_FAILED,
+    ];
+    code(error).is_some_and(|code| full.contains(&code))
 }

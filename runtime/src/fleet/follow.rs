@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result};
+use indicatif::ProgressBar;
 use tokio::task::block_in_place;
 
 use super::records::{Progress, Rollout, Stage, Step};
@@ -123,7 +124,7 @@ impl Member {
         previous: Option<String>,
     ) -> Result<()> {
         let (Rollout { id, rule, hash, by, .. }, mut bytes) = (rollout, Vec::new());
-        cluster.download(hash, &mut bytes).await?;
+        cluster.download(hash, &mut bytes, &ProgressBar::hidden()).await?;
         let progress = Progress {
             id: *id,
             hash: hash.clone(),

@@ -1,31 +1,33 @@
 //! A gateway in a fleet. Each of its duties is a loop of its own, which tries again when it fails.
 
-use std::collections::BTreeMap;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use futures_util::future::join_all;
-use serde_json::json;
+use serde::Serialize;
 use tokio::task::{AbortHandle, block_in_place};
 use tokio::time::sleep;
-use tracing::{info, warn};
+use tracing::{debug, info, warn};
 
+use super::connection::Connection;
+use super::files::Sweeper;
 use super::follow::Followed;
-use super::journal::Batch;
-use super::records::{AreaStatus, Status};
+use super::names::Joining;
+use super::streams::{JOURNAL, PACKED, RECORDS};
 use super::{Cluster, Settings};
 use crate::area::Area;
 use crate::deploy::Deployer;
-use crate::model;
 use crate::site::{FLEET_READER, Site};
 use crate::store::{Store, TAIL};
 use crate::topology::{Topology, View};
 
 const SECOND: Duration = Duration::from_secs(1);
 const SHIPPING: Duration = Duration::from_millis(250);
-const KEEPING: Duration = Duration::from_secs(2);
+const KEEPING: Duration = Duration::from_secs(3);
+const SWEEPING: Duration = Duration::from_secs(5);
 
 /// A duty that has failed this many times in a row raises an alarm. An election takes fewer.
 const ALARMING: u32 = 5;
@@ -35,17 +37,22 @@ pub(crate) struct Member {
     pub(super) deployer: Arc<Deployer>,
     topology: View,
     followed: Mutex<Followed>,
-    cluster: tokio::sync::OnceCell<Cluster>,
-    /// Whether the streams are known to exist, and the name to be this site's.
+    pub(super) connection: Connection,
+    /// Whether the streams are known to exist.
     prepared: AtomicBool,
-    run: u64,
+    compresses: AtomicBool,
+    /// Locked while it tries to take its name.
+    pub(super) joining: tokio::sync::Mutex<Joining>,
+    /// Whether it speaks for its name when asked.
+    pub(super) answers: AtomicBool,
+    pub(super) run: u64,
 }
 
 pub(super) fn tail() -> String {
     format!("{TAIL}{FLEET_READER}")
 }
 
-fn shipped(store: &Store) -> Result<u64> {
+pub(super) fn shipped(store: &Store) -> Result<u64> {
     Ok(store.mark(&tail())?.map(|seq| seq.parse()).transpose()?.unwrap_or(0))
 }
 
@@ -71,8 +78,11 @@ impl Member {
             deployer,
             topology,
             followed,
-            cluster: Default::default(),
+            connection: Connection::default(),
             prepared: false.into(),
+            compresses: false.into(),
+            joining: Default::default(),
+            answers: false.into(),
             run: fastrand::u64(..1 << 53),
         })
     }
@@ -89,36 +99,73 @@ impl Member {
         self.followed.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) async fn cluster(&self) -> Result<&Cluster> {
-        let cluster =
-            self.cluster.get_or_try_init(|| Cluster::connect(&self.settings.access)).await?;
+    /// The cluster, with its streams.
+    pub(super) async fn connect(&self) -> Result<Cluster> {
+        let cluster = self.connection.get(&self.settings.access).await?;
         if !self.prepared.load(Ordering::Relaxed) {
-            cluster.prepare().await?;
-            let origins: Result<_> =
-                self.topology().areas.keys().map(|area| self.store(area)?.origin()).collect();
-            cluster.claim(&self.settings.name, origins?).await?;
+            let compresses = cluster.prepare(self.settings.compress).await?;
+            self.compresses.store(compresses, Ordering::Relaxed);
             self.prepared.store(true, Ordering::Relaxed);
         }
         Ok(cluster)
+    }
+
+    /// The cluster, if this gateway may write to it.
+    pub(super) async fn cluster(&self) -> Result<Cluster> {
+        let cluster = self.connect().await?;
+        self.hold_name(&cluster).await?;
+        Ok(cluster)
+    }
+
+    /// Stores one of the gateway's own records. Its place is read before the name is checked, so
+    /// however long this is held up, it cannot replace what a later holder has written.
+    pub(super) async fn write(
+        &self,
+        cluster: &Cluster,
+        subject: &str,
+        record: &impl Serialize,
+    ) -> Result<()> {
+        let place = cluster.last(RECORDS, subject).await?.map_or(0, |last| last.place);
+        self.hold_name(cluster).await?;
+        cluster.replace(subject, place, record).await
     }
 
     /// Never ends. A duty that compiles a rule or copies a database holds up no other.
     pub(crate) async fn run(self) {
         let (member, mut duties) = (Arc::new(self), tokio::task::JoinSet::new());
         let it = member.clone();
+        duties.spawn(async move { it.repeat("reporting", None, SECOND, || it.report()).await });
+        let it = member.clone();
+        duties.spawn(async move { it.answer().await });
+        let it = member.clone();
         duties.spawn(async move {
-            let reported = AtomicBool::new(false);
-            it.repeat("reporting", None, SECOND, || it.report(&reported)).await;
+            let follow = || async { it.follow(&it.cluster().await?).await };
+            it.repeat("rollouts", None, SECOND, follow).await;
         });
         let it = member.clone();
         duties.spawn(async move {
-            it.repeat("rollouts", None, SECOND, || async { it.follow(it.cluster().await?).await })
-                .await
+            let upkeep = tokio::sync::Mutex::new(HashMap::new());
+            let keep = || async { it.keep(&mut *upkeep.lock().await).await };
+            it.repeat("snapshots", None, KEEPING, keep).await;
         });
-        let it = member.clone();
-        duties.spawn(async move { it.repeat("snapshots", None, KEEPING, || it.keep()).await });
+        duties.spawn(member.clone().sweep());
         duties.spawn(member.ship_each_area());
         duties.join_all().await;
+    }
+
+    /// It raises no alarm: whatever stops it stops the other duties too.
+    async fn sweep(self: Arc<Self>) {
+        let mut sweeper = Sweeper::default();
+        loop {
+            // It may be those pieces that leave no room to take the name.
+            if self.answers.load(Ordering::Relaxed)
+                && let Ok(cluster) = self.connect().await
+                && let Err(error) = sweeper.sweep(&cluster).await
+            {
+                debug!("cannot sweep the fleet's files: {error:#}");
+            }
+            sleep(SWEEPING).await;
+        }
     }
 
     /// Keeps a loop of shipping going for each area that the site has.
@@ -132,8 +179,6 @@ impl Member {
             shipping.extract_if(.., |(area, _)| is_gone(area)).for_each(|(_, it)| it.abort());
             for area in topology.areas.values() {
                 if shipping.iter().all(|(shipped, _)| shipped != area) {
-                    // The claim of the gateway's name lists its areas.
-                    self.prepared.store(false, Ordering::Relaxed);
                     let (it, its) = (self.clone(), area.clone());
                     let ship = async move {
                         it.repeat("shipping", Some(&its), SHIPPING, || it.ship(&its)).await;
@@ -163,24 +208,32 @@ impl Member {
         let key = format!("fleet:{duty}");
         // It stays the same, so that an alarm ends where it began.
         let mut alarmed = area.cloned();
-        let mut failures = None;
+        let (mut failures, mut logged) = (0u32, None);
+        // What the alarm says. At first it may be left from the last run.
+        let mut shown: Option<Option<String>> = None;
         loop {
-            let (done, before) = (work().await, failures);
-            failures = Some(if done.is_ok() { 0 } else { before.unwrap_or(0) + 1 });
+            let done = work().await;
             let message = done.err().map(|error| format!("the fleet's {duty} waits: {error:#}"));
-            match (&message, before) {
-                (Some(message), None | Some(0)) => warn!("{message}"),
-                (None, Some(1..)) => info!("the fleet's {duty} goes on"),
-                _ => {}
-            }
+            failures = if message.is_some() { failures.wrapping_add(1) } else { 0 };
             if message.is_some() {
                 self.prepared.store(false, Ordering::Relaxed);
             }
-            if failures == Some(ALARMING) || (message.is_none() && before != Some(0)) {
+            // The cause may change while it fails, as when a server comes back with a new login.
+            let is_time = failures.is_multiple_of(ALARMING);
+            if message != logged && (is_time || failures == 1) {
+                match &message {
+                    Some(message) => warn!("{message}"),
+                    None => info!("the fleet's {duty} goes on"),
+                }
+                logged.clone_from(&message);
+            }
+            if is_time && shown.as_ref() != Some(&message) {
                 let topology = self.topology();
                 alarmed.take_if(|area| topology.areas.get(area.name()) != Some(area));
                 alarmed = alarmed.or(topology.first_area().cloned());
-                join_all(alarmed.iter().map(|area| area.set_alarm(&key, message.clone()))).await;
+                let set = alarmed.iter().map(|area| area.set_alarm(&key, message.clone()));
+                let is_set = join_all(set).await.iter().all(Result::is_ok);
+                shown = is_set.then(|| message.clone());
             }
             sleep(if message.is_some() { SECOND } else { every }).await;
         }
@@ -196,7 +249,7 @@ impl Member {
     }
 
     async fn ship(&self, area: &Area) -> Result<()> {
-        let mut store = self.store(area.name())?;
+        let store = self.store(area.name())?;
         if store.mark(&tail())?.is_none() {
             keep_unshipped(area).await?;
         }
@@ -204,58 +257,9 @@ impl Member {
         if store.last_seq()? <= marked {
             return Ok(());
         }
-        let (cluster, subject) = (self.cluster().await?, self.subject(area));
-        // The stream may have more than the mark says, if an acknowledgement was lost.
-        let mut position = cluster.shipped(&subject, &mut store).await?.unwrap_or(marked);
-        for _ in 0..64 {
-            let Some(batch) = block_in_place(|| Batch::after(&store, position, cluster.piece()))?
-            else {
-                break;
-            };
-            let Some(last) = cluster.ship(&subject, batch).await? else { break };
-            position = last;
-        }
-        Ok(area.set_mark(&tail(), Some(position.to_string())).await?)
-    }
-
-    async fn report(&self, reported: &AtomicBool) -> Result<()> {
-        let (cluster, site, name) = (self.cluster().await?, self.site(), &self.settings.name);
-        let mut areas = BTreeMap::new();
-        for (name, area) in &self.topology().areas {
-            let store = self.store(name)?;
-            let alarms = store
-                .alarms()?
-                .iter()
-                .take(100)
-                .map(|alarm| json!(alarm.show(name, &site.settings.site.zone)))
-                .collect();
-            let rules = area
-                .stats()
-                .chain
-                .into_iter()
-                .map(|serving| (serving.rule, serving.hash))
-                .collect();
-            let (shipped, seq) = (shipped(&store)?, store.last_seq()?);
-            areas.insert(
-                name.clone(),
-                AreaStatus { rules, alarms, seq, lag: seq.saturating_sub(shipped) },
-            );
-        }
-        let (labels, version) = (self.settings.labels.clone(), env!("CARGO_PKG_VERSION").into());
-        let status = Status {
-            name: name.clone(),
-            labels,
-            version,
-            time: model::now(),
-            run: self.run,
-            areas,
-            rollouts: self.progress(),
-        };
-        let last = cluster.get::<Status>(&format!("gateway.{name}")).await?;
-        cluster.put(&format!("gateway.{name}"), &status).await?;
-        let is_alone =
-            !reported.swap(true, Ordering::Relaxed) || last.is_none_or(|last| last.run == self.run);
-        ensure!(is_alone, "another gateway is called {name} too; give each its own fleet.name");
-        Ok(())
+        let cluster = self.cluster().await?;
+        let kind = if self.compresses.load(Ordering::Relaxed) { PACKED } else { JOURNAL };
+        let shipped = cluster.ship(kind, &self.subject(area), &store, marked).await?;
+        Ok(area.set_mark(&tail(), Some(shipped.to_string())).await?)
     }
 }

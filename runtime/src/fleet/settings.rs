@@ -24,6 +24,8 @@ struct Section {
     #[serde(default)]
     tls: tls::Client,
     replicas: Option<usize>,
+    domain: Option<String>,
+    compress: Option<bool>,
     snapshot_every: Option<Span>,
 }
 
@@ -31,6 +33,8 @@ pub(crate) struct Settings {
     pub name: String,
     pub labels: BTreeMap<String, String>,
     pub snapshot_every: Span,
+    /// None leaves it to the stream.
+    pub compress: Option<bool>,
     pub access: Access,
 }
 
@@ -47,6 +51,8 @@ pub(crate) struct Access {
     /// Where the files above are named from.
     pub dir: PathBuf,
     pub replicas: Option<usize>,
+    /// JetStream's, if it is on the other side of a leaf node.
+    pub domain: Option<String>,
 }
 
 impl Settings {
@@ -63,6 +69,8 @@ impl Settings {
             credentials,
             tls,
             replicas,
+            domain,
+            compress,
             snapshot_every,
         } = site.section(&["fleet"], section)?;
         check_name(&name).map_err(|why| site.problem(&["fleet", "name"], why))?;
@@ -78,12 +86,14 @@ impl Settings {
             tls,
             dir: site.dir.clone(),
             replicas,
+            domain,
         };
         access.options().map_err(|error| site.problem(&["fleet"], format_args!("{error:#}")))?;
         Ok(Some(Self {
             name,
             labels,
             snapshot_every: snapshot_every.unwrap_or(Span::seconds(24 * 3600)),
+            compress,
             access,
         }))
     }
@@ -101,6 +111,10 @@ impl Access {
         ensure!(
             !servers.iter().any(ServerAddr::has_user_pass),
             "the url has credentials in it; give them as a user and a password, or as a token"
+        );
+        ensure!(
+            self.domain.as_deref().is_none_or(|domain| check_name(domain).is_ok()),
+            "the domain is none; write the name in the servers' `jetstream {{ domain }}`"
         );
         let secure = servers.iter().any(ServerAddr::tls_required);
         let options = ConnectOptions::new().name("linegate").require_tls(secure);

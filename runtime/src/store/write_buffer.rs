@@ -13,7 +13,7 @@ use serde::Deserialize;
 use super::Store;
 use crate::model::{Entry, Json, Overlay, present};
 
-const MARK: &str = "recent";
+pub(super) const MARK: &str = "recent";
 
 /// Rows are gathered until there are this many, counting their entries too, or until the area says
 /// that it has been long enough. That bounds the memory, and what a reader has to go through.

@@ -1,21 +1,18 @@
 //! `fleet`: the commands that work on a whole plant, through NATS.
 
+mod journal;
+mod restore;
 mod rollout;
+mod status;
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use jiff::tz::TimeZone;
-use serde_json::json;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::output::{self, plain};
-use super::{backup, journal};
-use crate::fleet::records::{Rollout, Stage, Status, Step};
-use crate::fleet::restore::{Restored, restore};
 use crate::fleet::{Access, Cluster, Settings};
 use crate::link::tls;
-use crate::model::{self, Entry, short_hash, show_time};
 use crate::site::{Site, check_name};
 
 #[derive(clap::Args)]
@@ -29,6 +26,9 @@ pub(super) struct Args {
     /// A NATS .creds file
     #[arg(long, global = true, help_heading = "Connection", value_name = "FILE", requires = "url")]
     credentials: Option<PathBuf>,
+    /// JetStream's domain, if it is on the other side of a leaf node
+    #[arg(long, global = true, help_heading = "Connection", value_name = "NAME", requires = "url")]
+    domain: Option<String>,
     #[command(flatten)]
     tls: tls::Client,
     #[command(subcommand)]
@@ -39,29 +39,18 @@ pub(super) struct Args {
 enum Command {
     /// Put a rule on every gateway whose chain names it, and go back if it faults
     Deploy(rollout::Args),
-    /// Show the gateways, with their rules, alarms and shipping lag
+    /// Show the gateways, with their rules, alarms and shipping lag, and how far each can be restored
     Status {
         /// Print one JSON object a line
         #[arg(long)]
         json: bool,
     },
     /// Show what happened across gateways, oldest first
-    Journal {
-        /// Only the entries about a cell, tray, engine, device or job
-        #[arg(long, value_name = "ID")]
-        about: Option<String>,
-        /// Only this gateway's
-        #[arg(long, value_name = "NAME")]
-        gateway: Option<String>,
-        /// Print each whole entry, as one JSON object a line
-        #[arg(long)]
-        json: bool,
-    },
-    /// Rebuild a dead gateway's site in an empty folder
-    Restore {
-        /// Its fleet.name
-        name: String,
-    },
+    Journal(journal::Args),
+    /// Rebuild a dead gateway's site in an empty folder, or try that out
+    Restore(restore::Args),
+    /// Give this site its fleet.name, in place of the gateway that had it
+    TakeOver,
     /// Delete a retired gateway's status and snapshots, and free its name. Its journal stays
     Forget {
         /// Its fleet.name
@@ -71,7 +60,7 @@ enum Command {
 
 pub(super) async fn run(
     dir: &Path,
-    Args { url, user, credentials, tls, command }: Args,
+    Args { url, user, credentials, domain, tls, command }: Args,
 ) -> Result<()> {
     let access = match url {
         Some(url) => {
@@ -80,7 +69,7 @@ pub(super) async fn run(
                 secret("NATS_PASSWORD", user.is_some()),
                 secret("NATS_TOKEN", user.is_none() && credentials.is_none()),
             );
-            Access { url, user, password, token, credentials, tls, ..Access::default() }
+            Access { url, user, password, token, credentials, domain, tls, ..Access::default() }
         }
         None => {
             let settings = Site::effective(dir)
@@ -91,9 +80,10 @@ pub(super) async fn run(
     let cluster = Cluster::connect(&access).await?;
     match command {
         Command::Deploy(args) => rollout::run(&cluster, args).await,
-        Command::Status { json } => status(&cluster, json).await,
-        Command::Journal { about, gateway, json } => trace(&cluster, about, gateway, json).await,
-        Command::Restore { name } => rebuild(&cluster, &name, dir).await,
+        Command::Status { json } => status::run(&cluster, json).await,
+        Command::Journal(args) => journal::run(&cluster, args).await,
+        Command::Restore(args) => restore::run(&cluster, dir, args).await,
+        Command::TakeOver => restore::take_over(&cluster, dir).await,
         Command::Forget { name } => {
             check_gone(&cluster, &name).await?;
             cluster.forget(&name).await?;
@@ -103,133 +93,17 @@ pub(super) async fn run(
     }
 }
 
-async fn status(cluster: &Cluster, json: bool) -> Result<()> {
-    let mut lines = Vec::new();
-    for status in cluster.all::<Status>("gateway").await? {
-        if json {
-            let mut record = json!(status);
-            record["online"] = status.is_online().into();
-            lines.push(record.to_string());
-            continue;
-        }
-        let state = if status.is_online() {
-            "online".into()
-        } else {
-            format!("OFFLINE for {} s", (model::now() - status.time) / 1000)
-        };
-        let labels = String::from_iter(
-            status.labels.iter().map(|(name, value)| format!("  {name}={value}")),
-        );
-        lines.push(format!("{}  {state}  linegate {}{labels}", status.name, status.version));
-        for (name, area) in &status.areas {
-            let rules = area.rules.iter().map(|(rule, hash)| {
-                format!("  {rule}@{}", hash.as_deref().map_or("none", short_hash))
-            });
-            lines.push(format!("  {name}  lag {}{}", area.lag, String::from_iter(rules)));
-            lines.extend(area.alarms.iter().map(|alarm| {
-                format!("    alarm: {}", alarm["message"].as_str().unwrap_or_default())
-            }));
-        }
-        for (rule, progress) in &status.rollouts {
-            if let (Step::Refused(why), hash) = (&progress.step, short_hash(&progress.hash)) {
-                lines.push(format!("  refused the rollout of {rule}@{hash}: {why}"));
-            }
-        }
-    }
-    if !json {
-        for mut rollouts in cluster.all::<Vec<Rollout>>("rollouts").await? {
-            if let Some(Rollout { stage: Stage::Trying(names), rule, hash, by, .. }) =
-                rollouts.pop()
-            {
-                let (hash, names) = (short_hash(&hash), names.join(", "));
-                lines.push(format!(
-                    "The rollout of {rule}@{hash} by {by} is unfinished, on {names}."
-                ));
-            }
-        }
-    }
-    let mut out = output::stdout();
-    lines
-        .iter()
-        .try_for_each(|line| writeln!(out, "{}", if json { line.into() } else { plain(line) }))?;
-    Ok(out.flush()?)
-}
-
-/// A part's story is sorted by time. The whole journal would not fit into memory, so it comes as
-/// it was shipped.
-async fn trace(
-    cluster: &Cluster,
-    about: Option<String>,
-    gateway: Option<String>,
-    json: bool,
-) -> Result<()> {
-    gateway.as_deref().map(check_name).transpose().map_err(anyhow::Error::msg)?;
-    let (zone, quoted) =
-        (TimeZone::system(), about.as_ref().map(|id| json!(id).to_string()).unwrap_or_default());
-    let (mut out, mut story) = (output::stdout(), Vec::new());
-    let visit = |subject: &str, stored: &str| {
-        // Searching the text costs far less than reading it.
-        if !stored.contains(&quoted) {
-            return Ok(());
-        }
-        let Ok(entry) = serde_json::from_str::<Entry>(stored) else {
-            eprintln!("warning: an entry of {subject} is damaged");
-            return Ok(());
-        };
-        let mut names = subject.split('.');
-        let [gateway, area] = [(); 2].map(|()| names.next().unwrap_or_default());
-        let line = if json {
-            let mut shown = entry.show(area, &zone)?;
-            shown["message"] = crate::spelling::message(&entry.event.payload);
-            shown["gateway"] = gateway.into();
-            shown.to_string()
-        } else {
-            plain(&format!("{gateway}  {}", journal::line(area, &entry, &zone))).into_owned()
-        };
-        match &about {
-            Some(id) => story.extend(
-                entry
-                    .event
-                    .about
-                    .iter()
-                    .chain(&entry.about)
-                    .any(|it| it == id)
-                    .then_some((entry.time, line)),
-            ),
-            None => writeln!(out, "{line}")?,
-        }
-        Ok(())
-    };
-    cluster.entries(&format!("{}.>", gateway.as_deref().unwrap_or("*")), visit).await?;
-    story.sort_by_key(|(time, _)| *time);
-    story.iter().try_for_each(|(_, line)| writeln!(out, "{line}"))?;
-    Ok(out.flush()?)
-}
-
 async fn check_gone(cluster: &Cluster, name: &str) -> Result<()> {
     check_name(name).map_err(anyhow::Error::msg)?;
-    let is_online = cluster
-        .get::<Status>(&format!("gateway.{name}"))
-        .await?
-        .is_some_and(|status| status.is_online());
+    let is_online = cluster.status(name).await?.is_some_and(|status| status.is_online());
     ensure!(!is_online, "{name} has reported in the last 15 seconds; stop it, and wait that long");
     Ok(())
 }
 
-async fn rebuild(cluster: &Cluster, name: &str, dir: &Path) -> Result<()> {
-    check_gone(cluster, name).await?;
-    let scratch = backup::scratch_in(dir)?;
-    let restored = restore(cluster, name, scratch.path()).await?;
-    backup::move_up(scratch, dir)?;
-    for Restored { area, seq, time } in restored {
-        println!(
-            "{area} is as it was after entry {seq}, of {}.",
-            show_time(time, &TimeZone::system())
-        );
-    }
-    println!(
-        "Credentials, passwords, tokens and TLS files are not restored. See what is missing with: linegate check --site {}",
-        dir.display()
-    );
-    Ok(())
+/// Drawn only on a terminal, and wiped when it is dropped.
+fn progress_bar() -> Result<ProgressBar> {
+    let style = ProgressStyle::with_template("{msg} {wide_bar} {percent}% {eta}")?;
+    let bar = ProgressBar::new(1).with_style(style).with_finish(ProgressFinish::AndClear);
+    bar.enable_steady_tick(Duration::from_millis(200));
+    Ok(bar)
 }

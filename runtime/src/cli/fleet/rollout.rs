@@ -8,7 +8,7 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use crate::deploy::RuleFile;
 use crate::fleet::Cluster;
-use crate::fleet::records::{Progress, Rollout, Stage, Status, Step};
+use crate::fleet::records::{Progress, Rollout, Stage, Step};
 use crate::model::{self, Millis, short_hash};
 use crate::signal::stop_signal;
 use crate::site::Span;
@@ -18,9 +18,6 @@ const PATIENCE: Duration = Duration::from_secs(180);
 
 /// A gateway that says nothing for this long stops the rollout. An election takes less.
 const SILENCE: Duration = Duration::from_secs(30);
-
-/// How many times the cluster is asked, a second apart, so that a rollout outlasts an election.
-const TRIES: u32 = 8;
 
 /// How many rollouts of a rule are kept for gateways that are offline.
 const KEPT: usize = 50;
@@ -51,16 +48,15 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
             .context("write a label as NAME=VALUE")
     };
     let labels = args.labels.iter().map(label).collect::<Result<_>>()?;
-    let gateways = cluster.all::<Status>("gateway").await?;
-    let earlier: Vec<Rollout> =
-        cluster.get(&format!("rollouts.{}", file.name)).await?.unwrap_or_default();
+    let gateways = cluster.statuses().await?;
     let mut rollout = Rollout {
-        id: model::now().max(earlier.last().map_or(0, |last| last.id + 1)),
+        id: model::now(),
         hash: cluster.upload(std::io::Cursor::new(&file.bytes)).await?,
         rule: file.name,
         by: crate::cli::access::user_name().unwrap_or_else(|| "unknown".into()),
         labels,
         stage: Stage::Stopped,
+        run: fastrand::u64(1..1 << 53),
     };
     let suited =
         gateways.iter().filter(|it| it.has_rule(&rollout.rule) && rollout.suits(&it.labels));
@@ -79,8 +75,8 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
             [(first, first), (rest, &names[..])].into_iter().filter(|(wave, _)| !wave.is_empty())
         {
             println!("{} {} goes to {}.", rollout.rule, short_hash(&rollout.hash), wave.join(", "));
-            announce(cluster, &Rollout { stage: Stage::Trying(so_far.into()), ..rollout.clone() })
-                .await?;
+            rollout.stage = Stage::Trying(so_far.into());
+            announce(cluster, &mut rollout).await?;
             watch(cluster, &rollout, wave, so_far, &args).await?;
         }
         Ok(())
@@ -90,7 +86,7 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
         () = stop => Err(anyhow!("it was interrupted")),
     };
     rollout.stage = if tried.is_ok() { Stage::Released } else { Stage::Stopped };
-    announce(cluster, &rollout)
+    announce(cluster, &mut rollout)
         .await
         .context("the rollout stays on the gateways that it has reached, and goes no further")?;
     if let Err(why) = tried {
@@ -102,35 +98,37 @@ pub(super) async fn run(cluster: &Cluster, args: Args) -> Result<()> {
     Ok(())
 }
 
-async fn with_retry<T>(ask: impl AsyncFn() -> Result<T>) -> Result<T> {
-    for _ in 1..TRIES {
-        if let Ok(answer) = ask().await {
-            return Ok(answer);
-        }
-        tokio::time::sleep(Duration::from_secs(1)).await;
-    }
-    ask().await
-}
-
-async fn announce(cluster: &Cluster, rollout: &Rollout) -> Result<()> {
+/// Puts the rollout among its rule's. The first time, that gives it an id after all the others.
+async fn announce(cluster: &Cluster, rollout: &mut Rollout) -> Result<()> {
     let subject = format!("rollouts.{}", rollout.rule);
-    let mut all: Vec<Rollout> =
-        with_retry(async || cluster.get(&subject).await).await?.unwrap_or_default();
-    all.retain(|other| other.id != rollout.id);
-    all.insert(all.partition_point(|other| other.id < rollout.id), rollout.clone());
-    with_retry(async || cluster.put(&subject, &&all[all.len().saturating_sub(KEPT)..]).await).await
+    let change = |all: &mut Vec<Rollout>| {
+        // A command of release 0.1.0 writes the list back without `run`.
+        let is_same = |other: &Rollout| match other.run {
+            0 => other.id == rollout.id && other.hash == rollout.hash,
+            run => run == rollout.run,
+        };
+        match all.iter().position(is_same) {
+            Some(at) => all[at] = rollout.clone(),
+            None => {
+                rollout.id = rollout.id.max(all.last().map_or(0, |last| last.id + 1));
+                all.push(rollout.clone());
+            }
+        }
+        all.drain(..all.len().saturating_sub(KEPT));
+    };
+    cluster.update(&subject, change).await
 }
 
-/// When a gateway last reported, by its own clock, and what it had made of the rollout by then.
+/// When a gateway last reported, by its own clock, and what it had made of the rollout by then,
+/// or of a later one.
 async fn progress(
     cluster: &Cluster,
     rollout: &Rollout,
     name: &str,
 ) -> Result<(Millis, Option<Progress>)> {
-    let status =
-        with_retry(async || cluster.get::<Status>(&format!("gateway.{name}")).await).await?;
+    let status = cluster.status(name).await?;
     let mut status = status.with_context(|| format!("{name} has left the fleet"))?;
-    Ok((status.time, status.rollouts.remove(&rollout.rule).filter(|it| it.id == rollout.id)))
+    Ok((status.time, status.rollouts.remove(&rollout.rule).filter(|it| it.id >= rollout.id)))
 }
 
 /// Returns when each of `wave` has passed. A fault on any of `so_far` is the error.
@@ -156,6 +154,9 @@ async fn watch(
             }
             ensure!(last.1.elapsed() < SILENCE, "{name} has stopped reporting");
             let events = match progress {
+                Some(Progress { id, .. }) if id > rollout.id => {
+                    bail!("{name} has gone on to a later rollout of the rule")
+                }
                 Some(Progress { step: Step::Refused(why), .. }) => {
                     bail!("{name} refuses it: {why}")
                 }
@@ -191,17 +192,20 @@ async fn go_back(cluster: &Cluster, rollout: &Rollout, names: &[String]) -> Resu
         tokio::time::sleep(Duration::from_secs(2)).await;
         let (mut left, mut is_busy) = (Vec::new(), false);
         for name in names {
-            let (time, Some(Progress { step, serving, hash, previous, .. })) =
+            let (time, Some(Progress { id, step, serving, hash, previous, .. })) =
                 progress(cluster, rollout, name).await?
             else {
                 continue;
             };
+            if id > rollout.id {
+                continue;
+            }
             let is_going = matches!(step, Step::Applying | Step::Applied);
             left.extend((is_going || (serving && previous != Some(hash))).then_some(name.as_str()));
             is_busy |= is_going && model::now() - time < SILENCE.as_millis() as Millis;
         }
         if left.is_empty() {
-            return Ok("every gateway has its earlier version".into());
+            return Ok("every gateway has its earlier version, or a later rollout's".into());
         }
         if !is_busy || began.elapsed() > PATIENCE {
             return Ok(format!(
