@@ -1,7 +1,12 @@
 //! Gateways on a real NATS cluster.
 
+mod logins;
 mod names;
+mod relay;
+mod released;
+mod restores;
 mod rollouts;
+mod streams;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
@@ -10,7 +15,7 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use crate::support::{
-    Gateway, Nats, Site, assert_has, repo, wait_for, wait_until, write_certificates,
+    BASE64, Gateway, Nats, Site, assert_has, repo, spell, wait_for, wait_until, write_certificates,
 };
 
 fn member(nats: &Nats, name: &str) -> Site {
@@ -33,6 +38,54 @@ fn settled(site: &Site, count: usize) -> Vec<Value> {
             == count)
             .then_some(all)
     })
+}
+
+/// Waits until all that the site has now can be restored, and gives its last entry's number.
+fn restorable(site: &Site, name: &str) -> u64 {
+    let last = site.records(&["journal", "--limit", "1"])[0]["seq"].as_u64();
+    wait_for("the site to be restorable", || {
+        let printed = site.try_run(&["fleet", "status", "--json"]).ok()?;
+        let mut all = printed.lines().map(|line| serde_json::from_str::<Value>(line).unwrap());
+        let status = all.find(|it| it["name"] == name && it["online"] == true)?;
+        let area = &status["areas"]["line"];
+        let is_whole = area["missing"] == json!([]) && area["lag"] == 0;
+        let seq = area["restorable"]["seq"].as_u64()?;
+        (is_whole && Some(seq) >= last && area["seq"] == seq).then_some(seq)
+    })
+}
+
+/// Kills a gateway, and dates its status back so that nobody has to wait for it to be offline.
+fn bury(nats: &Nats, name: &str, gateway: Gateway) {
+    drop(gateway);
+    let subject = format!("gateway.{name}");
+    wait_until("its last status", || {
+        let mut status = nats.record(&subject);
+        status["time"] = 0.into();
+        nats.put_record(&subject, &status);
+        thread::sleep(Duration::from_millis(200));
+        nats.record(&subject) == status
+    });
+}
+
+fn put(gateway: &Gateway, key: &str, value: impl Into<Value>) {
+    let step = json!({ "do": "put", "table": "t", "key": key, "value": value.into() });
+    gateway.probe(json!([step])).unwrap();
+}
+
+/// Text that hardly compresses.
+fn noise(bytes: usize) -> String {
+    spell(&Vec::from_iter(std::iter::repeat_with(|| fastrand::u8(..)).take(bytes * 3 / 4)), BASE64)
+}
+
+fn rows(site: &Site) -> String {
+    site.run(&["state", "list", "t", "--json"])
+}
+
+/// The site that a trial restore gives.
+fn try_restore(nats: &Nats, name: &str) -> Site {
+    let new = Site::bare();
+    new.run(&["fleet", "restore", name, "--trial", "--url", &nats.url()]);
+    new
 }
 
 /// Runs `during` under requests that must all be accepted, and gives how many each gateway had.
@@ -233,7 +286,8 @@ fn a_site_whose_folder_is_gone_is_restored_as_of_its_last_shipped_entry() {
     let seqs =
         |entries: Vec<Value>| Vec::from_iter(entries.iter().map(|entry| entry["seq"].clone()));
     wait_until("the journal to go on", || {
-        seqs(new.records(&["fleet", "journal", "--gateway", "a"])) == seqs(new.journal())
+        let shipped = seqs(new.records(&["fleet", "journal", "--gateway", "a"]));
+        shipped.ends_with(&seqs(new.journal())) && (1..).zip(shipped).all(|(seq, it)| it == seq)
     });
     wait_until("its status", || settled(&new, 3)[0]["rollouts"]["probe"]["step"] == "applied");
     assert_eq!(hash(&new), rule);

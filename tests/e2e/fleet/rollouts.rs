@@ -68,3 +68,28 @@ fn a_rollout_whose_command_is_killed_shows_as_unfinished_until_the_next() {
     assert_has(desk.run(&[&deploy[..], &["1ms"]].concat()), "It serves on a, b.");
     assert!(!desk.run(&["fleet", "status"]).contains("unfinished"));
 }
+
+#[test]
+fn rollouts_at_the_same_moment_all_keep_their_records() {
+    let nats = Nats::new(1, "");
+    let site = member(&nats, "a");
+    let _gateway = site.start();
+    settled(&site, 1);
+    write_version(&site, 0);
+    let deploy = ["fleet", "deploy", "probe.wasm", "--watch", "1ms"];
+    let ended = thread::scope(|scope| {
+        let commands = [(); 8].map(|()| scope.spawn(|| site.try_run(&deploy)));
+        commands.map(|command| command.join().unwrap())
+    });
+    let record = nats.record("rollouts.probe");
+    let rollouts = record.as_array().unwrap();
+    assert_eq!(rollouts.len(), 8, "{ended:?}");
+    assert!(rollouts.is_sorted_by(|a, b| a["id"].as_u64() < b["id"].as_u64()));
+    let count = |stage: &str| rollouts.iter().filter(|it| it["stage"] == stage).count();
+    let passed = ended.iter().flatten().count();
+    assert_eq!((count("released"), count("stopped")), (passed, 8 - passed));
+    assert_eq!(rollouts[7]["stage"], "released");
+    for why in ended.iter().filter_map(|it| it.as_ref().err()) {
+        assert_has(why, "has gone on to a later rollout");
+    }
+}

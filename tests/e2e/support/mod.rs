@@ -21,7 +21,7 @@ pub use gateway::Gateway;
 pub use http::Http;
 pub use line::{Line, accept};
 pub use mosquitto::{Heard, Mosquitto, free_port};
-pub use nats::Nats;
+pub use nats::{BASE64, Nats, spell};
 pub use service::Service;
 pub use site::{Site, linegate};
 pub use talker::Talker;
