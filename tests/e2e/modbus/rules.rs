@@ -96,7 +96,7 @@ fn a_saved_file_of_tags_is_taken_up_and_a_broken_one_changes_nothing() {
     let device = Device::start(Wire::Tcp, |_| Answer::Usual);
     let site = site(&format!("{}timeout = '60s'\ntags = 'lists/pumps.csv'", device.keys()));
     // As a German Excel saves it.
-    site.write("lists/pumps.csv", "\u{feff}Name;Holding;Scale\r\nold;10;0,5\r\n;;\r\n");
+    site.write("lists/pumps.csv", "\u{feff}Name;Holding;Scale;Note\r\nold;10;0,5;bar\r\n;;;\r\n");
     let gateway = site.start();
     wait_for_value(&gateway, "old", 505);
 

@@ -37,6 +37,9 @@ const COLUMNS: [(&str, ColumnKind); 16] = [
     ("description", ColumnKind::Text),
 ];
 
+/// Columns that are for people. Any other may be a misspelt one, whose loss would change values.
+const NOTES: [&str; 6] = ["comment", "comments", "note", "notes", "remark", "remarks"];
+
 /// A tag as people write it. Its keys are [`COLUMNS`].
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -130,6 +133,7 @@ fn read_file(path: &Path, settings: &Settings) -> Result<Vec<Tag>, String> {
     let columns = COLUMNS.map(|(name, kind)| Column::new(name, kind));
     let options = table::Options { table: "tags", columns: &columns, encoding: None, dates: None };
     let read_row = |table::Row { key, mut fields, .. }| {
+        fields.retain(|column, _| !NOTES.contains(&column.to_lowercase().as_str()));
         let names = COLUMNS.map(|(name, _)| name);
         if let Some(column) = fields.keys().find(|column| !names.contains(&column.as_str())) {
             let (hint, names) = (nearest(column, names), names.join(", "));
