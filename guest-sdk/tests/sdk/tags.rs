@@ -21,7 +21,7 @@ impl Rule for Relief {
 
 #[test]
 fn a_rule_sees_the_other_tags_and_no_value_of_a_bad_one() {
-    let mut area = Area::new().rule::<Relief>("{}");
+    let mut area = Area::new().rule::<Relief>(serde_json::json!({}));
     area.tag("pump", "limit", 5);
     area.tag("pump", "pressure", 4.5);
     area.tag("oven", "pressure", 9);
