@@ -49,7 +49,8 @@ fn after_random_kills_all_that_was_acknowledged_is_there_and_nothing_is_half_app
     });
     let gateway = site.start();
     wait_until("the last report", || {
-        (0..3).all(|_| site.path("exchange").read_dir().unwrap().count() == 0)
+        let entries = || site.path("exchange").read_dir().unwrap().flatten();
+        (0..3).all(|_| entries().all(|entry| entry.file_name() == ".read"))
     });
     gateway.stop();
 
