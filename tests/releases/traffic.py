@@ -129,7 +129,7 @@ def cable(gateway):
         (gateway.site / name).write_text(text)
         (gateway.site / name).rename(exchange / name)
     gateway.wait_for_note("serial S1")
-    gateway.wait_until("the cable files to be taken", lambda: not any(exchange.iterdir()))
+    gateway.wait_until("the cable files to be taken", lambda: not any(exchange.glob("*.csv")))
 
 
 def frames(gateway):

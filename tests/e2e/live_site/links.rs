@@ -111,7 +111,8 @@ fn a_changed_cable_link_leaves_one_thread_at_its_folder() {
         "JobName;Timestamp;EventID;CableName;DataValue\r\nJ1;2031-01-02T08:00:00;1;W1;7\r\n",
     );
     site.set("links.cable = { poll = '20ms', settle = '20ms' }");
-    wait_until("the file", || site.path("exchange").read_dir().unwrap().count() == 0);
+    let entries = || site.path("exchange").read_dir().unwrap().flatten();
+    wait_until("the file", || entries().all(|entry| entry.file_name() == ".read"));
     let threads =
         std::fs::read_dir(format!("/proc/{}/task", super::running(&site)["pid"])).unwrap();
     let names = threads.filter_map(|it| std::fs::read_to_string(it.ok()?.path().join("comm")).ok());
