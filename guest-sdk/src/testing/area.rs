@@ -122,6 +122,15 @@ impl Area {
         self.run(Event::new(kind::message, topic, move |rule| rule.on_message(&message)))
     }
 
+    /// Delivers a message that the rule of this name has handed to the area.
+    pub fn hand(&mut self, rule: &str, topic: &str, body: impl Into<Json>) -> Handled {
+        let sender = format!("rule {rule}");
+        let before = with(|memory| (memory.link.take(), memory.peer.replace(sender)));
+        let handled = self.send(topic, body);
+        with(|memory| (memory.link, memory.peer) = before);
+        handled
+    }
+
     /// Tells the rules that a link or a peer came or went.
     pub fn link(&mut self, state: LinkState) -> Handled {
         self.run(Event::new(kind::link, &state.link.clone(), move |rule| rule.on_link(&state)))

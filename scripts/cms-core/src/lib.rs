@@ -193,7 +193,7 @@ impl Rule for CmsCore {
                 rows.iter().try_for_each(|variable| self.watch_limits(variable))?;
             }
             _ => {
-                keys().try_for_each(|id| check_device_id(id))?;
+                keys().try_for_each(|id| check_device(id))?;
                 self.end_orphaned_limits()?;
                 keys().try_for_each(|id| self.end_alarms_if_removed(id))?;
                 lines::note_device_links()?;
@@ -244,9 +244,13 @@ impl Rule for CmsCore {
     }
 }
 
-fn check_device_id(id: &str) -> Result<()> {
-    if (id.len() > MAX_ID || id.contains(char::is_whitespace)) && DEVICES.get(id)?.is_some() {
+fn check_device(id: &str) -> Result<()> {
+    let Some(device) = DEVICES.get(id)? else { return Ok(()) };
+    if id.len() > MAX_ID || id.contains(char::is_whitespace) {
         refuse!("DeviceId `{id}` must be one word of up to {MAX_ID} bytes");
+    }
+    if device.link.is_some() && device.command_topic.is_some() {
+        refuse!("device {id} has both a Link and a CommandTopic; leave one of them empty");
     }
     Ok(())
 }

@@ -1,9 +1,11 @@
-//! When and where a linked device last spoke, and so where lines to it go.
+//! When and where a linked device last spoke, and so where its commands go.
 
 use linegate_sdk::effects::SendOptions;
-use linegate_sdk::{Result, Row, Table, Time, clock, frames};
+use linegate_sdk::{Result, Row, Table, Time, clock, frames, messages};
 use serde::{Deserialize, Serialize};
 use subfab::{Device, gem, line, unit_of};
+
+use crate::commands::Command;
 
 const CONTACTS: Table<Contact> = gem::table();
 /// With a device's id, the key of its row.
@@ -16,6 +18,7 @@ const MAX_STRANGERS: usize = 64;
 #[derive(Default, Deserialize, Serialize)]
 #[serde(default, rename_all = "PascalCase")]
 pub struct Contact {
+    /// Empty if another rule speaks for the device.
     pub link: String,
     /// The device's `Peer`.
     pub named: Option<String>,
@@ -58,13 +61,16 @@ pub fn id_of(contact: &Row<Contact>) -> &str {
     contact.key().strip_prefix(PREFIX).unwrap_or_default()
 }
 
-/// None if the device names no link.
+/// None if the device is not linked.
 pub fn of(device: &Row<Device>) -> Result<Option<Row<Contact>>> {
-    let Some(link) = &device.link else { return Ok(None) };
+    if !device.is_linked() {
+        return Ok(None);
+    }
+    let link = device.link.clone().unwrap_or_default();
     let mut contact = CONTACTS.get_or_default(&format!("{PREFIX}{}", device.key()))?;
     let has_moved = contact.via.as_ref().is_some_and(|via| !device.admits(via));
-    if contact.link != *link || has_moved {
-        *contact = Contact { link: link.clone(), ..Contact::default() };
+    if contact.link != link || has_moved {
+        *contact = Contact { link, ..Contact::default() };
     }
     contact.named = device.peer.clone();
     contact.refresh(boot()?);
@@ -142,6 +148,9 @@ pub fn set_stranger(link: &str, peer: &str, is_stranger: bool) -> Result<()> {
 
 /// The way to a device.
 pub struct Route {
+    id: String,
+    /// Set where commands go to another rule, and not on a link.
+    topic: Option<String>,
     link: String,
     peer: String,
     /// The device, or its unit, has spoken on this connection.
@@ -162,11 +171,14 @@ impl Route {
             shared.refresh(boot()?);
             contact = shared;
         }
+        let topic = device.topic().map(str::to_owned);
         Ok(Some(Self {
+            id: device.key().into(),
             link: contact.link.clone(),
             peer: contact.open_peer().unwrap_or(contact.likely_peer()).into(),
-            is_open: contact.open_peer().is_some(),
-            is_gone: contact.via.is_some() && !contact.is_open,
+            is_open: topic.is_some() || contact.open_peer().is_some(),
+            is_gone: topic.is_none() && contact.via.is_some() && !contact.is_open,
+            topic,
         }))
     }
 
@@ -182,7 +194,40 @@ impl Route {
         &self.peer
     }
 
-    pub fn send(&self, line: String, options: SendOptions) {
-        frames::send(&self.link, &self.peer, line, options);
+    pub fn switch(&self, command: &Command, options: SendOptions) {
+        let (id, state) = (self.id.as_str(), command.to.name());
+        match &self.topic {
+            Some(topic) => {
+                messages::send(
+                    topic,
+                    Handed { device_id: id, command: command.name, state: Some(state) },
+                );
+            }
+            None => {
+                let line = format!("SWITCH {id} {state} {}", command.name);
+                frames::send(&self.link, &self.peer, line, options);
+            }
+        }
     }
+
+    /// Asks for the device's state, on this connection of its link.
+    pub fn query(&self, peer: &str, options: SendOptions) {
+        let id = self.id.as_str();
+        match &self.topic {
+            Some(topic) => {
+                messages::send(topic, Handed { device_id: id, command: "QUERY", state: None })
+            }
+            None => frames::send(&self.link, peer, format!("QUERY {id}"), options),
+        }
+    }
+}
+
+/// A command for the rule that speaks for a device.
+#[derive(Serialize)]
+#[serde(rename_all = "PascalCase")]
+struct Handed<'a> {
+    device_id: &'a str,
+    command: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    state: Option<&'a str>,
 }

@@ -21,8 +21,8 @@ use linegate_sdk::secs::{Body, Item, Request};
 use linegate_sdk::site::{Change, LinkState, Message, Start};
 use linegate_sdk::timers::Timer;
 use linegate_sdk::{
-    Content, Duration, Field, Result, Rule, Setting, TableUse, Verdict, answer, handlers, list,
-    next, refuse,
+    Content, Duration, Field, Result, Rule, Setting, TableUse, Verdict, answer, event, handlers,
+    list, next, refuse,
 };
 use serde::Deserialize;
 use subfab::alarm::Notice;
@@ -53,6 +53,15 @@ struct Observed {
     device_id: String,
     state: State,
 }
+
+#[derive(Deserialize)]
+#[serde(rename_all = "PascalCase")]
+struct Named {
+    device_id: String,
+}
+
+/// How the sender of a message begins if that is a rule.
+const RULE: &str = "rule ";
 
 #[handlers]
 impl Rule for GreenMode {
@@ -118,7 +127,7 @@ impl Rule for GreenMode {
         let line = Line::new(frame);
         let Some(device) = line.speaker(frame)? else { return next() };
         let said = (line.verb == line::STATE).then(|| State::try_from(line::clean(line.rest())));
-        self.hear(&device, frame, said.clone().and_then(Result::ok))?;
+        self.hear(&device, &frame.peer, said.clone().and_then(Result::ok))?;
         if let Some(Err(why)) = said {
             let notice = Notice {
                 device_id: device.key().into(),
@@ -131,13 +140,28 @@ impl Rule for GreenMode {
         next()
     }
 
-    #[only("state", "manual")]
+    #[only("state", "reading", "alarm", "manual")]
     fn on_message(&self, message: &Message) -> Result<Verdict> {
         if message.topic.eq_ignore_ascii_case("manual") {
             return Ok(Verdict::Next(vec![Field::new("green-mode", manual::sections(self))]));
         }
+        let rule = event::peer().filter(|peer| peer.starts_with(RULE));
+        if !message.topic.eq_ignore_ascii_case("state") {
+            // cms-core reads the rest, and says what is wrong with it.
+            if let (Some(rule), Ok(Named { device_id })) = (rule, message.read())
+                && let Some(device) = DEVICES.get(&device_id)?.filter(|it| it.topic().is_some())
+            {
+                self.hear(&device, &rule, None)?;
+            }
+            return next();
+        }
         let Observed { device_id, state } = message.read()?;
-        watch::vouch_for(&subfab::device(&device_id)?)?;
+        let device = subfab::device(&device_id)?;
+        if let Some(rule) = rule.filter(|_| device.topic().is_some()) {
+            self.hear(&device, &rule, Some(state))?;
+            return next();
+        }
+        watch::vouch_for(&device)?;
         Unit::change(self, &device_id, |part| part.observe(state))?;
         next()
     }

@@ -52,7 +52,7 @@ impl<'a> Part<'a> {
         mode.is_woken = command.wakes();
         mode.is_unsent = !command.wakes();
         self.is_due = true;
-        if !command.wakes() && self.device.link.is_some() {
+        if !command.wakes() && self.device.is_linked() {
             timers::set(&self.key(), clock::now() + self.rule.confirm_within, ());
         }
     }
@@ -151,7 +151,7 @@ impl<'a> Part<'a> {
     /// The device's timer is due: a wake is repeated, and any other switch is given up.
     pub fn time_out(&mut self) -> Result<()> {
         self.is_due = true;
-        if self.mode.pending.is_none() || self.mode.is_waking() || self.device.link.is_none() {
+        if self.mode.pending.is_none() || self.mode.is_waking() || !self.device.is_linked() {
             return Ok(());
         }
         self.give_up(&format!("{} have passed", self.rule.confirm_within))
@@ -178,7 +178,7 @@ impl<'a> Part<'a> {
     fn withdraw(&self) -> Result<()> {
         if let Some(route) = Route::to(&self.device)? {
             let options = SendOptions::default().key(self.key()).ttl(self.rule.confirm_within);
-            route.send(format!("QUERY {}", self.id()), options);
+            route.query(route.peer(), options);
         }
         Ok(())
     }
@@ -233,9 +233,8 @@ impl<'a> Part<'a> {
     }
 
     fn send(&self, route: &Route, command: &Command) {
-        let line = format!("SWITCH {} {} {}", self.id(), command.to.name(), command.name);
         let options = SendOptions::default().once().key(self.key()).tag(self.key());
-        route.send(line, options.ttl(self.rule.confirm_within));
+        route.switch(command, options.ttl(self.rule.confirm_within));
     }
 
     /// Makes this the state that the host sees, and reports it if that is news.

@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use linegate_sdk::effects::SendOptions;
-use linegate_sdk::frames::{self, Frame};
 use linegate_sdk::site::LinkState;
 use linegate_sdk::{Duration, Result, Row, Time, clock, timers};
 use subfab::line::{self, MAX_ID};
@@ -49,7 +48,7 @@ fn wake_soon(id: &str) {
 pub fn enrol(after: Option<&str>) {
     let page = Vec::from_iter(DEVICES.scan_after("", after).take(PAGE));
     let readable = || page.iter().flatten();
-    let needs_care = |device: &&Row<Device>| device.link.is_some() || device.key().contains('/');
+    let needs_care = |device: &&Row<Device>| device.is_linked() || device.key().contains('/');
     readable().filter(needs_care).for_each(|device| look_soon(device.key()));
     if let Some(last) = readable().last().filter(|_| page.len() == PAGE) {
         timers::set(ENROL, clock::now(), last.key());
@@ -103,20 +102,20 @@ pub fn vouch_for(device: &Row<Device>) -> Result<()> {
 }
 
 impl GreenMode {
-    /// Takes any line of a device as a sign of life. The line may have said its state.
+    /// Takes anything that a device says as a sign of life. It may have said its state.
     pub(crate) fn hear(
         &self,
         device: &Row<Device>,
-        frame: &Frame,
+        peer: &str,
         state: Option<State>,
     ) -> Result<()> {
         let Some(mut contact) = contact::of(device)? else { return Ok(()) };
-        let is_new = contact.open_peer() != Some(&frame.peer);
+        let is_new = contact.open_peer() != Some(peer);
         let returns = contact.is_given_up || is_new && contact.via.is_some();
         if is_new {
-            contact::set_stranger(&frame.link, &frame.peer, false)?;
+            contact::set_stranger(&contact.link, peer, false)?;
         }
-        contact.via = Some(frame.peer.clone());
+        contact.via = Some(peer.into());
         contact.is_open = true;
         revive(&mut contact);
         if state.is_some() {
@@ -204,7 +203,7 @@ impl GreenMode {
         for peer in peers {
             // Under the commands' key it could take the place of a newer wake.
             let options = SendOptions::default().key(format!("query:{id}")).ttl(self.offline_after);
-            frames::send(&contact.link, peer, format!("QUERY {id}"), options);
+            route.query(peer, options);
         }
         contact.asking = None;
         contact.save()

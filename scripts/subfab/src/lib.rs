@@ -37,6 +37,7 @@ pub const DEVICES: Table<Device> = Table::new("devices", "DeviceId").declare(&[
     ]),
     Column::text("Link").link(&["tcp", "serial"]),
     Column::text("Peer"),
+    Column::text("CommandTopic"),
 ]);
 
 /// The table in which green-mode keeps each device's `State`. A device without a row is in RUN.
@@ -58,6 +59,8 @@ pub struct Device {
     pub position: Option<String>,
     pub link: Option<String>,
     pub peer: Option<String>,
+    /// In place of a link: another rule speaks for the device, and takes its commands as messages.
+    pub command_topic: Option<String>,
 }
 
 impl Device {
@@ -66,9 +69,19 @@ impl Device {
         self.tool_chamber.as_deref().unwrap_or(&self.tool)
     }
 
+    /// The topic on which it is commanded, unless it has a link.
+    pub fn topic(&self) -> Option<&str> {
+        self.command_topic.as_deref().filter(|_| self.link.is_none())
+    }
+
+    /// Whether it is commanded and watched. Any other device switches at once.
+    pub fn is_linked(&self) -> bool {
+        self.link.is_some() || self.command_topic.is_some()
+    }
+
     /// Whether this peer of the device's link may speak for it.
     pub fn admits(&self, peer: &str) -> bool {
-        line::is_named(self.peer.as_deref(), peer)
+        self.topic().is_some() || line::is_named(self.peer.as_deref(), peer)
     }
 }
 

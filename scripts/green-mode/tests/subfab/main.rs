@@ -3,6 +3,7 @@
 mod alarms;
 mod commands;
 mod gem;
+mod handed;
 mod host;
 mod limits;
 mod linked;
