@@ -1,11 +1,14 @@
 //! Green mode, with a pump on an open link and a host that deals in bytes.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU16, Ordering};
 use std::time::Duration;
 
 use serde_json::json;
 
+use crate::modbus::device::{Answer, Device, Wire};
 use crate::support::hsms::{Hsms, ascii};
-use crate::support::{Gateway, Line, Site, assert_has, wait_until};
+use crate::support::{Gateway, Line, Site, assert_has, repo, wait_until};
 
 const QUIET: Duration = Duration::from_millis(500);
 
@@ -248,4 +251,62 @@ fn a_device_on_a_link_that_green_mode_may_not_send_on_is_still_heard_and_watched
     let mut pump = Line::connect(gateway.link("pumps"));
     pump.write("ALARM 1234 E1 BEGIN MINOR_ALARM Motor hot\r\n");
     wait_until("the pump's alarm", || site.alarm("Motor hot").is_some());
+}
+
+/// The example site with all that the manual's page adds, for the pump 1234 at this device.
+fn site_from_the_manual(device: &Device) -> Site {
+    let page = std::fs::read_to_string(repo("docs/subfab-modbus.md")).unwrap();
+    let blocks = |language: &str| {
+        let blocks = page.split("```").filter_map(|block| block.strip_prefix(language));
+        Vec::from_iter(blocks.map(|block| block.trim_start().to_owned()))
+    };
+    let script = blocks("js").remove(0);
+    assert_eq!(script, std::fs::read_to_string(repo("runtime/demo/pump.js")).unwrap());
+    let site = Site::example(&["subfab"]);
+    site.write("rules/pump.js", script.replace("1290", "1234"));
+    for settings in blocks("toml") {
+        site.set(&settings);
+    }
+    site.set(&format!("[links.pump]\ntimeout = '200ms'\n{}", device.keys()));
+    for (table, rows) in ["devices", "svids"].into_iter().zip(blocks("csv")) {
+        site.write("rows.csv", rows.replace("1290", "1234"));
+        site.run(&["import", table, "rows.csv"]);
+    }
+    site
+}
+
+#[test]
+fn the_manuals_modbus_pump_goes_green_loses_its_cable_and_wakes() {
+    let (is_plugged, state) = (Arc::new(AtomicBool::new(true)), Arc::new(AtomicU16::new(0)));
+    let (plug, register) = (is_plugged.clone(), state.clone());
+    // Every register holds the state, so in GREEN the motor is hot too.
+    let device = Device::start(Wire::Tcp, move |request| match request.values[..] {
+        _ if !plug.load(Ordering::Relaxed) => Answer::Nothing,
+        [mode] => {
+            register.store(mode, Ordering::Relaxed);
+            Answer::Usual
+        }
+        _ => Answer::All(register.load(Ordering::Relaxed)),
+    });
+    let site = site_from_the_manual(&device);
+    site.set("rules.green-mode.settings = { offline_after = '6s', wake_every = '1s' }");
+    assert!(!site.run(&["check"]).contains("pump"));
+    let gateway = site.start();
+    let mut host = Host::connect(&gateway);
+    wait_until("its speed", || !site.get("readings", "1234/speed").is_null());
+    assert_eq!(host.command(&["ENTERGREEN"]), [4]);
+    assert_eq!(host.switches(1), "5");
+    assert!(host.reports.iter().any(|report| report.contains(&ascii("Motor hot"))));
+
+    is_plugged.store(false, Ordering::Relaxed);
+    assert_eq!(host.command(&["EXITGREEN"]), [4]);
+    assert_eq!(host.switches(2), "54");
+    assert_eq!(state.load(Ordering::Relaxed), 1);
+    assert!(site.alarm("gone or silent").is_some());
+
+    is_plugged.store(true, Ordering::Relaxed);
+    while !host.switches(3).ends_with('0') {}
+    assert_eq!(state.load(Ordering::Relaxed), 0);
+    assert_eq!(site.alarm("gone or silent"), None);
+    assert_has(site.run(&["replay"]), "No difference in");
 }

@@ -32,7 +32,7 @@ pub(super) async fn run(dir: Option<PathBuf>, args: Args) -> Result<()> {
     }
     let mut sets = match is_scratch {
         true => Vec::new(),
-        false => demo::settings(&Site::load(&dir, &args.overrides.sets)?),
+        false => demo::settings(&Site::load(&dir, &args.overrides.sets)?)?,
     };
     sets.extend(args.overrides.sets);
     let site = Site::load(&dir, &sets)?;

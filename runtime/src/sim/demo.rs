@@ -27,7 +27,7 @@ const SCRIPT: &str = "tray-limit";
 /// Where the console shows each area's story.
 const SIGHTS: &[(&str, &str)] = &[
     ("battery", "Trays: a tray fills, ages and is released"),
-    ("subfab", "Devices: a host switches a pump, then leaves the link free for yours"),
+    ("subfab", "Devices: a host switches a Modbus pump, then leaves the link free for yours"),
     ("assembly", "Tables, engines: each passes or fails its checks"),
     ("test-cell", "Traffic: a PLC and a camera inspect parts"),
     ("cables", "Tables, jobs: a cutting machine reports its cables"),
@@ -71,10 +71,10 @@ impl Scene<'_> {
     }
 }
 
-/// The overrides under which the demo serves the example site.
-pub(crate) fn settings(site: &Site) -> Vec<String> {
+/// The overrides under which the demo serves the example site. The pump gets its script.
+pub(crate) fn settings(site: &Site) -> Result<Vec<String>> {
     let fixed = told(site).flat_map(|story| story.settings).map(|set| (*set).to_owned());
-    fixed.chain(plc::device_server(site)).collect()
+    Ok(fixed.chain(plc::device_server(site)).chain(secs::join_pump(site)?).collect())
 }
 
 /// Writes the example site with the demo's script. A site that `is_scratch` gets the demo's
@@ -90,7 +90,7 @@ pub(crate) fn write_site(dir: &Path, is_scratch: bool) -> Result<()> {
     chain.insert(0, SCRIPT.into());
     let mut sets = vec![format!("areas.{}.rules={chain:?}", mom::STORY.area)];
     if is_scratch {
-        sets.extend(settings(&site));
+        sets.extend(settings(&site)?);
     }
     let file = SiteText::read(dir, &sets)?;
     write_atomically(&dir.join(SITE_FILE), file.rewritten(&file.effective)?.as_bytes())

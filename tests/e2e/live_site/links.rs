@@ -33,7 +33,7 @@ fn a_link_is_added_changed_and_removed_while_another_keeps_its_connection() {
 
     assert_eq!(kept.ask("d"), "echo d");
     assert_eq!(site.get("t", "first"), json!([true]));
-    assert_eq!(alarms(&site), [json!(0); 0]);
+    assert_eq!(site.run(&["alarms"]), "");
     let journal = site.journal();
     let notes =
         journal.iter().filter(|it| it["event"].as_str().is_some_and(|it| it.starts_with("site-")));

@@ -1,7 +1,7 @@
 //! The link `modbus`, with a script that notes every tag event and writes what it is told to.
 
 mod commands;
-mod device;
+pub mod device;
 mod field;
 mod peer;
 mod rules;

@@ -21,7 +21,7 @@ use crate::codec::text;
 use crate::site::Span;
 use crate::wit::secs::Message;
 use peer::Peer;
-pub(super) use subfab::STORY;
+pub(super) use subfab::{STORY, join_pump};
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Role {

@@ -1,27 +1,40 @@
-//! The demo's sub-fab: a pump on an open link, and a host that comes by to switch it.
+//! The demo's sub-fab: a Modbus pump with its script, and a host that comes by to switch it.
 
+use std::net::{Ipv4Addr, TcpListener};
+use std::sync::OnceLock;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use clap::Parser;
 use serde_json::json;
-use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
-use tokio::net::TcpStream;
 use tokio::time::sleep;
 
 use super::story::{self, Pump};
 use super::{Args, Peer};
 use crate::sim::demo::{Scene, Story};
+use crate::sim::modbus::{Device, Framing, Table};
+use crate::site::{Site, write_atomically};
 
 pub(in crate::sim) const STORY: Story = Story {
     area: "subfab",
-    settings: &[
-        r#"links.pump={kind="tcp",area="subfab",listen="127.0.0.1:0",framing={delimiter="\r\n"}}"#,
-        r#"rules.green-mode.send=["cms","pump"]"#,
-        "rules.green-mode.settings.min_dwell=5s",
-    ],
+    settings: &["rules.green-mode.settings.min_dwell=5s"],
     round: |scene| Box::pin(round(scene)),
 };
+
+/// The name of the pump's link, its script and the topic of its commands.
+const NAME: &str = "pump";
+
+const UNIT: u8 = 1;
+/// The first of the input registers for speed, state and trouble, and the holding register.
+const INPUTS: u16 = 0;
+const MODE: u16 = 120;
+
+/// By the pump's number for each state: its name, and the speed in tenths of a hertz.
+const STATES: [(&str, u16); 5] =
+    [("RUN", 1000), ("GREEN", 400), ("IDLE", 400), ("PM", 0), ("OFF", 0)];
+
+/// Bound before the gateway starts and kept from then on, so that nobody else gets its port.
+static SERVER: OnceLock<Option<TcpListener>> = OnceLock::new();
 
 /// The example's own devices are left for people to try their commands on.
 const PUMP: Pump = Pump { id: 1290, svids: [3902, 3903, 9590] };
@@ -32,10 +45,40 @@ const AWAY: Duration = Duration::from_secs(10);
 /// How long the pump takes to change its speed.
 const RAMP: Duration = Duration::from_millis(500);
 
+/// Gives the site the pump's script, and returns the overrides that join the pump to the CMS.
+pub(in crate::sim) fn join_pump(site: &Site) -> Result<Vec<String>> {
+    let Some(area) = site.settings.areas.get(STORY.area) else { return Ok(Vec::new()) };
+    let server = SERVER.get_or_init(|| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).ok());
+    let address = server.as_ref().context("cannot listen as the pump")?.local_addr()?;
+    let script = site.dir.join(format!("rules/{NAME}.js"));
+    if !script.exists() {
+        write_atomically(&script, include_bytes!("../../../demo/pump.js"))?;
+    }
+    let mut chain = area.rules.clone();
+    chain.extend((!chain.iter().any(|rule| rule == NAME)).then(|| NAME.to_owned()));
+    Ok(vec![
+        format!("areas.{}.rules={chain:?}", STORY.area),
+        format!(r#"links.{NAME}={{kind="modbus",area="{}",connect="{address}"}}"#, STORY.area),
+        format!("links.{NAME}.poll=250ms"),
+        format!("links.{NAME}.tags.speed={{input={INPUTS},scale=0.1}}"),
+        format!("links.{NAME}.tags.state={{input={}}}", INPUTS + 1),
+        format!("links.{NAME}.tags.hot={{input={},bit=0}}", INPUTS + 2),
+        format!("links.{NAME}.tags.mode={{holding={MODE},write=true}}"),
+        format!(r#"rules.{NAME}={{send=["{NAME}"],topics=["state","reading","alarm"]}}"#),
+        format!(r#"rules.green-mode.topics=["{NAME}"]"#),
+    ])
+}
+
 async fn round(scene: &Scene<'_>) -> Result<()> {
     enrol(scene).await?;
-    let line = TcpStream::connect(scene.address("pump")?).await?;
-    tokio::try_join!(pump(scene, line), host(scene)).map(drop)
+    let server = SERVER.get().and_then(Option::as_ref).context("the pump has no port")?;
+    let server = server.try_clone()?;
+    server.set_nonblocking(true)?;
+    let device = Device::default();
+    device.set(UNIT, Table::Holding, MODE, &[0]);
+    device.set(UNIT, Table::Input, INPUTS, &[STATES[0].1, 0, 0]);
+    let serve = async { anyhow::Ok(device.serve(server.try_into()?, Framing::Tcp).await?) };
+    tokio::try_join!(serve, pump(scene, &device), host(scene)).map(drop)
 }
 
 /// Puts the pump into the master data.
@@ -43,7 +86,7 @@ async fn enrol(scene: &Scene<'_>) -> Result<()> {
     let id = PUMP.id.to_string();
     let device = json!({
         "Name": "DEMO01_PUMP", "Type": "PUMP", "Model": "Simulated pump", "SerialNo": "SN-DEMO",
-        "Address": "192.0.2.90:5002", "Tool": "DEMO01", "Link": "pump",
+        "Address": "192.0.2.90:502", "Tool": "DEMO01", "CommandTopic": NAME,
     });
     let mut rows = vec![("devices", PUMP.id, device)];
     for (svid, variable) in PUMP.svids.into_iter().zip(["speed", "state", "serial"]) {
@@ -65,33 +108,16 @@ async fn enrol(scene: &Scene<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Tells its speed and its state when it connects, and after each line that is meant for it.
-async fn pump(scene: &Scene<'_>, mut line: TcpStream) -> Result<()> {
-    let (id, mut state) = (PUMP.id.to_string(), "RUN".to_owned());
-    let (commands, mut out) = line.split();
-    let mut commands = BufReader::new(commands).lines();
+/// Follows its mode register, a little late.
+async fn pump(scene: &Scene<'_>, device: &Device) -> Result<()> {
+    let mut state = 0;
     loop {
-        let speed = match state.as_str() {
-            "RUN" => 100,
-            "GREEN" | "IDLE" => 40,
-            _ => 0,
-        };
-        let news = format!("READING {id} speed {speed}\r\nSTATE {id} {state}\r\n");
-        out.write_all(news.as_bytes()).await?;
-        loop {
-            let Some(command) = commands.next_line().await? else {
-                bail!("the pump's link closed")
-            };
-            match command.split_whitespace().collect::<Vec<_>>()[..] {
-                ["SWITCH", device, to, ..] if device == id => {
-                    sleep(RAMP).await;
-                    state = to.into();
-                    scene.voice.say(format_args!("{:<15}goes to {state}", "pump"))?;
-                    break;
-                }
-                ["QUERY", device] if device == id => break,
-                _ => {}
-            }
+        sleep(RAMP).await;
+        let mode = device.get(UNIT, Table::Holding, MODE).unwrap_or(state);
+        if let Some((name, speed)) = STATES.get(usize::from(mode)).filter(|_| mode != state) {
+            state = mode;
+            device.set(UNIT, Table::Input, INPUTS, &[*speed, state]);
+            scene.voice.say(format_args!("{:<15}goes to {name}", "pump"))?;
         }
     }
 }
