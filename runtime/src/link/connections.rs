@@ -50,7 +50,7 @@ impl Connections {
     }
 }
 
-/// Fails the effects for the peers that `is_stray` picks, until the gateway stops.
+/// Fails the effects for the peers that `is_stray` picks, until the link stops.
 pub(super) async fn fail_strays(
     link: Context,
     is_stray: impl Fn(&str) -> bool + Clone + Send + Sync + 'static,

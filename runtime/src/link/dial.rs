@@ -127,7 +127,7 @@ impl Dialer {
         Self { link: link.clone(), target, backoff: Backoff::default() }
     }
 
-    /// Tries until it has a stream, with the link down meanwhile. None when the gateway stops.
+    /// Tries until it has a stream, with the link down meanwhile. None when the link stops.
     pub(super) async fn open(&mut self) -> Option<Stream> {
         let attempts = async {
             loop {

@@ -77,7 +77,7 @@ pub(super) struct Feed {
     cannot_read: bool,
 }
 
-/// Opens these feeds of a link and forgets its others. None if the gateway stops first.
+/// Opens these feeds of a link and forgets its others. None if the link stops first.
 pub(super) async fn open(link: &Context, wanted: &[Kind], start: Start) -> Option<Vec<Feed>> {
     loop {
         if let Ok(feeds) = claim(link, wanted, start).await {

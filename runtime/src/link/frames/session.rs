@@ -113,7 +113,7 @@ impl<'a> Session<'a> {
                 // An event's answer goes before its effects, and bytes that have come count
                 // before a deadline that passed while the gateway was busy.
                 biased;
-                () = link.shutdown.cancelled() => return Err(End::Closed("the gateway stops".into())),
+                () = link.shutdown.cancelled() => return Err(End::Closed("the link stops".into())),
                 Some(receipt) = self.receipts.next() => self.answer(receipt).await.map_err(End::CutOff)?,
                 taken = &mut effects => {
                     self.send(taken).await?;

@@ -74,7 +74,7 @@ impl Session<'_> {
                     self.reply(decided);
                     self.reply_to_decided();
                 }
-                () = &mut stop => return Err("the gateway stops".into()),
+                () = &mut stop => return Err("the link stops".into()),
                 taken = &mut greeting, if self.may_send(true) => {
                     self.send(taken).await?;
                     greeting.set(take(true));

@@ -111,7 +111,7 @@ impl Told {
     }
 }
 
-/// Sends until the gateway stops.
+/// Sends until the link stops.
 pub(super) async fn publish(link: &Context, client: &Client, publisher: Option<Publisher>) {
     let kinds = publisher.as_ref().map(|_| Kind::Alarms);
     let feeds = feed::open(link, kinds.as_slice(), Start::Newest).await;
@@ -142,7 +142,7 @@ pub(super) async fn publish(link: &Context, client: &Client, publisher: Option<P
 }
 
 impl Publisher {
-    /// None if the service is away, or the gateway stops.
+    /// None if the service is away, or the link stops.
     async fn send(
         &self,
         link: &Context,

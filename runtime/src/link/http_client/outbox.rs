@@ -29,7 +29,7 @@ impl Outbox {
         Self { client, retries, used: Mutex::default() }
     }
 
-    /// Sends one request at a time until the gateway stops.
+    /// Sends one request at a time until the link stops.
     pub(super) async fn send(&self, link: &Context) {
         let pace = &self.client.pace;
         let take = || async {

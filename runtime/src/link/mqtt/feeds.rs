@@ -10,7 +10,7 @@ use crate::link::feed::{self, Answer, Feed, Kind, Record, Start};
 use crate::wit::mqtt::Publication;
 use crate::wit::types::Content;
 
-/// Each feed with its topic. None if the gateway stops first.
+/// Each feed with its topic. None if the link stops first.
 pub(super) async fn open<'a>(link: &Context, publish: &'a Publish) -> Option<Vec<(Feed, &'a str)>> {
     let topic = |kind| match kind {
         Kind::Journal => publish.journal.as_deref(),
@@ -22,7 +22,7 @@ pub(super) async fn open<'a>(link: &Context, publish: &'a Publish) -> Option<Vec
     feeds.map(|feed| topic(feed.kind).map(|topic| (feed, topic))).collect()
 }
 
-/// Sends until the connection is lost or the gateway stops. The answers that came before that
+/// Sends until the connection is lost or the link stops. The answers that came before that
 /// count, since a broker may hang up right behind them.
 pub(super) async fn send(
     link: &Context,

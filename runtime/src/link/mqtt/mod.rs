@@ -67,7 +67,7 @@ struct Client<'a> {
     rival: Rival<'a>,
 }
 
-/// Gives None when the gateway stops.
+/// Gives None when the link stops.
 async fn run(mqtt: &Mqtt, link: &Context) -> Option<()> {
     let feeds = feeds::open(link, &mqtt.publish).await?;
     let client_id = link.shutdown.run_until_cancelled(client_id(mqtt, link)).await?;
@@ -140,7 +140,7 @@ impl Client<'_> {
             }
             // The reader may yet find why the broker has closed.
             sleep(PARTING).await;
-            sent.err().unwrap_or_else(|| "the gateway stops".into())
+            sent.err().unwrap_or_else(|| "the link stops".into())
         };
         let talk = async {
             let lost = tokio::select! {

@@ -7,7 +7,7 @@ use crate::link::Context;
 use crate::model::Body;
 use crate::wit::effects::Status;
 
-/// Sends until the gateway stops.
+/// Sends until the link stops.
 pub(super) async fn send(link: &Context, connection: &Connection<'_>) -> Result<(), Lost> {
     let take = || link.shutdown.run_until_cancelled(link.effects(|_| true, WINDOW.into()));
     while let Some(taken) = take().await {

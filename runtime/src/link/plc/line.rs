@@ -122,7 +122,7 @@ impl<'a> Line<'a> {
             tokio::select! {
                 // A report that has come is read before a repeat that has fallen due.
                 biased;
-                () = link.shutdown.cancelled() => return Err("the gateway stops".into()),
+                () = link.shutdown.cancelled() => return Err("the link stops".into()),
                 taken = &mut effects, if has_room => {
                     taken.into_iter().for_each(|delivery| self.add(delivery));
                     self.early_reports = None;

@@ -53,7 +53,7 @@ pub(super) fn response(status: StatusCode, kind: &'static str, body: impl Into<B
     response
 }
 
-/// Answers a connection's requests until it closes. When the gateway stops, the request in hand
+/// Answers a connection's requests until it closes. When the link stops, the request in hand
 /// is answered first.
 pub(super) async fn serve<F>(
     link: &Context,

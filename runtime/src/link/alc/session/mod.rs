@@ -133,7 +133,7 @@ impl<'a> Session<'a> {
                         self.reply(decided);
                     }
                 }
-                () = link.shutdown.cancelled() => return Err("the gateway stops".into()),
+                () = link.shutdown.cancelled() => return Err("the link stops".into()),
                 Some(taken) = OptionFuture::from(self.effects.as_mut()), if self.channels.len() < CHANNELS => {
                     self.wait_for_effects();
                     self.send(taken).await?;
