@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use serde_json::json;
 
 use super::{ClosedPort, expect_alarm, expect_end, find, raised, site};
+use crate::modbus::device::{Answer, Device, Wire};
 use crate::support::hsms::Hsms;
 use crate::support::{Line, Mosquitto, accept, assert_has, wait_until};
 
@@ -26,6 +27,8 @@ fn every_kind_of_link_has_an_alarm_that_ends_when_the_link_works() {
     let (device, service) = (ClosedPort::new(), ClosedPort::new());
     let mut broker = Mosquitto::new("allow_anonymous true");
     broker.kill();
+    let pump = Device::start(Wire::Tcp, |_| Answer::Nothing);
+    let tags = "timeout = '300ms', tags.speed.holding = 0";
     let (listen, framing) = ("listen = '127.0.0.1:0'", r#"framing.delimiter = "\r\n""#);
     let no_peer = |kind| (kind, listen.to_owned(), "no peer", "check the peer");
     // Each link is named after its kind. Then come its settings, the cause and the mend.
@@ -56,6 +59,7 @@ fn every_kind_of_link_has_an_alarm_that_ends_when_the_link_works() {
             "unreachable",
             "check the service",
         ),
+        ("modbus", pump.keys().replace('\n', ", ") + tags, "no answer", "check the device"),
         no_peer("hsms"),
         no_peer("http"),
         no_peer("mom"),
@@ -79,6 +83,7 @@ fn every_kind_of_link_has_an_alarm_that_ends_when_the_link_works() {
     let _ports = ["scale.tty", "plc.tty"].map(|port| Line::plug(&site.path(port)));
     std::fs::create_dir(site.path("share")).unwrap();
     broker.start();
+    pump.behave(|_| Answer::Usual);
     let service = service.open();
     gateway.send("line", "report", json!({})).unwrap();
     let waiting = || site.records(&["effects", "list"]).len();
