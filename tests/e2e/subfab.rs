@@ -296,7 +296,9 @@ fn the_manuals_modbus_pump_goes_green_loses_its_cable_and_wakes() {
     wait_until("its speed", || !site.get("readings", "1234/speed").is_null());
     assert_eq!(host.command(&["ENTERGREEN"]), [4]);
     assert_eq!(host.switches(1), "5");
-    assert!(host.reports.iter().any(|report| report.contains(&hex::encode("Motor hot"))));
+    while !host.reports.iter().any(|report| report.contains(&hex::encode("Motor hot"))) {
+        assert_eq!(host.step(), None);
+    }
 
     is_plugged.store(false, Ordering::Relaxed);
     assert_eq!(host.command(&["EXITGREEN"]), [4]);
