@@ -115,6 +115,8 @@ fn a_status_leaves_out_the_alarms_that_would_make_it_too_large() {
     });"#,
     );
     let gateway = site.set("areas.line.rules = ['loud', 'probe']").start();
+    // The server may hang up on a request for a stream that it is still making.
+    settled(&site, 1);
     gateway.send("line", "shout", json!({})).unwrap();
     wait_until("a status with alarms", || {
         let area = nats.record("gateway.a")["areas"]["line"].take();
